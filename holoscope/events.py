@@ -1,0 +1,82 @@
+"""A batch of events, in columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Checked columns of equal length, in any row order. `from_table` builds them from anything.
+
+    Attributes:
+        users: Ids, as an Arrow `large_string` array without nulls.
+        objects: Likewise.
+        times: Finite Unix seconds, or None for a log without times.
+        ratings: NaN where an event has no rating, or None if none has.
+        weights: The paper's prior suspiciousness of each edge, or None for all ones.
+    """
+
+    users: pa.LargeStringArray
+    objects: pa.LargeStringArray
+    times: NDArray[np.float64] | None = None
+    ratings: NDArray[np.float32] | None = None
+    weights: NDArray[np.float32] | None = None
+
+    def __len__(self) -> int:
+        return len(self.users)
+
+    @classmethod
+    def empty(cls) -> Events:
+        """Return a batch without rows, which can be joined to any other."""
+        no_ids = pa.array([], pa.large_string())
+        return cls(no_ids, no_ids, np.empty(0))
+
+    @classmethod
+    def concat(cls, batches: Sequence[Events]) -> Events:
+        """Join batches. Either all of them have times or none has."""
+        batches = [batch for batch in batches if len(batch)]
+        if len(batches) <= 1:
+            return batches[0] if batches else cls.empty()
+        if len({batch.times is None for batch in batches}) > 1:
+            raise ValueError("cannot join events that have times with events that have none")
+
+        def joined(name: str, filler: float) -> NDArray[Any] | None:
+            columns = [getattr(batch, name) for batch in batches]
+            if all(column is None for column in columns):
+                return None
+            return np.concatenate(
+                [
+                    np.full(len(batch), filler, np.float32) if column is None else column
+                    for batch, column in zip(batches, columns, strict=True)
+                ]
+            )
+
+        return cls(
+            pa.concat_arrays([batch.users for batch in batches]),
+            pa.concat_arrays([batch.objects for batch in batches]),
+            joined("times", np.nan),
+            joined("ratings", np.nan),
+            joined("weights", 1.0),
+        )
+
+    def take(self, rows: NDArray[np.integer] | NDArray[np.bool_] | slice) -> Events:
+        """Select rows by position or mask (a copy), or by slice (a view)."""
+        if isinstance(rows, slice):
+            users, objects = self.users[rows], self.objects[rows]
+        else:
+            rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+            users, objects = self.users.take(rows), self.objects.take(rows)
+        return Events(
+            users,
+            objects,
+            None if self.times is None else self.times[rows],
+            None if self.ratings is None else self.ratings[rows],
+            None if self.weights is None else self.weights[rows],
+        )

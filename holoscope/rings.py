@@ -1,0 +1,116 @@
+"""What a detection returns. Times are Unix seconds; counts are of raw events."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Account(NamedTuple):
+    """A member of a ring.
+
+    Attributes:
+        score: With the full method, the log10 odds that the account is a member rather than a
+            bystander. With the paper's, its shaving score S(u).
+        targets: The targets it hit during their attack periods, as positions in `Ring.objects`.
+    """
+
+    id: str
+    score: float
+    targets: tuple[int, ...]
+
+
+class Period(NamedTuple):
+    """One attack on a target, with both ends included.
+
+    Attributes:
+        events: Everybody's events on the target in the period.
+        ring_events: Those of them that the ring made.
+        expected_events: What the target's share of the traffic at other times predicts.
+    """
+
+    start: float
+    end: float
+    events: int
+    ring_events: int
+    expected_events: float
+
+
+class Burst(NamedTuple):
+    """A rise in an object's histogram, from its awakening point to its peak (bin centres)."""
+
+    awakening: float
+    peak: float
+    rise: int
+
+
+class Drop(NamedTuple):
+    """The largest fall in an object's histogram, from a peak to its dying point (bin centres)."""
+
+    peak: float
+    dying: float
+    fall: int
+
+
+class Timeline(NamedTuple):
+    """An object's histogram. Bin i holds the times in `start + [i, i + 1) * bin_seconds`."""
+
+    start: float
+    bin_seconds: float
+    events: tuple[int, ...]
+    ring_events: tuple[int, ...]
+
+
+class RatingCounts(NamedTuple):
+    """How often the ring, and everyone else, gave each rating to an object."""
+
+    values: tuple[float, ...]
+    ring: tuple[int, ...]
+    others: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Target:
+    """An object that a ring attacks, with the evidence.
+
+    Attributes:
+        score: The paper's f_A(v) * P(v|A).
+        events: All the object's events in the snapshot.
+        ring_events: Those made by the ring's accounts, at any time.
+        periods: When it was attacked. Empty without times, and with the paper's method.
+        rating_deviation: The paper's kappa, from 0 to 1; None without ratings.
+    """
+
+    id: str
+    score: float
+    events: int
+    ring_events: int
+    periods: tuple[Period, ...] = ()
+    bursts: tuple[Burst, ...] = ()
+    drop: Drop | None = None
+    timeline: Timeline | None = None
+    ratings: RatingCounts | None = None
+    rating_deviation: float | None = None
+
+    @property
+    def ring_share(self) -> float:
+        """The share of the object's events that came from the ring."""
+        return self.ring_events / self.events
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ring:
+    """A group of accounts that acts on the same objects in lockstep, most suspicious first.
+
+    Attributes:
+        score: The strength of the evidence, comparable between data sets (docs/method.md). The
+            paper's method has no such measure and repeats `hs_score`.
+        hs_score: The paper's objective HS(A).
+        summary: One sentence. It holds no ids, so it is safe to print.
+    """
+
+    score: float
+    hs_score: float
+    summary: str
+    users: tuple[Account, ...]
+    objects: tuple[Target, ...]

@@ -1,0 +1,1 @@
+"""The `holoscope` command: one module for each subcommand."""
