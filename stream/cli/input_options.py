@@ -1,0 +1,83 @@
+"""The options that say how to read events: from files, and from Kafka records."""
+
+from typing import Annotated, Any
+
+import typer
+
+from stream.cli.option_group import option_group
+from stream.ingest.options import InputOptions
+
+__all__ = ["with_file_options", "with_record_options"]
+
+
+def _option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Input")
+
+
+def _field(text: str) -> Any:
+    return _option(text, metavar="FIELD")
+
+
+User = Annotated[
+    str | None,
+    _field("Who acted: a name, a position from 1 or a dotted path. Usual names are recognised."),
+]
+Object = Annotated[str | None, _field("What they acted on.")]
+Timestamp = Annotated[str | None, _field("When, or 'none'.")]
+Rating = Annotated[str | None, _field("The rating they gave, or 'none'.")]
+Weight = Annotated[str | None, _field("The event's prior suspiciousness, or 'none'.")]
+Timezone = Annotated[
+    str, _option("Zone of times that name none: Europe/Paris, +05:30.", metavar="ZONE")
+]
+TimeFormat = Annotated[
+    str | None,
+    _option(
+        "s, ms, us, ns, excel, iso, day-first, month-first, or a pattern such as '%d/%m/%Y %H:%M'.",
+        metavar="FORMAT",
+    ),
+]
+
+
+def _file_options(
+    user: User = None,
+    object: Object = None,
+    timestamp: Timestamp = None,
+    rating: Rating = None,
+    weight: Weight = None,
+    timezone: Timezone = "UTC",
+    time_format: TimeFormat = None,
+    skip_invalid: Annotated[
+        bool, _option("Count bad rows and go on, instead of stopping.", "--skip-invalid")
+    ] = False,
+    encoding: Annotated[
+        str | None, _option("Character set of text files, such as cp1251.", metavar="NAME")
+    ] = None,
+    delimiter: Annotated[
+        str | None, _option("Column separator, or 'tab' or 'space'.", metavar="TEXT")
+    ] = None,
+    header: Annotated[
+        bool | None,
+        _option("Whether the first row holds column names.", "--header/--no-header"),
+    ] = None,
+    sheet: Annotated[str | None, _option("The workbook sheet to read.", metavar="NAME")] = None,
+) -> InputOptions:
+    return InputOptions(**locals())
+
+
+def _record_options(
+    user: User = None,
+    object: Object = None,
+    timestamp: Timestamp = None,
+    rating: Rating = None,
+    weight: Weight = None,
+    timezone: Timezone = "UTC",
+    time_format: TimeFormat = None,
+    schema_registry: Annotated[
+        str | None, _option("Schema Registry for framed Avro and JSON values.", metavar="URL")
+    ] = None,
+) -> InputOptions:
+    return InputOptions(**locals())
+
+
+with_file_options = option_group("input_options", _file_options)
+with_record_options = option_group("input_options", _record_options)

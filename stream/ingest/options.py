@@ -1,0 +1,95 @@
+"""What the user says about their input. This module imports nothing heavy."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from stream.errors import InputError
+
+__all__ = ["NAMED_TIME_FORMATS", "InputOptions"]
+
+NAMED_TIME_FORMATS = ("s", "ms", "us", "ns", "excel", "iso", "day-first", "month-first")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions:
+    """How to read events. Whatever is None is worked out from the input.
+
+    Attributes:
+        user: A column's name, its position counted from 1, or a dotted path into nested records.
+        object: Likewise.
+        timestamp: Likewise, or "none" to ignore a column that would be recognised.
+        rating: Likewise.
+        weight: Likewise.
+        timezone: The zone of times that name none: "Europe/Paris" or "+05:30".
+        time_format: One of `NAMED_TIME_FORMATS`, or a `strptime` pattern.
+        skip_invalid: Count a file's bad rows and go on, instead of stopping at the first.
+        encoding: The character set of text files.
+        delimiter: What separates the columns of text files.
+        header: Whether the first row of a table holds column names.
+        sheet: The name of the workbook sheet to read.
+        schema_registry: The URL of the Schema Registry for framed Kafka values.
+    """
+
+    user: str | None = None
+    object: str | None = None
+    timestamp: str | None = None
+    rating: str | None = None
+    weight: str | None = None
+    timezone: str = "UTC"
+    time_format: str | None = None
+    skip_invalid: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
+    schema_registry: str | None = None
+
+    def __post_init__(self) -> None:
+        self.zone()
+        if self.time_format is not None:
+            _check_time_format(self.time_format)
+        if self.encoding is not None:
+            try:
+                b"\0\0\0\0".decode(codecs.lookup(self.encoding).name, "ignore")
+            except LookupError:
+                raise InputError(
+                    f'--encoding: "{self.encoding}" is not a character set. '
+                    "Pass a name such as utf-8, cp1252 or shift_jis."
+                ) from None
+        if self.delimiter == "":
+            raise InputError('--delimiter is empty. Pass a character such as ";", or "tab".')
+        if self.schema_registry and not re.match(r"https?://[^/]", self.schema_registry):
+            raise InputError("--schema-registry needs a URL that starts with http:// or https://.")
+
+    def zone(self) -> tzinfo:
+        """Return the zone that `timezone` names."""
+        if self.timezone.upper() in ("UTC", "Z"):
+            return UTC
+        if fixed := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", self.timezone):
+            offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+            return timezone(offset if fixed[1] == "+" else -offset)
+        try:
+            return ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f'--timezone: "{self.timezone}" is not a known zone. '
+                "Pass a name such as Europe/Paris, or an offset such as +05:30."
+            ) from None
+
+
+def _check_time_format(time_format: str) -> None:
+    if time_format in NAMED_TIME_FORMATS:
+        return
+    directives = re.findall("%(.?)", time_format)
+    known = set(directives) <= set("aAbBcdfGHIjmMpSuUVwWxXyYzZ%")
+    fields = [directive for directive in directives if directive != "%"]
+    if not (known and set(directives) & set("cGxyY") and len(set(fields)) == len(fields)):
+        raise InputError(
+            f'--time-format: cannot use "{time_format}". Pass one of '
+            f'{", ".join(NAMED_TIME_FORMATS)}, or a pattern with a year, such as "%d/%m/%Y %H:%M".'
+        )
