@@ -1,0 +1,73 @@
+"""From the detector's rings, in Unix seconds, to alerts."""
+
+from datetime import UTC, datetime, timedelta
+
+from holoscope.rings import Ring, Target
+from stream.alerts.format import Alert, Burst, Drop, Object, Period, Ratings, Timeline, User
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# RFC 3339 has years 1 to 9999, and a window's edge may lie beyond the events.
+_EARLIEST, _LATEST = -62_135_596_800, 253_402_300_799
+
+
+def to_datetime(seconds: float) -> datetime:
+    """Return Unix seconds as a UTC time."""
+    return _EPOCH + timedelta(seconds=min(max(float(seconds), _EARLIEST), _LATEST))
+
+
+def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
+    """Describe a ring seen in a window. The tracker fills in its ids and its status."""
+    window_start = None if start is None else to_datetime(start)
+    window_end = None if end is None else to_datetime(end)
+    return Alert(
+        schema_version=1,
+        alert_id="",
+        ring_id="",
+        status="opened",
+        window_start=window_start,
+        window_end=window_end,
+        opened_at=window_end,
+        evidence_start=window_start,
+        evidence_end=window_end,
+        score=_rounded(ring.score),
+        hs_score=_rounded(ring.hs_score),
+        summary=ring.summary,
+        part=1,
+        parts=1,
+        user_count=len(ring.users),
+        object_count=len(ring.objects),
+        users=tuple(User(user.id, _rounded(user.score), user.targets) for user in ring.users),
+        objects=tuple(map(_object, ring.objects)),
+    )
+
+
+def _object(target: Target) -> Object:
+    drop, timeline, deviation = target.drop, target.timeline, target.rating_deviation
+    return Object(
+        id=target.id,
+        score=_rounded(target.score),
+        events=target.events,
+        ring_events=target.ring_events,
+        ring_share=_rounded(target.ring_share),
+        rating_deviation=None if deviation is None else _rounded(deviation),
+        periods=tuple(
+            Period(to_datetime(start), to_datetime(end), events, ring_events, _rounded(expected))
+            for start, end, events, ring_events, expected in target.periods
+        ),
+        bursts=tuple(
+            Burst(to_datetime(awakening), to_datetime(peak), rise)
+            for awakening, peak, rise in target.bursts
+        ),
+        drop=Drop(to_datetime(drop.peak), to_datetime(drop.dying), drop.fall) if drop else None,
+        ratings=Ratings(tuple(map(_rounded, target.ratings.values)), *target.ratings[1:])
+        if target.ratings
+        else None,
+        timeline=Timeline(to_datetime(timeline.start), float(timeline.bin_seconds), *timeline[2:])
+        if timeline
+        else None,
+    )
+
+
+def _rounded(value: float) -> float:
+    """Keep six digits: the rest is noise, and a third of a large alert's size."""
+    return float(f"{value:.6g}")

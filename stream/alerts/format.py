@@ -1,0 +1,109 @@
+"""The alert as subscribers see it. Fields may be added; any other change needs a new version."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+Status = Literal["opened", "updated", "closed"]
+Time = Annotated[datetime, Meta(tz=True, extra_json_schema={"format": "date-time"})]
+Count = Annotated[int, Meta(ge=0)]
+Ordinal = Annotated[int, Meta(ge=1)]
+
+
+class User(Struct, frozen=True, gc=False):
+    """An account of the ring. `targets` are those it hit, as positions in the alert's `objects`."""
+
+    id: str
+    score: float
+    targets: tuple[Count, ...] = ()
+
+
+class Period(Struct, frozen=True):
+    """One attack on a target, ends included: all events in it, the ring's, and those expected."""
+
+    start: Time
+    end: Time
+    events: Count
+    ring_events: Count
+    expected_events: float
+
+
+class Burst(Struct, frozen=True):
+    """A rise of `rise` events a bin in a target's timeline, from its awakening to its peak."""
+
+    awakening: Time
+    peak: Time
+    rise: int
+
+
+class Drop(Struct, frozen=True):
+    """The largest fall in a target's timeline, of `fall` events a bin, to its dying point."""
+
+    peak: Time
+    dying: Time
+    fall: int
+
+
+class Timeline(Struct, frozen=True):
+    """A target's events over time, in bins of equal width: everybody's, and the ring's."""
+
+    start: Time
+    bin_seconds: float
+    events: tuple[Count, ...]
+    ring_events: tuple[Count, ...]
+
+
+class Ratings(Struct, frozen=True):
+    """How often the ring, and everyone else, gave each of `values` to a target."""
+
+    values: tuple[float, ...]
+    ring: tuple[Count, ...]
+    others: tuple[Count, ...]
+
+
+class Object(Struct, frozen=True, kw_only=True):
+    """A target of the ring, with its evidence. What the events cannot show is null or empty."""
+
+    id: str
+    score: float
+    events: Count
+    ring_events: Count
+    ring_share: Annotated[float, Meta(ge=0, le=1)]
+    rating_deviation: float | None = None
+    periods: tuple[Period, ...] = ()
+    bursts: tuple[Burst, ...] = ()
+    drop: Drop | None = None
+    ratings: Ratings | None = None
+    timeline: Timeline | None = None
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """News of one fraud ring. Members come most suspicious first."""
+
+    schema_version: Literal[1]
+    alert_id: Annotated[str, Meta(description="The same whenever this alert is sent again.")]
+    ring_id: Annotated[str, Meta(description="The same in all the alerts of one ring.")]
+    status: Status
+    window_start: Annotated[Time | None, Meta(description="Null for events without times.")]
+    window_end: Time | None
+    opened_at: Annotated[Time | None, Meta(description="The ring's first `window_end`.")]
+    evidence_start: Annotated[
+        Time | None, Meta(description="The window that the members and counts come from.")
+    ]
+    evidence_end: Time | None
+    score: Annotated[float, Meta(description="The strength of the evidence.")]
+    hs_score: Annotated[float, Meta(description="The HoloScope objective HS(A).")]
+    summary: str
+    part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
+    parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
+    user_count: Annotated[Count, Meta(description="The accounts in all parts together.")]
+    object_count: Annotated[Count, Meta(description="The targets in all parts together.")]
+    users: tuple[User, ...]
+    objects: tuple[Object, ...]
+
+
+def json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of an alert, or of one part of it."""
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(Alert)}

@@ -1,0 +1,179 @@
+"""What is remembered of one ring, and when a new sighting of it is worth an alert."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from stream.alerts.evidence import to_datetime
+from stream.alerts.format import Alert, Status
+
+MATERIAL_CHANGE = 0.1
+"""The share of the published accounts, or targets, that must change to be worth an alert."""
+
+PATIENCE = 3
+"""How many windows in a row must agree before members, or a whole ring, are given up."""
+
+GRACE = 0.25
+"""How long a missing ring stays open while its attack is in the window, in window lengths.
+
+A ring near the threshold comes and goes for a time that does not depend on how often one looks.
+"""
+
+
+class Window(NamedTuple):
+    """The window being observed. `number` counts distinct ends, so a second look is not a miss."""
+
+    number: int
+    start: float
+    end: float
+
+
+class Side(Struct):
+    """The accounts, or the targets, of a ring.
+
+    Attributes:
+        published: Those in the last alert.
+        known: All that were ever published, with the end of the last window that showed them.
+    """
+
+    published: list[str] = []
+    known: dict[str, float] = {}
+
+    def publish(self, ids: set[str], window: Window) -> None:
+        self.published = sorted(ids)
+        self.known.update(dict.fromkeys(self.published, window.end))
+
+    def refresh(self, ids: set[str], window: Window) -> None:
+        """Forget members not seen for a whole window, lest a long-lived ring grow for ever."""
+        self.known = {
+            member: window.end if member in ids else seen
+            for member, seen in self.known.items()
+            if member in ids or seen > window.start
+        }
+
+    def grew(self, ids: set[str]) -> bool:
+        """Tell whether enough of `ids` have never been published."""
+        return self._material(len(ids.difference(self.known, self.published)))
+
+    def differs(self, ids: set[str], *, count_losses: bool) -> bool:
+        gained = len(ids.difference(self.published))
+        lost = len(self.published) - (len(ids) - gained)
+        return self._material(gained + lost if count_losses else gained)
+
+    def _material(self, changed: int) -> bool:
+        return changed > 0 and changed >= MATERIAL_CHANGE * len(self.published)
+
+
+class History(Struct):
+    """One ring, from its first alert on.
+
+    Attributes:
+        alert: Its last alert, with the fullest evidence seen since in place of what was sent.
+        last_seen: The last window that showed it.
+        differs_since: The number of the window since which it has differed from its last alert.
+    """
+
+    alert: Alert
+    last_seen: Window
+    users: Side = msgspec.field(default_factory=Side)
+    objects: Side = msgspec.field(default_factory=Side)
+    differs_since: int | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.alert.status != "closed"
+
+    def publish(self, draft: Alert, status: Status, window: Window) -> Alert:
+        """Make `draft` the ring's last alert."""
+        users, objects = _members(draft)
+        self.users.publish(users, window)
+        self.objects.publish(objects, window)
+        self.differs_since = None
+        ring_id = self.alert.ring_id
+        alert_id = digest(ring_id, status, window.end, self.users.published, self.objects.published)
+        self.alert = replace(
+            draft, alert_id=alert_id, ring_id=ring_id, status=status, opened_at=self.alert.opened_at
+        )
+        return self.alert
+
+    def seen(self, draft: Alert, window: Window) -> Alert | None:
+        """Take a new sighting, and return the alert that it calls for, if any."""
+        users, objects = _members(draft)
+        grew = self.users.grew(users) or self.objects.grew(objects)
+        struck_again = not _attack_is_before(draft, self.last_seen.end)
+        self.users.refresh(users, window)
+        self.objects.refresh(objects, window)
+        self.last_seen = window
+        if not self.is_open:
+            return self.publish(draft, "opened", window) if grew or struck_again else None
+        if grew:
+            return self.publish(draft, "updated", window)
+
+        # An account does not become innocent because its events leave the window.
+        whole = not _has_begun_to_leave(self.alert, window)
+        if self.users.differs(users, count_losses=whole) or self.objects.differs(
+            objects, count_losses=whole
+        ):
+            if self.differs_since is None:
+                self.differs_since = window.number
+            lasting = window.number - self.differs_since + 1 >= PATIENCE
+            return self.publish(draft, "updated", window) if lasting else None
+        self.differs_since = None
+        if _is_fuller(draft, self.alert):
+            kept = ("alert_id", "ring_id", "status", "window_start", "window_end", "opened_at")
+            self.alert = replace(draft, **{name: getattr(self.alert, name) for name in kept})
+        return None
+
+    def missed(self, window: Window) -> Alert | None:
+        """Note a window without the open ring, and return its `closed` alert if it is time."""
+        self.differs_since = None
+        if window.start < self.last_seen.end:
+            if window.number - self.last_seen.number < PATIENCE:
+                return None
+            in_grace = window.end - self.last_seen.end < GRACE * (window.end - window.start)
+            if in_grace and any(end >= window.start for _, end in _periods(self.alert)):
+                return None
+        last = replace(
+            self.alert, window_start=to_datetime(window.start), window_end=to_datetime(window.end)
+        )
+        return self.publish(last, "closed", window)
+
+
+def digest(*facts: object) -> str:
+    """Return an id that depends on the facts alone."""
+    return hashlib.blake2b(msgspec.msgpack.encode(facts), digest_size=12).hexdigest()
+
+
+def _members(alert: Alert) -> tuple[set[str], set[str]]:
+    return {user.id for user in alert.users}, {target.id for target in alert.objects}
+
+
+def _periods(alert: Alert) -> list[tuple[float, float]]:
+    return [
+        (period.start.timestamp(), period.end.timestamp())
+        for target in alert.objects
+        for period in target.periods
+    ]
+
+
+def _attack_is_before(alert: Alert, time: float) -> bool:
+    periods = _periods(alert)
+    return bool(periods) and all(end < time for _, end in periods)
+
+
+def _has_begun_to_leave(alert: Alert, window: Window) -> bool:
+    """Tell whether the attack's start is behind the window. Without periods, assume that it is."""
+    periods = _periods(alert)
+    return not periods or any(start < window.start for start, _ in periods)
+
+
+def _is_fuller(draft: Alert, held: Alert) -> bool:
+    def events(alert: Alert) -> int:
+        return sum(target.ring_events for target in alert.objects)
+
+    return draft.user_count >= held.user_count and events(draft) >= events(held)
