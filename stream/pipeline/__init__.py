@@ -1,0 +1,1 @@
+"""From events to alerts, in event time. `replay` and `serve` are this, with different ends."""

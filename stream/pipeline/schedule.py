@@ -1,0 +1,75 @@
+"""Where windows end, and which of them differ from the one before."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.errors import InputError
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Windows hold `[end - window, end)`, and end at multiples of `every` seconds since 1970."""
+
+    window: float
+    every: float
+
+    def __post_init__(self) -> None:
+        # Whole seconds keep the arithmetic on window ends exact.
+        for flag, seconds in (("--window", self.window), ("--every", self.every)):
+            if not 1 <= seconds < math.inf or seconds % 1:
+                raise InputError(f"{flag} must be a whole number of seconds, 1s or more.")
+        if self.every > self.window:
+            raise InputError(
+                "--every is longer than --window, so events between windows would never be "
+                "examined. Shorten --every or lengthen --window."
+            )
+
+    def end_after(self, time: float) -> float:
+        """Return the end of the first window that reaches past `time`."""
+        return float((time // self.every + 1) * self.every)
+
+    def changes(self, ordered_times: NDArray[np.float64]) -> set[float]:
+        """Return the ends of the windows that an event enters, or has just left."""
+        ends: set[float] = set()
+        for delay in (0.0, self.window):
+            position = 0
+            while position < len(ordered_times):
+                # Flooring first keeps the sum from being rounded up across a window's edge.
+                end = self.end_after(math.floor(ordered_times[position]) + delay)
+                ends.add(end)
+                position = int(ordered_times.searchsorted(end - delay))
+        return ends
+
+
+class Agenda:
+    """The ends of the windows that are still to be examined, in order."""
+
+    def __init__(self) -> None:
+        self._ends: list[float] = []
+
+    @property
+    def first(self) -> float:
+        """The earliest end, or infinity."""
+        return self._ends[0] if self._ends else math.inf
+
+    def add(self, ends: set[float]) -> None:
+        for end in sorted(ends):
+            position = bisect.bisect_left(self._ends, end)
+            if self._ends[position : position + 1] != [end]:
+                self._ends.insert(position, end)
+
+    def count_up_to(self, limit: float) -> int:
+        return bisect.bisect_right(self._ends, limit)
+
+    def last_up_to(self, limit: float) -> float:
+        """Return the latest end within `limit`, or else the earliest of all."""
+        return self._ends[max(self.count_up_to(limit) - 1, 0)]
+
+    def remove_up_to(self, limit: float) -> None:
+        del self._ends[: self.count_up_to(limit)]

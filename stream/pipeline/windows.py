@@ -1,0 +1,179 @@
+"""The scheduler: takes events in any order, and cuts them into the windows to examine."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import msgspec
+from msgspec.structs import replace
+
+from holoscope import Events
+from stream.pipeline.backlog import Backlog, in_time_order, times_of
+from stream.pipeline.cap import Cap
+from stream.pipeline.schedule import Agenda, Schedule
+
+
+class Bounds(msgspec.Struct, frozen=True):
+    """A window as it was examined.
+
+    Attributes:
+        start: Later than `end - window` if `--max-events` cut it, or `--window` has grown.
+        observed: How far the stream had come. Before `end`, the window is unfinished and may be
+            examined again; the detector is told, so that it does not take the rest for silence.
+    """
+
+    start: float
+    end: float
+    observed: float
+
+
+class Progress(msgspec.Struct, frozen=True):
+    """All that the scheduler needs, beside the events, to go on after a restart.
+
+    Attributes:
+        last: The window examined last.
+        next_is_due: Whether the first window that can follow it differs from it. For the windows
+            after that one, the times of the events tell.
+    """
+
+    last: Bounds | None = None
+    next_is_due: bool = False
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A window to examine, as the events that it adds to the one before."""
+
+    bounds: Bounds
+    added: list[Events]
+    evicted: int
+
+
+class Windows:
+    """Holds the events that no window has taken yet, and knows which windows are due."""
+
+    def __init__(self, schedule: Schedule, max_events: int | None = None) -> None:
+        self.schedule = schedule
+        self._max_events = max_events or sys.maxsize
+        self.restore(Progress(), ())
+
+    def restore(self, progress: Progress, events: Iterable[Events]) -> None:
+        """Start again from `progress` and all the events accepted so far, with an empty detector."""
+        self._last = progress.last
+        self._backlog = Backlog()
+        self._agenda = Agenda()
+        self._cap = Cap(self.schedule, self._max_events)
+        for batch in events:
+            self._hold(batch, self._last.start if self._last else -math.inf)
+        if self._last is not None:
+            self._agenda.remove_up_to(self._open_end)
+            if progress.next_is_due:
+                self._agenda.add({self._open_end})
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self._last, self._agenda.first == self._open_end)
+
+    @property
+    def waiting(self) -> int:
+        """How many events no window has taken yet."""
+        return len(self._backlog)
+
+    @property
+    def next_end(self) -> float:
+        """The end of the next window that differs from the last, or infinity."""
+        return self._agenda.first
+
+    @property
+    def overfull(self) -> bool:
+        """Whether the events that wait for the next window reach `--max-events` by themselves."""
+        limit = self._max_events
+        return self.waiting >= limit and self._backlog.count_before(self.next_end) >= limit
+
+    @property
+    def _open_end(self) -> float:
+        """The earliest end at which a window can still be examined."""
+        if self._last is None:
+            return -math.inf
+        if self._last.observed < self._last.end:
+            return self.schedule.end_after(self._last.end - 1)
+        return self.schedule.end_after(self._last.end)
+
+    def admit(self, events: Events) -> Events:
+        """Take a batch, and return the part of it that is not too old for every window to come."""
+        if self._last is None:
+            return self._hold(events, -math.inf)
+        return self._hold(events, max(self._last.start, self._open_end - self.schedule.window))
+
+    def _hold(self, events: Events, oldest: float) -> Events:
+        usable = times_of(events) >= oldest
+        if not usable.all():
+            events = events.take(usable)
+        if len(events):
+            ordered = in_time_order(events)
+            self._backlog.add(ordered)
+            open_end = self._open_end
+            self._agenda.add(
+                {max(end, open_end) for end in self.schedule.changes(times_of(ordered))}
+            )
+        return events
+
+    def horizon(self, confirmed: float) -> float:
+        """Return the time of the last event of a stream that has fallen quiet.
+
+        The stream is known to have reached `confirmed`. Beyond it, an event more than half a
+        window after all the others is taken for a wrong timestamp, and goes on waiting.
+        """
+        horizon = confirmed
+        if self._last is not None:
+            horizon = max(horizon, math.nextafter(self._last.observed, -math.inf))
+        for time in self._backlog.times_from(horizon).tolist():
+            if time - horizon > self.schedule.window / 2 and horizon > -math.inf:
+                break
+            horizon = time
+        return horizon
+
+    def final_end(self, horizon: float) -> float:
+        """Return the end of the last window to examine if no event follows the one at `horizon`."""
+        if horizon == -math.inf:
+            return horizon
+        return max(self.schedule.end_after(horizon), self._open_end)
+
+    def due(self, limit: float) -> int:
+        """Return how many windows are to be examined that end at `limit` or before."""
+        return self._agenda.count_up_to(limit)
+
+    def cut(self, limit: float, horizon: float, *, skip: bool = False) -> Cut:
+        """Return the next window of those that are `due(limit)`.
+
+        Args:
+            horizon: The time that the stream has reached.
+            skip: Go ahead by up to half a window, so that every event is still examined.
+        """
+        end = self.next_end
+        if skip:
+            previous = self._last.end if self._last else end - self.schedule.every
+            end = self._agenda.last_up_to(min(limit, previous + self.schedule.window / 2))
+        self._agenda.remove_up_to(end)
+        start, observed = end - self.schedule.window, end
+        added = self._backlog.take_before(end)
+        if self._last is not None:
+            start = max(start, self._last.start)
+        if horizon < end:
+            newest = max([start, horizon, *(float(times_of(batch)[-1]) for batch in added)])
+            observed = max(
+                math.nextafter(newest, end), self._last.observed if self._last else start
+            )
+        return self._fitted(Bounds(start, end, observed), added)
+
+    def cut_again(self, bounds: Bounds) -> Cut:
+        """After `restore`, return the whole of a window that was cut before."""
+        return self._fitted(bounds, self._backlog.take_before(bounds.observed))
+
+    def _fitted(self, bounds: Bounds, added: list[Events]) -> Cut:
+        start, added, evicted = self._cap.fit(added, bounds.start)
+        self._last = replace(bounds, start=start)
+        return Cut(self._last, added, evicted)

@@ -1,0 +1,15 @@
+import os
+
+import pytest
+
+from tests.broker import Broker
+
+
+@pytest.fixture(scope="session")
+def brokers(tmp_path_factory):
+    """HOST:PORT of a broker that all tests share. HOLOSCOPE_TEST_BROKERS names a real cluster."""
+    if address := os.environ.get("HOLOSCOPE_TEST_BROKERS"):
+        yield address
+        return
+    with Broker(tmp_path_factory.mktemp("broker")) as broker:
+        yield broker.address
