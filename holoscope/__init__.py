@@ -1,12 +1,27 @@
-"""HoloScope as a library: a table of events in, fraud rings out."""
+"""HoloScope as a library: a table of events in, fraud rings out.
 
-from holoscope.events import Events
+The names that need numpy, Arrow or numba are imported on first use, so that `--help` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from holoscope.errors import WindowLostError
+from holoscope.obstruction import time_obstruction
 from holoscope.rings import Account, Burst, Drop, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.settings import Settings
+
+if TYPE_CHECKING:
+    from holoscope.detector import Detector, detect
+    from holoscope.events import Events
+    from holoscope.kernels import on_compile
+    from holoscope.warmup import warm_up
+    from holoscope.window import Update
 
 __all__ = [
     "Account",
     "Burst",
+    "Detector",
     "Drop",
     "Events",
     "Period",
@@ -15,4 +30,30 @@ __all__ = [
     "Settings",
     "Target",
     "Timeline",
+    "Update",
+    "WindowLostError",
+    "detect",
+    "on_compile",
+    "time_obstruction",
+    "warm_up",
 ]
+
+_HOMES = {
+    "Detector": "detector",
+    "Events": "events",
+    "Update": "window",
+    "detect": "detector",
+    "on_compile": "kernels",
+    "warm_up": "warmup",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'holoscope' has no attribute {name!r}")
+        return getattr(import_module(f"holoscope.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+
+Column = TypeVar("Column")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +31,67 @@ class Events:
     ratings: NDArray[np.float32] | None = None
     weights: NDArray[np.float32] | None = None
 
+    def __post_init__(self) -> None:
+        for ids in (self.users, self.objects):
+            if not isinstance(ids, pa.LargeStringArray) or ids.null_count:
+                raise TypeError("ids must be large_string arrays without nulls: see from_table")
+        columns = (self.objects, self.times, self.ratings, self.weights)
+        if any(column is not None and len(column) != len(self.users) for column in columns):
+            raise ValueError("the columns of a table must have the same length")
+
     def __len__(self) -> int:
         return len(self.users)
 
     @classmethod
     def empty(cls) -> Events:
         """Return a batch without rows, which can be joined to any other."""
-        no_ids = pa.array([], pa.large_string())
+        no_ids = pa.nulls(0, pa.large_string())
         return cls(no_ids, no_ids, np.empty(0))
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        *,
+        user: str = "user",
+        object: str = "object",
+        timestamp: str | None = "timestamp",
+        rating: str | None = "rating",
+        weight: str | None = "weight",
+    ) -> Events:
+        """Check and convert a pandas, polars or Arrow table, or a mapping from names to arrays.
+
+        The options name the columns. The last three may be None, or absent under their default
+        names. Times are Unix seconds, dates, datetimes or ISO 8601 text; naive ones are UTC.
+        """
+        from holoscope import tables  # pyarrow.compute is slow to import
+
+        present = tables.column_names(table)
+        wanted = {
+            "user": user,
+            "object": object,
+            "timestamp": timestamp,
+            "rating": rating,
+            "weight": weight,
+        }
+        for role, name in wanted.items():
+            required = role in ("user", "object") or name not in (None, role)
+            if required and name not in present:
+                raise ValueError(
+                    f"the table has no column {name!r}, only {', '.join(map(repr, present))}. "
+                    f"Name the right one with Events.from_table(table, {role}=...)"
+                )
+
+        def optional(read: Callable[[Any, str], Column], name: str | None) -> Column | None:
+            return read(table, name) if name is not None and name in present else None
+
+        return cls(
+            tables.ids_in(table, user),
+            tables.ids_in(table, object),
+            optional(tables.times_in, timestamp),
+            optional(tables.ratings_in, rating),
+            optional(tables.weights_in, weight),
+        )
 
     @classmethod
     def concat(cls, batches: Sequence[Events]) -> Events:
@@ -72,7 +127,10 @@ class Events:
             users, objects = self.users[rows], self.objects[rows]
         else:
             rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
-            users, objects = self.users.take(rows), self.objects.take(rows)
+            # Arrow's own conversion of an array would import pandas.
+            buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
+            positions = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
+            users, objects = self.users.take(positions), self.objects.take(positions)
         return Events(
             users,
             objects,

@@ -1,0 +1,116 @@
+"""The entry points: one detection on a table, or many on a window that rolls."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from holoscope.events import Events
+from holoscope.evidence import ring_of
+from holoscope.fast_greedy import best_blocks
+from holoscope.features import Span
+from holoscope.keys import keys_of, keys_of_names
+from holoscope.overview import overview_of
+from holoscope.rings import Ring
+from holoscope.settings import Settings
+from holoscope.shards import OneShard, Shards
+from holoscope.window import Update
+
+NOTHING_OBSERVED = Span(math.inf, -math.inf)
+
+
+def detect(events: Any, settings: Settings | None = None) -> list[Ring]:
+    """Return the rings in `events`, strongest first.
+
+    `events` is an `Events`, or a table with the default column names of `Events.from_table`.
+    """
+    detector = Detector(settings)
+    detector.update(events)
+    del events  # a caller that keeps no reference gets the memory back for the detection
+    return detector.rings()
+
+
+class Detector:
+    """Holds a rolling window of events and finds its rings. Use it from one thread at a time.
+
+    The rings depend on the events held and on the window's bounds alone: not on the order or the
+    batches in which the events came, nor on the number of threads or shards.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, shards: Shards | None = None) -> None:
+        self._settings = settings or Settings()
+        self._shards = shards or OneShard()
+        self._span = NOTHING_OBSERVED
+        self._timed: bool | None = None
+
+    def update(self, added: Any, *, start: float | None = None, end: float | None = None) -> Update:
+        """Add events, and drop all those before `start`. Refused input changes nothing.
+
+        Args:
+            added: What `detect` takes, in any order.
+            start: Where the observed time begins, in Unix seconds. By default, at the first event.
+            end: Where it ends. By default, at the last event.
+        """
+        events = added if isinstance(added, Events) else Events.from_table(added)
+        timed = events.times is not None if len(events) else self._timed
+        if self._timed not in (None, timed):
+            raise ValueError("cannot join events that have times with events that have none")
+        if timed is False and (start is not None or end is not None):
+            raise ValueError("events without times have no start or end")
+        if not all(math.isfinite(bound) for bound in (start, end) if bound is not None):
+            raise ValueError(f"start and end must be finite, not {start} and {end}")
+
+        events = without_allowed(events, self._settings)
+        if start is not None and events.times is not None and (events.times < start).any():
+            events = events.take(events.times >= start)
+        seen = span_of(events)
+        span = Span(
+            min(self._span.start, seen.start) if start is None else float(start),
+            max(self._span.end, seen.end) if end is None else float(end),
+        )
+        updates = self._shards.advance(events, span)
+        self._span, self._timed = span, timed
+        return Update(*map(sum, zip(*updates, strict=True)))
+
+    def rings(self) -> list[Ring]:
+        """Return the rings among the events held, strongest first."""
+        return rings_in(self._shards, self._span, self._settings)
+
+    def clear(self) -> None:
+        """Drop all events."""
+        self._shards.clear()
+        self._span, self._timed = NOTHING_OBSERVED, None
+
+    def close(self) -> None:
+        """Free the window, and the connection to a cluster if there is one."""
+        self._shards.close()
+
+
+def rings_in(shards: Shards, span: Span, settings: Settings) -> list[Ring]:
+    """Run the method of `settings` on whatever the shards hold."""
+    overview = overview_of(shards, settings.rating_scale)
+    if overview.visits == 0:
+        return []
+    findings = best_blocks(shards, overview, settings)
+    return [ring_of(finding, shards, overview, span) for finding in findings]
+
+
+def span_of(events: Events) -> Span:
+    """Return the first and the last time. Events without times are held at time zero."""
+    if len(events) == 0:
+        return NOTHING_OBSERVED
+    if events.times is None:
+        return Span(0.0, 0.0)
+    return Span(float(events.times.min()), float(events.times.max()))
+
+
+def without_allowed(events: Events, settings: Settings) -> Events:
+    """Return the events that no allow-list exempts."""
+    if settings.allowed_users:
+        events = events.take(~np.isin(keys_of(events.users), keys_of_names(settings.allowed_users)))
+    if settings.allowed_objects:
+        allowed = keys_of_names(settings.allowed_objects)
+        events = events.take(~np.isin(keys_of(events.objects), allowed))
+    return events

@@ -1,0 +1,19 @@
+"""How long an attack must take to leave neither a burst nor a drop (paper, Theorem 1)."""
+
+from __future__ import annotations
+
+import math
+
+
+def time_obstruction(events: float, *, bin_seconds: float, rise: float, decline: float) -> float:
+    """Return the fewest seconds in which `events` can reach one object at normal slopes.
+
+    `rise` and `decline` are the steepest normal slopes of the object's histogram: the change of a
+    bin's count, per second. This is the bound of the theorem's proof; its statement has a typo.
+    """
+    if not 0 <= events < math.inf:
+        raise ValueError(f"events must be zero or more, not {events}")
+    for name, value in (("bin_seconds", bin_seconds), ("rise", rise), ("decline", decline)):
+        if not 0 < value < math.inf:
+            raise ValueError(f"{name} must be above zero, not {value}")
+    return math.sqrt(2 * events * bin_seconds * (rise + decline) / (rise * decline))
