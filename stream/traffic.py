@@ -106,7 +106,7 @@ def generate(
 
 
 class _Platform:
-    """A population of users and a catalogue of objects, each with a quality and perhaps a launch."""
+    """The users, and a catalogue of objects that each have a quality and perhaps a launch."""
 
     def __init__(self, rng: np.random.Generator, users: int, objects: int, days: float) -> None:
         self._rng = rng

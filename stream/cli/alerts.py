@@ -1,0 +1,41 @@
+"""`holoscope alerts`: the alert topic, as whole alerts without repeats."""
+
+from typing import Annotated
+
+import typer
+
+from stream.cli.output import Format, FormatOption, Output
+
+__all__ = ["alerts"]
+
+
+def alerts(
+    brokers: Annotated[
+        str, typer.Option(help="Kafka's address.", metavar="HOST:PORT", envvar="HOLOSCOPE_BROKERS")
+    ],
+    alert_topic: Annotated[
+        str,
+        typer.Option(
+            "--alert-topic",
+            "--topic",
+            help="The topic that serve publishes to.",
+            metavar="NAME",
+            envvar="HOLOSCOPE_ALERT_TOPIC",
+        ),
+    ],
+    history: Annotated[bool, typer.Option(help="Begin with the alerts already there.")] = True,
+    follow: Annotated[bool, typer.Option(help="Keep waiting for new alerts.")] = True,
+    kafka_option: Annotated[
+        list[str] | None,
+        typer.Option(help="A kafka-python setting; may be repeated.", metavar="KEY=VALUE"),
+    ] = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Follow the alert topic, joining split alerts and dropping repeats."""
+    from stream.alerts.subscription import subscribe
+    from stream.kafka.connection import Connection
+
+    output = Output(format)
+    connection = Connection(brokers, kafka_option)
+    for alert in subscribe(connection, alert_topic, history=history, follow=follow):
+        output.print(alert)

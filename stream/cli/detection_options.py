@@ -1,0 +1,98 @@
+"""The options that say what counts as a ring."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from holoscope.settings import Settings
+from stream.cli.option_group import option_group
+from stream.errors import InputError
+
+__all__ = ["with_detection_options"]
+
+_DEFAULTS = Settings()
+_NUMBER = r"\s*([-+]?\d+(?:\.\d+)?)\s*"
+
+
+class Method(StrEnum):
+    FULL = "full"
+    PAPER = "paper"
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Detection")
+
+
+def _settings(
+    method: Annotated[
+        Method,
+        _option("full: every ring that reaches --min-score. paper: the best block, as published."),
+    ] = Method.FULL,
+    min_score: Annotated[
+        float, _option("The alert threshold of the full method.", "SCORE")
+    ] = _DEFAULTS.min_score,
+    blocks: Annotated[
+        int, _option("How many blocks the paper's method returns.", "N")
+    ] = _DEFAULTS.blocks,
+    base: Annotated[float, _option("The paper's scaling base b.", "B")] = _DEFAULTS.base,
+    rating_scale: Annotated[
+        str | None, _option("Such as 1..5. By default it is taken from the events.", "LOW..HIGH")
+    ] = None,
+    allow_list: Annotated[
+        Path | None, _option("Ids to exempt, as lines of 'user ID' or 'object ID'.", "FILE")
+    ] = None,
+) -> Settings:
+    if method == Method.FULL and blocks != _DEFAULTS.blocks:
+        raise InputError("--blocks needs --method paper. The full method reports every ring.")
+    if method == Method.PAPER and min_score != _DEFAULTS.min_score:
+        raise InputError("--min-score needs --method full. The paper's method has no threshold.")
+    allowed = _read_allow_list(allow_list)
+    try:
+        return Settings(
+            method="paper" if method == Method.PAPER else "full",
+            min_score=min_score,
+            blocks=blocks,
+            base=base,
+            rating_scale=None if rating_scale is None else _parse_scale(rating_scale),
+            allowed_users=frozenset(allowed["user"]),
+            allowed_objects=frozenset(allowed["object"]),
+        )
+    except ValueError as error:
+        name, complaint = str(error).split(" ", 1)  # Its messages begin with the field's name.
+        raise InputError(f"--{name.replace('_', '-')} {complaint}.") from error
+
+
+def _parse_scale(text: str) -> tuple[float, float]:
+    match = re.fullmatch(rf"{_NUMBER}(?:\.\.|[,:-]){_NUMBER}", text)
+    if not match:
+        raise InputError(f'--rating-scale: cannot read "{text}". Write it as 1..5 or -10..10.')
+    return float(match[1]), float(match[2])
+
+
+def _read_allow_list(path: Path | None) -> dict[str, set[str]]:
+    allowed: dict[str, set[str]] = {"user": set(), "object": set()}
+    if path is None:
+        return allowed
+    try:
+        lines = path.read_text(encoding="utf-8-sig").split("\n")
+    except OSError as error:
+        raise InputError(f"--allow-list: cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"--allow-list: {path} is not UTF-8 text. Save it as UTF-8.") from error
+    for number, line in enumerate(map(str.strip, lines), 1):
+        if not line or line.startswith("#"):
+            continue
+        match = re.fullmatch(r"(user|object)(?:\s*,\s*|\s+)(.+)", line, re.IGNORECASE)
+        if not match:
+            raise InputError(
+                f'{path}, line {number}: cannot tell whether "{line[:60]}" is a user or an object. '
+                'Write "user ID" or "object ID".'
+            )
+        allowed[match[1].lower()].add(match[2])
+    return allowed
+
+
+with_detection_options = option_group("settings", _settings)

@@ -1,0 +1,153 @@
+"""Where a command's results go: standard output, a report file, and a progress line."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream.cli.option_group import option_group
+from stream.errors import InputError, ServiceError
+from stream.logs import printable
+
+if TYPE_CHECKING:
+    from stream.alerts import Alert
+    from stream.report import View
+
+__all__ = [
+    "Format",
+    "FormatOption",
+    "Output",
+    "announce_compiling",
+    "check_writable",
+    "progress",
+    "with_output_options",
+]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+
+
+FormatOption = Annotated[
+    Format,
+    typer.Option(help="A table to read, or one JSON alert a line.", rich_help_panel="Output"),
+]
+ReportOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="Also write the rings page, as one self-contained file.",
+        metavar="FILE.html",
+        rich_help_panel="Output",
+    ),
+]
+
+
+def progress(text: str = "", done: float | None = None, total: float | None = None) -> None:
+    """Replace the progress line, if standard error is a terminal. No text erases it."""
+    if not sys.stderr.isatty():
+        return
+    if done is not None and total:
+        share = min(done / total, 1)
+        text = f"[{'#' * round(20 * share):.<20}] {share:4.0%} {text}"
+    # The cursor goes back to the margin, so that the next writer need only erase the line.
+    sys.stderr.write(f"\x1b[K{printable(text)[: shutil.get_terminal_size().columns - 1]}\r")
+    sys.stderr.flush()
+
+
+def announce_compiling() -> None:
+    """Explain the wait, should the detector have to be compiled. This imports numba."""
+    import holoscope
+
+    message = "Compiling the detector for this machine. Only the first run does this."
+    holoscope.on_compile(lambda: logging.getLogger(__name__).info(message))
+
+
+def check_writable(path: Path, option: str) -> None:
+    """Refuse a file that cannot be written, before the work whose result it is to hold."""
+    if path.is_dir():
+        raise InputError(f"{option}: {path} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{option}: the folder {path.parent} does not exist. Create it first.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{option}: no permission to write {path}.")
+
+
+class Output:
+    """A stream calls `emit` as alerts come and `finish` at the end. A snapshot calls `show`."""
+
+    progress = staticmethod(progress)
+
+    def __init__(self, format: FormatOption = Format.TABLE, report: ReportOption = None) -> None:
+        if report is not None:
+            # `--report a.csv b.csv` is a slip that would destroy a.csv.
+            if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
+                raise InputError(f"--report would overwrite {report}. Name a .html file.")
+            check_writable(report, "--report")
+        self._format = format
+        self._report = report
+        self._last: dict[str, Alert] = {}
+        self._has_heading = False
+
+    def emit(self, alerts: Iterable[Alert]) -> None:
+        """Print alerts at once, a line each."""
+        for alert in alerts:
+            progress()
+            if self._format == Format.TABLE or self._report:
+                self._last[alert.ring_id] = alert
+            self.print(alert)
+
+    def print(self, alert: Alert) -> None:
+        """Print one alert, without keeping it for `finish`."""
+        if self._format == Format.JSONL:
+            from stream.alerts import encode
+
+            sys.stdout.buffer.write(encode(alert) + b"\n")
+            sys.stdout.buffer.flush()
+        else:
+            from stream.report.terminal import print_alert
+
+            print_alert(alert, heading=not self._has_heading)
+            self._has_heading = True
+
+    def remark(self, text: str) -> None:
+        """Print a paragraph for people: after the table, or apart from the JSON."""
+        stream = sys.stdout if self._format == Format.TABLE else sys.stderr
+        print(f"\n{textwrap.fill(text, min(shutil.get_terminal_size().columns, 80))}", file=stream)
+
+    def show(self, view: View) -> None:
+        """Give the result of a single detection."""
+        if self._format == Format.JSONL:
+            self.emit(view.alerts)
+        self.finish(view)
+
+    def finish(self, view: View) -> None:
+        """Describe the rings, even those closed too long ago for `view`, and write the report."""
+        progress()
+        shown = {alert.ring_id for alert in view.alerts}
+        earlier = [alert for alert in reversed(self._last.values()) if alert.ring_id not in shown]
+        view = replace(view, alerts=[*view.alerts, *earlier])
+        if self._report:
+            from stream.report.page import render_page
+
+            try:
+                self._report.write_bytes(render_page(view).encode())
+            except OSError as error:
+                raise ServiceError(f"cannot write {self._report}: {error.strerror}.") from error
+        if self._format == Format.TABLE:
+            from stream.report.terminal import print_view
+
+            print_view(view, report=self._report)
+
+
+with_output_options = option_group("output", Output)

@@ -1,0 +1,130 @@
+"""Alerts and rings for a terminal of 80 columns or more."""
+
+from datetime import timedelta
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from stream.alerts.format import Alert, Object
+from stream.logs import printable
+from stream.report.view import View, counted, figure, minute
+
+MOST_RINGS = 20
+MOST_TARGETS = 5
+MOST_ACCOUNTS = 8
+LONGEST_ID = 40
+
+_STATUS_STYLES = {"opened": "bold red", "updated": "yellow", "closed": "green"}
+_LINE = "{:<16}  {:<7}  {:<16}  {:>8}  {:>8}  {:>7}"
+
+
+def print_alert(alert: Alert, *, heading: bool) -> None:
+    """Print one line of a running list of alerts."""
+    console = _console()
+    if heading:
+        names = ("Window end (UTC)", "Status", "Ring", "Score", "Accounts", "Targets")
+        console.print(_LINE.format(*names), style="bold", soft_wrap=True)
+    line = Text(
+        _LINE.format(
+            minute(alert.window_end) if alert.window_end else "-",
+            alert.status,
+            printable(alert.ring_id),
+            figure(alert.score),
+            f"{alert.user_count:,}",
+            f"{alert.object_count:,}",
+        )
+    )
+    line.highlight_words([alert.status], _STATUS_STYLES[alert.status])
+    console.print(line, soft_wrap=True)
+
+
+def print_view(view: View, *, report: Path | None) -> None:
+    """Print the gist of each ring, then what was examined."""
+    console = _console()
+    for alert in view.alerts[:MOST_RINGS]:
+        console.print()
+        _print_ring(console, alert)
+    console.print()
+    if len(view.alerts) > MOST_RINGS:
+        console.print(f"... and {counted(len(view.alerts) - MOST_RINGS, 'more ring')}.")
+    console.print(Text.assemble((f"{view.headline()}.", "bold"), " ", view.coverage()))
+    if report:
+        console.print(f"Report: {printable(report.resolve().as_uri())}", soft_wrap=True)
+    elif view.alerts:
+        console.print(
+            "For every member and the evidence, add --report rings.html or --format jsonl."
+        )
+
+
+def _console() -> Console:
+    # Ids are strangers' text, so nothing in them may be read as markup or as an emoji code.
+    return Console(markup=False, emoji=False, highlight=False)
+
+
+def _print_ring(console: Console, alert: Alert) -> None:
+    facts = [
+        f"score {figure(alert.score)}",
+        counted(alert.user_count, "account"),
+        counted(alert.object_count, "target"),
+        *(["closed"] if alert.status == "closed" else []),
+    ]
+    title = f"Ring {printable(alert.ring_id)}"
+    console.print(Text.assemble((title, "bold red"), (f"  {', '.join(facts)}", "bold")))
+    console.print(printable(alert.summary))
+    console.print()
+    console.print(_targets(alert.objects[:MOST_TARGETS]))
+    if alert.object_count > MOST_TARGETS:
+        console.print(f"  ... and {alert.object_count - MOST_TARGETS:,} more", style="dim")
+    accounts = ", ".join(_shortened(user.id) for user in alert.users[:MOST_ACCOUNTS])
+    if alert.user_count > MOST_ACCOUNTS:
+        accounts += f" and {alert.user_count - MOST_ACCOUNTS:,} more"
+    console.print(Text.assemble(("  Accounts  ", "bold"), accounts))
+
+
+def _targets(targets: tuple[Object, ...]) -> Table:
+    columns = {
+        "Ring's events": [
+            f"{target.ring_events:,} of {target.events:,} {target.ring_share:4.0%}"
+            for target in targets
+        ],
+        "Rating vs others": [_ratings(target) for target in targets],
+        "Attacked": [_attacked(target) for target in targets],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    table = Table(box=None, padding=(0, 0, 0, 2))
+    table.add_column("Target", overflow="fold")
+    for name in columns:
+        table.add_column(name, justify="left" if name == "Attacked" else "right", no_wrap=True)
+    for target, *cells in zip(targets, *columns.values(), strict=True):
+        table.add_row(_shortened(target.id), *cells)
+    return table
+
+
+def _shortened(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= LONGEST_ID else f"{name[: LONGEST_ID - 3]}..."
+
+
+def _ratings(target: Object) -> str:
+    if (ratings := target.ratings) is None:
+        return ""
+
+    def mean(counts: tuple[int, ...]) -> str:
+        total = sum(value * count for value, count in zip(ratings.values, counts, strict=True))
+        return f"{total / sum(counts):.1f}" if sum(counts) else "none"
+
+    return f"{mean(ratings.ring)} vs {mean(ratings.others)}"
+
+
+def _attacked(target: Object) -> str:
+    if not target.periods:
+        return ""
+    start = min(period.start for period in target.periods)
+    length = max(period.end for period in target.periods) - start
+    for unit, size in (("d", timedelta(days=1)), ("h", timedelta(hours=1))):
+        if length >= 2 * size:
+            return f"{start:%Y-%m-%d}, {length / size:.0f} {unit}"
+    minutes = length / timedelta(minutes=1)
+    return f"{start:%Y-%m-%d}, {minutes:.0f} min" if minutes >= 1 else f"{start:%Y-%m-%d}"

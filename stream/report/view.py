@@ -1,0 +1,86 @@
+"""What there is to show, and the words for it that the page and the terminal share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import msgspec
+
+from stream.alerts import Alert
+from stream.alerts.evidence import to_datetime
+
+
+@dataclass(frozen=True)
+class View:
+    """The rings, and what was examined to find them.
+
+    Attributes:
+        alerts: The last alert of each ring.
+        window_start: Of the last window examined, in Unix seconds; None before the first, or for
+            events without times.
+        events: How many events that window holds.
+        filling: Whether the events read so far span less than one window.
+    """
+
+    alerts: Sequence[Alert] = ()
+    window_start: float | None = None
+    window_end: float | None = None
+    events: int = 0
+    windows_examined: int = 0
+    filling: bool = False
+
+    def headline(self) -> str:
+        """Say what was found. Having looked at nothing is not the same as finding nothing."""
+        closed = sum(alert.status == "closed" for alert in self.alerts)
+        if closed:
+            return f"{counted(len(self.alerts) - closed, 'open ring')}, {closed:,} closed"
+        if self.alerts:
+            return f"{counted(len(self.alerts), 'ring')} found"
+        if not self.windows_examined or (not self.events and self.windows_examined == 1):
+            return "Nothing examined yet"
+        return "No rings so far" if self.filling else "No rings found"
+
+    def coverage(self) -> str:
+        """Say what was examined."""
+        held = counted(self.events, "event")
+        if self.window_start is not None and self.window_end is not None:
+            start, end = to_datetime(self.window_start), to_datetime(self.window_end)
+            held += f" from {minute(start)} to {minute(end)} UTC"
+        if not self.windows_examined:
+            text = "No window has been examined."
+        elif self.windows_examined == 1:
+            text = f"Examined {held}."
+        else:
+            text = f"Examined {self.windows_examined:,} windows; the last holds {held}."
+        return f"{text} The window is still filling." if self.filling else text
+
+    def to_json(self) -> bytes:
+        """Return the body of `/api/rings`, which is also the data of the page."""
+        start, end = self.window_start, self.window_end
+        return msgspec.json.encode(
+            {
+                "window_start": None if start is None else to_datetime(start),
+                "window_end": None if end is None else to_datetime(end),
+                "events": self.events,
+                "windows_examined": self.windows_examined,
+                "filling": self.filling,
+                "rings": list(self.alerts),
+            }
+        )
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 ring" or "1,200 rings"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def minute(time: datetime) -> str:
+    """Return a time to the minute."""
+    return f"{time:%Y-%m-%d %H:%M}"
+
+
+def figure(score: float) -> str:
+    """Return a score with about three digits, and no exponent for a large one."""
+    return f"{score:,.0f}" if abs(score) >= 100 else f"{score:.3g}"
