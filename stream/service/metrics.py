@@ -1,0 +1,81 @@
+"""What `/metrics` shows. The names are a promise to dashboards; no label holds an id."""
+
+from __future__ import annotations
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+OUTCOMES = ("accepted", "late", "invalid", "tombstone", "delete")
+DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
+
+
+class Metrics:
+    """The metrics of one service, in a registry of their own. Every series exists from the start."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        counter, gauge = self._counter, self._gauge
+
+        self.events = counter("events", "Records read, each under one outcome.", outcome=OUTCOMES)
+        self.state_records = gauge(
+            "state_records", "Records read in the life of the state folder.", outcome=OUTCOMES
+        )
+        self.lag = gauge("consumer_lag_records", "Records in the input topic that are not read.")
+        self.watermark = gauge(
+            "watermark_timestamp_seconds", "The event time up to which the input is complete."
+        )
+        self.waiting_events = gauge("waiting_events", "Events that wait for their window.")
+        self.offset_resets = counter(
+            "offset_resets",
+            "Times that a saved offset was no longer in the topic.",
+            reason=("retention", "recreated", "truncated"),
+        )
+
+        self.window_events = gauge("window_events", "Events in the window examined last.")
+        self.window_end = gauge("window_end_timestamp_seconds", "The end of that window.")
+        self.evicted = counter("events_evicted", "Events dropped early because of --max-events.")
+        self.windows_skipped = counter("windows_skipped", "Windows passed over to catch up.")
+        self.objects_recomputed = counter(
+            "objects_recomputed", "Objects whose bursts and drop were computed again."
+        )
+        self.detection_duration = Histogram(
+            "holoscope_detection_duration_seconds",
+            "Wall time of the detections that succeeded.",
+            buckets=DURATION_BUCKETS,
+            registry=self.registry,
+        )
+        self.detection_failures = counter("detection_failures", "Detections that raised.")
+        self.last_detection = gauge(
+            "last_detection_timestamp_seconds", "When a detection last succeeded; 0 before any."
+        )
+
+        self.rings_open = gauge("rings_open", "Rings that are open.")
+        self.alerts = counter(
+            "alerts", "Alerts that Kafka confirmed.", status=("opened", "updated", "closed")
+        )
+        self.dead_letters = counter("dead_letters", "Dead letters that Kafka confirmed.")
+        self.unpublished_alerts = gauge("unpublished_alerts", "Alerts not yet confirmed by Kafka.")
+
+        self.checkpoint_failures = counter("checkpoint_failures", "Checkpoints that failed.")
+        self.last_checkpoint = gauge(
+            "last_checkpoint_timestamp_seconds", "When this process last saved; 0 before that."
+        )
+        self.state_recoveries = counter(
+            "state_recoveries",
+            "Starts that found the newest checkpoint damaged, by what they went on from.",
+            source=("previous", "topic"),
+        )
+        self.broker_up = gauge("broker_up", "1 if Kafka answered the last probe, else 0.")
+        self.ready = gauge("ready", "1 if /readyz answers 200, else 0.")
+
+    def _counter(self, name: str, text: str, **label: tuple[str, ...]) -> Counter:
+        counter = Counter(f"holoscope_{name}_total", text, list(label), registry=self.registry)
+        for value in next(iter(label.values()), ()):
+            counter.labels(value)
+        return counter
+
+    def _gauge(self, name: str, text: str, **label: tuple[str, ...]) -> Gauge:
+        gauge = Gauge(f"holoscope_{name}", text, list(label), registry=self.registry)
+        for value in next(iter(label.values()), ()):
+            gauge.labels(value)
+        return gauge
