@@ -61,7 +61,7 @@ def _records(consumer: KafkaConsumer, topic: str, *, history: bool, follow: bool
         for partition, end in ends.items():
             consumer.seek(partition, end)
     probed, reachable = time.monotonic(), True
-    while follow or any(consumer.position(at, TIMEOUT_MS) < end for at, end in ends.items()):
+    while follow or not _has_reached(consumer, ends):
         batches = consumer.poll(timeout_ms=500)
         for batch in batches.values():
             yield from batch
@@ -82,6 +82,11 @@ def _records(consumer: KafkaConsumer, topic: str, *, history: bool, follow: bool
                 log.warning("Kafka does not answer. Waiting for it.")
             reachable = False
         probed = time.monotonic()
+
+
+def _has_reached(consumer: KafkaConsumer, ends: Offsets) -> bool:
+    # A position is None while the broker does not answer.
+    return all((consumer.position(at, TIMEOUT_MS) or 0) >= end for at, end in ends.items())
 
 
 def _assign(consumer: KafkaConsumer, topic: str) -> Offsets:
