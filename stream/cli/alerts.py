@@ -22,12 +22,16 @@ def alerts(
             metavar="NAME",
             envvar="HOLOSCOPE_ALERT_TOPIC",
         ),
-    ],
+    ] = "holoscope-alerts",
     history: Annotated[bool, typer.Option(help="Begin with the alerts already there.")] = True,
     follow: Annotated[bool, typer.Option(help="Keep waiting for new alerts.")] = True,
     kafka_option: Annotated[
         list[str] | None,
-        typer.Option(help="A kafka-python setting; may be repeated.", metavar="KEY=VALUE"),
+        typer.Option(
+            help="A kafka-python setting; may be repeated.",
+            metavar="KEY=VALUE",
+            envvar="HOLOSCOPE_KAFKA_OPTION",
+        ),
     ] = None,
     format: FormatOption = Format.TABLE,
 ) -> None:

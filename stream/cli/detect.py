@@ -1,6 +1,7 @@
 """`holoscope detect`: one detection over whole files."""
 
 import math
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +32,7 @@ def detect(
     output: Output,
 ) -> None:
     """Find the rings in files, taken together as one snapshot."""
-    import holoscope
+    from holoscope import Detector
     from stream.alerts import Tracker
     from stream.ingest.files import read_events
     from stream.report import View
@@ -42,7 +43,11 @@ def detect(
     if len(events) and events.times is not None:
         # A window does not hold its end.
         start, end = math.floor(events.times.min()), math.floor(events.times.max()) + 1
-    output.progress(f"Looking for rings in {len(events):,} events")
+    count = len(events)
+    output.progress(f"Looking for rings in {count:,} events")
     announce_compiling()
-    alerts = Tracker().observe(holoscope.detect(events, settings), start, end)
-    output.show(View(alerts, start, end, len(events), windows_examined=1))
+    with closing(Detector(settings)) as detector:
+        detector.update(events)
+        del events  # The detector has its own, smaller copy.
+        rings = detector.rings()
+    output.show(View(Tracker().observe(rings, start, end), start, end, count, windows_examined=1))

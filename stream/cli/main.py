@@ -12,12 +12,14 @@ from stream.cli.demo import demo
 from stream.cli.detect import detect
 from stream.cli.generate import generate
 from stream.cli.output import progress
+from stream.cli.replay import replay
+from stream.cli.serve import serve
 from stream.errors import InputError, ServiceError
 
 __all__ = ["app", "main"]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (demo, generate, detect, alerts):
+for command in (demo, generate, detect, replay, serve, alerts):
     app.command()(command)
 
 
