@@ -57,15 +57,15 @@ class Windows:
 
     def __init__(self, schedule: Schedule, max_events: int | None = None) -> None:
         self.schedule = schedule
-        self._max_events = max_events or sys.maxsize
+        self.max_events = max_events or sys.maxsize
         self.restore(Progress(), ())
 
     def restore(self, progress: Progress, events: Iterable[Events]) -> None:
-        """Start again from `progress` and all the events accepted so far, with an empty detector."""
+        """Start again from `progress` and all events accepted so far, for an empty detector."""
         self._last = progress.last
         self._backlog = Backlog()
         self._agenda = Agenda()
-        self._cap = Cap(self.schedule, self._max_events)
+        self._cap = Cap(self.schedule, self.max_events)
         for batch in events:
             self._hold(batch, self._last.start if self._last else -math.inf)
         if self._last is not None:
@@ -90,7 +90,7 @@ class Windows:
     @property
     def overfull(self) -> bool:
         """Whether the events that wait for the next window reach `--max-events` by themselves."""
-        limit = self._max_events
+        limit = self.max_events
         return self.waiting >= limit and self._backlog.count_before(self.next_end) >= limit
 
     @property
@@ -102,11 +102,16 @@ class Windows:
             return self.schedule.end_after(self._last.end - 1)
         return self.schedule.end_after(self._last.end)
 
-    def admit(self, events: Events) -> Events:
-        """Take a batch, and return the part of it that is not too old for every window to come."""
+    @property
+    def oldest_usable(self) -> float:
+        """An event before this time is late: no window to come can hold it."""
         if self._last is None:
-            return self._hold(events, -math.inf)
-        return self._hold(events, max(self._last.start, self._open_end - self.schedule.window))
+            return -math.inf
+        return max(self._last.start, self._open_end - self.schedule.window)
+
+    def admit(self, events: Events) -> Events:
+        """Take a batch, and return the part of it that is not late."""
+        return self._hold(events, self.oldest_usable)
 
     def _hold(self, events: Events, oldest: float) -> Events:
         usable = times_of(events) >= oldest

@@ -9,7 +9,7 @@ DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 
 
 class Metrics:
-    """The metrics of one service, in a registry of their own. Every series exists from the start."""
+    """The metrics of one service, in their own registry. Every series exists from the start."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()

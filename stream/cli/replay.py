@@ -1,0 +1,54 @@
+"""`holoscope replay`: the service's pipeline, on files."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holoscope.settings import Settings
+from stream.cli.detection_options import with_detection_options
+from stream.cli.durations import Every, Window, parse_duration
+from stream.cli.input_options import with_file_options
+from stream.cli.output import Output, announce_compiling, with_output_options
+from stream.ingest.options import InputOptions
+
+__all__ = ["replay"]
+
+
+@with_output_options
+@with_detection_options
+@with_file_options
+def replay(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="CSV, JSON Lines, Parquet or xlsx; - is standard input.", metavar="FILE..."
+        ),
+    ],
+    *,
+    window: Window = "30d",
+    every: Every = "1d",
+    input_options: InputOptions,
+    settings: Settings,
+    output: Output,
+) -> None:
+    """Print the alerts that the service would have published for the events in files."""
+    from holoscope import Detector
+    from stream.ingest.files import read_events
+    from stream.pipeline.replay import Replay
+    from stream.pipeline.schedule import Schedule
+    from stream.report import View
+
+    schedule = Schedule(parse_duration(window), parse_duration(every))
+    output.progress("Reading events")
+    events = read_events(files, input_options, need_times=True)
+    announce_compiling()
+    view = View()
+    with closing(Detector(settings)) as detector:
+        windows = Replay(events, detector, schedule)
+        for done, examined in enumerate(windows, 1):
+            view = examined.view
+            output.emit(examined.alerts)
+            output.progress("Examining windows", done, len(windows))
+    output.finish(view)

@@ -1,0 +1,126 @@
+"""`holoscope serve`: the service."""
+
+from contextlib import closing
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from holoscope.settings import Settings
+from stream import logs
+from stream.cli.config import Config, added_to_defaults
+from stream.cli.detection_options import with_detection_options
+from stream.cli.durations import Every, Window, duration_option, parse_duration
+from stream.cli.input_options import with_record_options
+from stream.cli.output import announce_compiling
+from stream.ingest.options import InputOptions
+from stream.service.options import DEFAULT_LATENESS, DEFAULT_MAX_EVENTS, ServiceOptions
+from stream.service.stopping import exit_now, stop_on_signals
+
+__all__ = ["serve"]
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def _option(panel: str, text: str, metavar: str | None = None, **settings: Any) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, **settings)
+
+
+@with_detection_options
+@with_record_options
+def serve(
+    *,
+    config: Config = None,
+    brokers: Annotated[str, _option("Kafka", "One address, or several with commas.", "HOST:PORT")],
+    input_topic: Annotated[str, _option("Kafka", "Where events come from.", "NAME")],
+    alert_topic: Annotated[str, _option("Kafka", "Where alerts go.", "NAME")] = "holoscope-alerts",
+    dead_letter_topic: Annotated[
+        str, _option("Kafka", "Where records go that are not events.", "NAME")
+    ] = "holoscope-dead-letters",
+    group: Annotated[
+        str, _option("Kafka", "The consumer group that shows lag tools the offsets.", "NAME")
+    ] = "holoscope",
+    kafka_option: Annotated[
+        list[str] | None,
+        _option(
+            "Kafka",
+            "A kafka-python setting, such as for TLS or SASL; may be repeated.",
+            "KEY=VALUE",
+            callback=added_to_defaults,
+            show_default=False,
+        ),
+    ] = None,
+    window: Window = "30d",
+    every: Every = "1h",
+    every_window: Annotated[
+        bool, _option("Windows", "Never skip a window, even when behind.")
+    ] = False,
+    allowed_lateness: Annotated[
+        str | None,
+        duration_option("How far events may be out of order. Default: 1m, or --every if shorter."),
+    ] = None,
+    idle_timeout: Annotated[
+        str, duration_option("The silence after which a partition is not waited for.")
+    ] = "60s",
+    max_clock_skew: Annotated[
+        str, duration_option("An event further in the future than this is dead-lettered.")
+    ] = "10m",
+    max_events: Annotated[
+        int, _option("Windows", "Beyond this, the window's oldest events leave early.", "N", min=1)
+    ] = DEFAULT_MAX_EVENTS,
+    state_dir: Annotated[Path, _option("Service", "The folder for checkpoints.", "DIR")],
+    checkpoint_interval: Annotated[
+        str, duration_option("The time between checkpoints.", "Service")
+    ] = "5s",
+    listen: Annotated[
+        str, _option("Service", "Address of the metrics, probes and rings page.", "HOST:PORT")
+    ] = "127.0.0.1:9464",
+    token: Annotated[
+        str | None,
+        _option("Service", "Guards the rings page; needed beyond loopback.", show_default=False),
+    ] = None,
+    log_format: Annotated[LogFormat, _option("Service", "How logs are written.")] = LogFormat.TEXT,
+    input_options: InputOptions,
+    settings: Settings,
+) -> None:
+    """Read events from Kafka, watch a rolling window for rings, and publish alerts."""
+    stop = stop_on_signals()
+    logs.configure("json" if log_format == LogFormat.JSON else "text")
+    options = ServiceOptions(
+        input_topic=input_topic,
+        alert_topic=alert_topic,
+        dead_letter_topic=dead_letter_topic,
+        group=group,
+        window=parse_duration(window),
+        every=parse_duration(every),
+        every_window=every_window,
+        allowed_lateness=(
+            parse_duration(allowed_lateness)
+            if allowed_lateness
+            else min(DEFAULT_LATENESS, parse_duration(every))
+        ),
+        idle_timeout=parse_duration(idle_timeout),
+        max_clock_skew=parse_duration(max_clock_skew),
+        max_events=max_events,
+        checkpoint_interval=parse_duration(checkpoint_interval),
+    )
+
+    from holoscope import Detector
+    from stream.ingest.records import RecordDecoder
+    from stream.kafka.connection import Connection
+    from stream.service.http import listening
+    from stream.service.loop import Service
+    from stream.state import StateFolder
+
+    connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)
+    announce_compiling()
+    with closing(Detector(settings)) as detector:
+        service = Service(options, connection, decoder, detector)
+        with StateFolder(state_dir) as folder, listening(listen, token, service):
+            service.run(folder, stop)
+        if service.is_detecting:
+            exit_now()

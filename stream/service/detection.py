@@ -1,0 +1,162 @@
+"""Chooses the next window, and examines it off the polling thread."""
+
+from __future__ import annotations
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Iterable
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from holoscope import Events, WindowLostError
+from stream.alerts import Alert
+from stream.pipeline.examiner import REFILLS, Examined, Examiner, Findings
+from stream.pipeline.watermark import Watermark
+from stream.pipeline.windows import Cut, Progress, Windows
+from stream.report import View
+from stream.service.background import in_background
+from stream.service.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+PATIENCE_SECONDS = 5.0
+"""The service is behind when its due windows would take longer than this, or than `--every`."""
+
+WARNING_SECONDS = 600.0
+
+
+@dataclass
+class _Job:
+    cut: Cut
+    is_new: bool
+    future: Future[tuple[Examined, Findings, float]]
+    refills: int
+
+
+class Detection:
+    """One window at a time. `progress` and `findings` always stand between two windows.
+
+    Attributes:
+        view: The rings after the last window.
+        detected_at: The wall time at which the last detection succeeded.
+    """
+
+    def __init__(
+        self,
+        windows: Windows,
+        examiner: Examiner,
+        metrics: Metrics,
+        wake: threading.Event,
+        *,
+        every_window: bool,
+    ) -> None:
+        self.findings = examiner.findings()
+        self.view = View()
+        self.detected_at = 0.0
+        self._windows = windows
+        self._examiner = examiner
+        self._metrics = metrics
+        self._wake = wake
+        self._every_window = every_window
+        self._job: _Job | None = None
+        self._before_job = windows.progress
+        self._duration = 0.0
+        self._warned_at = -math.inf
+
+    @property
+    def progress(self) -> Progress:
+        """The scheduler's progress, without the window that is being examined."""
+        return self._before_job if self._job and self._job.is_new else self._windows.progress
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None and not self._job.future.done()
+
+    @property
+    def lost(self) -> bool:
+        """Whether the detector has lost its window, and waits for `refill`."""
+        job = self._job
+        if job is None or not job.future.done() or job.refills == REFILLS:
+            return False
+        return isinstance(job.future.exception(), WindowLostError)
+
+    def resume(self, findings: Findings, detected_at: float) -> None:
+        """After a restart, hand the detector the window that it held."""
+        self._examiner.recall(findings)
+        self.findings, self.detected_at = findings, detected_at
+        self._metrics.last_detection.set(detected_at)
+        if last := self._windows.progress.last:
+            self._launch(self._windows.cut_again(last), is_new=False)
+
+    def refill(self, events: Iterable[Events]) -> None:
+        """Try the same window again, given all the events accepted so far."""
+        assert self._job is not None
+        log.warning("The detector lost its window. Feeding it again from the state folder.")
+        self._windows.restore(self._windows.progress, events)
+        cut = self._windows.cut_again(self._job.cut.bounds)
+        self._launch(cut, is_new=self._job.is_new, refills=self._job.refills + 1)
+
+    def start_next(self, watermark: Watermark) -> None:
+        """Start on a window, if one is due and none is being examined."""
+        windows = self._windows
+        if self._job is not None:
+            return
+        limit = horizon = watermark.time
+        if watermark.idle:
+            horizon = windows.horizon(watermark.confirmed)
+            limit = windows.final_end(horizon)
+        if not windows.due(limit) and windows.overfull:
+            limit = windows.next_end
+        if due := windows.due(limit):
+            behind = due * self._duration > min(PATIENCE_SECONDS, windows.schedule.every)
+            self._before_job = windows.progress
+            cut = windows.cut(limit, horizon, skip=behind and not self._every_window)
+            self._metrics.windows_skipped.inc(due - 1 - windows.due(limit))
+            self._note_evicted(cut.evicted)
+            self._launch(cut, is_new=True)
+
+    def collect(self) -> list[Alert]:
+        """Return the alerts of a detection that has ended."""
+        job = self._job
+        if job is None or not job.future.done() or self.lost:
+            return []
+        self._job = None
+        metrics = self._metrics
+        try:
+            examined, self.findings, duration = job.future.result()
+        except Exception:
+            log.exception("The detection failed. Its events stay in the window for the next one.")
+            metrics.detection_failures.inc()
+            self._examiner.recall(self.findings)
+            return []
+        self.view = examined.view
+        metrics.window_events.set(examined.view.events)
+        metrics.window_end.set(job.cut.bounds.end)
+        metrics.rings_open.set(examined.open_rings)
+        metrics.objects_recomputed.inc(examined.objects_recomputed)
+        if job.is_new:
+            self._duration, self.detected_at = duration, time.time()
+            metrics.detection_duration.observe(duration)
+            metrics.last_detection.set(self.detected_at)
+        return examined.alerts
+
+    def _launch(self, cut: Cut, *, is_new: bool, refills: int = 0) -> None:
+        def work() -> tuple[Examined, Findings, float]:
+            started = time.monotonic()
+            if refills:
+                self._examiner.clear()
+            examined = self._examiner.examine(cut) if is_new else self._examiner.load(cut)
+            return examined, self._examiner.findings(), time.monotonic() - started
+
+        self._job = _Job(cut, is_new, in_background("detection", work, self._wake), refills)
+
+    def _note_evicted(self, count: int) -> None:
+        self._metrics.evicted.inc(count)
+        if count and time.monotonic() - self._warned_at >= WARNING_SECONDS:
+            self._warned_at = time.monotonic()
+            log.warning(
+                "The window has reached --max-events %d, so its oldest events leave early.",
+                self._windows.max_events,
+            )

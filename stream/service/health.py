@@ -1,0 +1,51 @@
+"""What the probes answer."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+
+log = logging.getLogger(__name__)
+
+STALL_SECONDS = 120.0
+"""The polling loop waits for nothing nearly this long, so it is stuck."""
+
+
+class Health:
+    """The problems that stand, by part of the service. Each is logged as it comes and goes."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._last_turn: float | None = None
+        self._problems = {"start": "The service is starting."}
+
+    @property
+    def live(self) -> bool:
+        """Whether the polling loop turns. A long restore before its first turn is no stall."""
+        return self._last_turn is None or self._clock() - self._last_turn < STALL_SECONDS
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the service is not ready, if it is not."""
+        return list(self._problems.values())
+
+    def turn(self) -> None:
+        self._last_turn = self._clock()
+
+    def started(self) -> None:
+        self._problems = {part: text for part, text in self._problems.items() if part != "start"}
+
+    def report(self, part: str, problem: str | None) -> None:
+        """Set or clear the problem of one part."""
+        if problem == self._problems.get(part):
+            return
+        # The HTTP threads read the mapping, so it is replaced, never changed.
+        problems = dict(self._problems)
+        if problem is None:
+            del problems[part]
+            log.info("%s works again.", part)
+        else:
+            problems[part] = problem
+            log.error("%s Retrying.", problem)
+        self._problems = problems

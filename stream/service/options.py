@@ -1,0 +1,45 @@
+"""What an operator chooses about the service. docs/service.md explains each option."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from stream.errors import InputError
+
+DEFAULT_LATENESS = 60.0
+
+DEFAULT_MAX_EVENTS = 50_000_000
+"""What fits in 8 GiB at the peak of a detection."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceOptions:
+    """Durations are in seconds."""
+
+    input_topic: str
+    alert_topic: str
+    dead_letter_topic: str
+    group: str
+    window: float
+    every: float
+    every_window: bool
+    allowed_lateness: float
+    idle_timeout: float
+    max_clock_skew: float
+    max_events: int
+    checkpoint_interval: float
+
+    def __post_init__(self) -> None:
+        topics = {
+            "--input-topic": self.input_topic,
+            "--alert-topic": self.alert_topic,
+            "--dead-letter-topic": self.dead_letter_topic,
+        }
+        for flag, topic in topics.items():
+            if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or topic in (".", ".."):
+                raise InputError(
+                    f"{flag} {topic!r} is not a topic name: use letters, digits, '.', '_' and '-'."
+                )
+        if len(set(topics.values())) < len(topics):
+            raise InputError(f"{', '.join(topics)} must name three different topics.")

@@ -1,0 +1,124 @@
+"""Writes checkpoints off the polling thread, one at a time, and retries those that fail."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from holoscope import Events
+from stream.kafka.publisher import Publisher
+from stream.service.background import in_background
+from stream.service.metrics import Metrics
+from stream.state import Checkpoint, Rings, StateFolder
+
+RETRY_SECONDS = 1.0
+
+DUE_EVENTS = 500_000
+"""This many unsaved events call for a checkpoint at once. At twice as many, reading waits."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A checkpoint, and how many of the outbox's alerts it is the first to hold."""
+
+    checkpoint: Checkpoint
+    rings: Rings
+    new_alerts: int
+
+
+class Saver:
+    """Holds accepted events until a checkpoint has them.
+
+    Attributes:
+        problem: Why the last checkpoint failed, until one succeeds.
+    """
+
+    def __init__(
+        self,
+        folder: StateFolder,
+        publisher: Publisher,
+        metrics: Metrics,
+        wake: threading.Event,
+        *,
+        interval: float,
+    ) -> None:
+        self.problem: str | None = None
+        self._folder = folder
+        self._publisher = publisher
+        self._metrics = metrics
+        self._wake = wake
+        self._interval = interval
+        self._unsaved: list[Events] = []
+        self._unsaved_events = 0
+        self._batches_in_flight = 0
+        self._future: Future[Saved | None] | None = None
+        self._last: Saved | None = None
+        self._ended_at = time.monotonic()
+
+    @property
+    def busy(self) -> bool:
+        return self._future is not None
+
+    @property
+    def full(self) -> bool:
+        return self._unsaved_events >= 2 * DUE_EVENTS
+
+    def add(self, events: Events) -> None:
+        if len(events):
+            self._unsaved.append(events)
+            self._unsaved_events += len(events)
+
+    def events(self) -> Iterator[Events]:
+        """Return every event that is saved or waits to be. Not while `busy`."""
+        yield from self._folder.events()
+        yield from self._unsaved
+
+    def is_due(self, *, urgent: bool) -> bool:
+        waited = time.monotonic() - self._ended_at
+        if self.busy or (self.problem and waited < RETRY_SECONDS):
+            return False
+        pressing = urgent or bool(self.problem) or self._unsaved_events >= DUE_EVENTS
+        return pressing or waited >= self._interval
+
+    def start(self, state: Saved) -> None:
+        """Save `state` with the events added so far, unless the last checkpoint says the same."""
+        last = self._last
+        if last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings):
+            self._ended_at = time.monotonic()
+            return
+        added, published = list(self._unsaved), self._publisher.submitted
+
+        def save() -> Saved | None:
+            # An offset may be saved only when the dead letters before it have been delivered.
+            if not self._publisher.wait_for(published):
+                return None
+            self._folder.save(state.checkpoint, state.rings, added)
+            return state
+
+        self._batches_in_flight = len(added)
+        self._future = in_background("checkpoint", save, self._wake)
+
+    def collect(self) -> Saved | None:
+        """Return the checkpoint that has just reached the disk, if one has."""
+        if self._future is None or not self._future.done():
+            return None
+        future, self._future = self._future, None
+        self._ended_at = time.monotonic()
+        try:
+            saved = future.result()
+        except OSError as error:
+            self._metrics.checkpoint_failures.inc()
+            self.problem = (
+                f"Cannot save the state in {self._folder.path}: {error.strerror}. "
+                "Reading and alerts wait until it can be saved."
+            )
+            return None
+        if saved is not None:
+            self._last, self.problem = saved, None
+            del self._unsaved[: self._batches_in_flight]
+            self._unsaved_events = sum(map(len, self._unsaved))
+            self._metrics.last_checkpoint.set_to_current_time()
+        return saved

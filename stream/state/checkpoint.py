@@ -1,0 +1,81 @@
+"""Format 1 of the state. A field may be added with a default; any other change is a new format."""
+
+from __future__ import annotations
+
+import zlib
+from pathlib import Path
+
+import msgspec
+
+from stream.alerts import Alert
+from stream.errors import InputError
+from stream.kafka.bookmarks import Bookmarks
+from stream.pipeline.examiner import Findings
+from stream.pipeline.watermark import Clocks
+from stream.pipeline.windows import Progress
+from stream.state.files import DamagedError, File
+from stream.state.segments import Segment
+
+FORMAT = 1
+
+
+class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
+    """Where the service stands in its input.
+
+    Attributes:
+        records: How many records lie before the bookmarks, by outcome.
+        detected_at: The wall time of the last detection.
+    """
+
+    topic: str
+    bookmarks: Bookmarks = Bookmarks()
+    clocks: Clocks = Clocks()
+    progress: Progress = Progress()
+    records: dict[str, int] = {}
+    detected_at: float = 0.0
+
+
+class Rings(msgspec.Struct, frozen=True):
+    """The rings so far, and the alerts about them that Kafka has not confirmed."""
+
+    findings: Findings = Findings()
+    outbox: tuple[Alert, ...] = ()
+
+
+class Manifest(msgspec.Struct, frozen=True):
+    """A checkpoint with the files that belong to it."""
+
+    checkpoint: Checkpoint
+    rings: File
+    segments: list[Segment]
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+class _Envelope(_Version):
+    crc32: int
+    manifest: msgspec.Raw
+
+
+def encode_manifest(manifest: Manifest) -> bytes:
+    body = msgspec.json.encode(manifest)
+    return msgspec.json.encode(_Envelope(FORMAT, zlib.crc32(body), msgspec.Raw(body))) + b"\n"
+
+
+def read_manifest(path: Path) -> Manifest:
+    data = path.read_bytes()
+    try:
+        version = msgspec.json.decode(data, type=_Version).format
+        if version > FORMAT:
+            raise InputError(
+                f"{path} is in state format {version}, and this version of HoloScope reads format "
+                f"{FORMAT}. Run the newer version, or choose another --state-dir."
+            )
+        envelope = msgspec.json.decode(data, type=_Envelope)
+        if zlib.crc32(envelope.manifest) != envelope.crc32:
+            raise DamagedError(f"{path.name} fails its checksum")
+        return msgspec.json.decode(envelope.manifest, type=Manifest)
+    except (msgspec.DecodeError, UnicodeError):
+        raise DamagedError(f"{path.name} cannot be read") from None

@@ -1,0 +1,69 @@
+"""The window's events on disk, as Arrow IPC files that are each in time order."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+import pyarrow as pa
+
+from holoscope import Events
+from stream.pipeline.backlog import in_time_order, times_of
+from stream.state.files import DamagedError, File, read_file, write_file
+
+log = logging.getLogger(__name__)
+
+FULL_SEGMENT = 250_000
+"""Small segments are joined up to this many events, which bounds what a checkpoint rewrites."""
+
+_NUMBERS = ("times", "ratings", "weights")
+
+
+class Segment(msgspec.Struct, frozen=True):
+    file: File
+    events: int
+    newest: float
+
+
+def read_segment(folder: Path, segment: Segment) -> Events:
+    batch = pa.ipc.open_file(pa.py_buffer(read_file(folder, segment.file))).get_batch(0)
+    numbers = {name: batch[name].to_numpy() for name in _NUMBERS if name in batch.schema.names}
+    return Events(batch["users"], batch["objects"], **numbers)
+
+
+def extended(
+    segments: Sequence[Segment], added: Sequence[Events], start: float, path: Path
+) -> list[Segment]:
+    """Return the segments with `added` written to `path`, and less those all before `start`.
+
+    The new segment swallows the last ones while they are not much larger, as digits carry in a
+    counter. So a slow topic makes few files, and an event is rewritten a logarithmic number of
+    times.
+    """
+    kept = [segment for segment in segments if segment.newest >= start]
+    batches = list(added)
+    size = sum(map(len, batches))
+    while kept and kept[-1].events <= min(2 * size, FULL_SEGMENT - size):
+        try:
+            batches.insert(0, read_segment(path.parent, kept[-1]))
+        except DamagedError as damage:
+            log.error("The state is damaged: %s. A restart will read the topic again.", damage)
+            break
+        size += kept.pop().events
+    events = in_time_order(Events.concat(batches))
+    times = times_of(events)
+    events = events.take(slice(int(times.searchsorted(start)), None))
+    if len(events):
+        kept.append(Segment(write_file(path, _encoded(events)), len(events), float(times[-1])))
+    return kept
+
+
+def _encoded(events: Events) -> memoryview:
+    columns = {name: getattr(events, name) for name in ("users", "objects", *_NUMBERS)}
+    batch = pa.record_batch({name: data for name, data in columns.items() if data is not None})
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, batch.schema) as writer:
+        writer.write_batch(batch)
+    return memoryview(sink.getvalue())
