@@ -1,0 +1,177 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: An open ring fires until it closes
+    interval: 1m
+    input_series:
+      - series: holoscope_rings_open{job="holoscope", instance="a"}
+        values: 0 0 2 2 0
+    alert_rule_test:
+      - {eval_time: 1m, alertname: HoloScopeRingOpen, exp_alerts: []}
+      - eval_time: 2m
+        alertname: HoloScopeRingOpen
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: info}
+            exp_annotations: {summary: "Open fraud rings: 2. See the rings page."}
+      - {eval_time: 4m, alertname: HoloScopeRingOpen, exp_alerts: []}
+
+  - name: A restart is not an outage
+    interval: 1m
+    input_series:
+      - series: up{job="holoscope", instance="a"}
+        values: 1 0 0 1 0x10
+    alert_rule_test:
+      - {eval_time: 2m, alertname: HoloScopeDown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: HoloScopeDown
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: critical}
+            exp_annotations: {summary: "The service cannot be scraped."}
+
+  - name: A service that is not scraped at all is down
+    interval: 1m
+    input_series: []
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: HoloScopeDown
+        exp_alerts:
+          - exp_labels: {job: holoscope, severity: critical}
+            exp_annotations: {summary: "The service cannot be scraped."}
+
+  - name: A broker outage fires once, not also as unreadiness
+    interval: 1m
+    input_series:
+      - series: holoscope_broker_up{job="holoscope", instance="a"}
+        values: 1 0 1 0x20
+      - series: holoscope_ready{job="holoscope", instance="a"}
+        values: 1 0 1 0x20
+    alert_rule_test:
+      - {eval_time: 1m, alertname: HoloScopeBrokerDown, exp_alerts: []}
+      - eval_time: 20m
+        alertname: HoloScopeBrokerDown
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: critical}
+            exp_annotations: {summary: "Kafka does not answer the service."}
+      - {eval_time: 20m, alertname: HoloScopeNotReady, exp_alerts: []}
+
+  - name: Lasting unreadiness fires
+    interval: 1m
+    input_series:
+      - series: holoscope_broker_up{job="holoscope", instance="a"}
+        values: 1x20
+      - series: holoscope_ready{job="holoscope", instance="a"}
+        values: 0x20
+    alert_rule_test:
+      - {eval_time: 5m, alertname: HoloScopeNotReady, exp_alerts: []}
+      - eval_time: 15m
+        alertname: HoloScopeNotReady
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: critical}
+            exp_annotations: {summary: "Kafka answers, but the service cannot work. /readyz says why."}
+
+  - name: Lag fires while it grows, and not while it shrinks
+    interval: 1m
+    input_series:
+      - series: holoscope_consumer_lag_records{job="holoscope", instance="a"}
+        values: 900000-10000x30 600000+10000x40
+    alert_rule_test:
+      - {eval_time: 30m, alertname: HoloScopeLagging, exp_alerts: []}
+      - eval_time: 60m
+        alertname: HoloScopeLagging
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "The service is behind its topic and is not catching up."}
+
+  - name: Silence fires three hours after the last detection
+    interval: 1m
+    input_series:
+      - series: holoscope_last_detection_timestamp_seconds{job="holoscope", instance="a"}
+        values: 0x59 3600x300
+      - series: process_start_time_seconds{job="holoscope", instance="a"}
+        values: 0x360
+    alert_rule_test:
+      - {eval_time: 3h50m, alertname: HoloScopeNoRecentDetection, exp_alerts: []}
+      - eval_time: 4h10m
+        alertname: HoloScopeNoRecentDetection
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: critical}
+            exp_annotations: {summary: "No window has been examined for three hours."}
+
+  - name: A process that never detects gets three hours from its start
+    interval: 1m
+    input_series:
+      - series: holoscope_last_detection_timestamp_seconds{job="holoscope", instance="a"}
+        values: 0x360
+      - series: process_start_time_seconds{job="holoscope", instance="a"}
+        values: 0x59 3600x300
+    alert_rule_test:
+      - {eval_time: 3h50m, alertname: HoloScopeNoRecentDetection, exp_alerts: []}
+      - eval_time: 4h10m
+        alertname: HoloScopeNoRecentDetection
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: critical}
+            exp_annotations: {summary: "No window has been examined for three hours."}
+
+  - name: A failed detection fires for a while
+    interval: 1m
+    input_series:
+      - series: holoscope_detection_failures_total{job="holoscope", instance="a"}
+        values: 0x10 3x100
+    alert_rule_test:
+      - {eval_time: 5m, alertname: HoloScopeDetectionFailing, exp_alerts: []}
+      - eval_time: 15m
+        alertname: HoloScopeDetectionFailing
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "A detection failed in the last hour."}
+      - {eval_time: 90m, alertname: HoloScopeDetectionFailing, exp_alerts: []}
+
+  - name: Dead letters fire for a while
+    interval: 1m
+    input_series:
+      - series: holoscope_dead_letters_total{job="holoscope", instance="a"}
+        values: 0x10 3x100
+    alert_rule_test:
+      - {eval_time: 5m, alertname: HoloScopeDeadLetters, exp_alerts: []}
+      - eval_time: 15m
+        alertname: HoloScopeDeadLetters
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "Records that are not events went to the dead-letter topic."}
+      - {eval_time: 90m, alertname: HoloScopeDeadLetters, exp_alerts: []}
+
+  - name: Evictions fire for a while
+    interval: 1m
+    input_series:
+      - series: holoscope_events_evicted_total{job="holoscope", instance="a"}
+        values: 0x10 3x100
+    alert_rule_test:
+      - {eval_time: 5m, alertname: HoloScopeWindowFull, exp_alerts: []}
+      - eval_time: 15m
+        alertname: HoloScopeWindowFull
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "The window has reached --max-events, so it is shorter than --window."}
+      - {eval_time: 90m, alertname: HoloScopeWindowFull, exp_alerts: []}
+
+  - name: An offset reset fires at a start, and again later
+    interval: 1m
+    input_series:
+      - series: holoscope_offset_resets_total{job="holoscope", instance="a", reason="retention"}
+        values: 1x100 2x20
+      - series: process_start_time_seconds{job="holoscope", instance="a"}
+        values: 0x120
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: HoloScopeOffsetsReset
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning, reason: retention}
+            exp_annotations: {summary: "Unread records are gone from the topic (retention)."}
+      - {eval_time: 90m, alertname: HoloScopeOffsetsReset, exp_alerts: []}
+      - eval_time: 110m
+        alertname: HoloScopeOffsetsReset
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning, reason: retention}
+            exp_annotations: {summary: "Unread records are gone from the topic (retention)."}

@@ -1,0 +1,87 @@
+# docs/operations.md says what to do about each. The scrape job must be named "holoscope".
+groups:
+  - name: holoscope
+    rules:
+      - alert: HoloScopeRingOpen
+        expr: holoscope_rings_open > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "Open fraud rings: {{ $value }}. See the rings page."
+
+      - alert: HoloScopeDown
+        expr: up{job="holoscope"} == 0 or absent(up{job="holoscope"})
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: The service cannot be scraped.
+
+      - alert: HoloScopeBrokerDown
+        expr: holoscope_broker_up == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Kafka does not answer the service.
+
+      - alert: HoloScopeNotReady
+        expr: holoscope_ready == 0 and holoscope_broker_up == 1
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: Kafka answers, but the service cannot work. /readyz says why.
+
+      # A backlog that shrinks is a backfill, and needs nobody.
+      - alert: HoloScopeLagging
+        expr: >-
+          holoscope_consumer_lag_records > 10000
+          and deriv(holoscope_consumer_lag_records[10m]) >= 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The service is behind its topic and is not catching up.
+
+      # Three times the default --every. Change both figures if you change that.
+      - alert: HoloScopeNoRecentDetection
+        expr: >-
+          time() - holoscope_last_detection_timestamp_seconds > 3 * 3600
+          and time() - process_start_time_seconds > 3 * 3600
+        labels:
+          severity: critical
+        annotations:
+          summary: No window has been examined for three hours.
+
+      - alert: HoloScopeDetectionFailing
+        expr: increase(holoscope_detection_failures_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: A detection failed in the last hour.
+
+      - alert: HoloScopeDeadLetters
+        expr: increase(holoscope_dead_letters_total[15m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Records that are not events went to the dead-letter topic.
+
+      - alert: HoloScopeWindowFull
+        expr: increase(holoscope_events_evicted_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The window has reached --max-events, so it is shorter than --window.
+
+      # A reset mostly happens at a start, before the first scrape has seen the counter at zero.
+      - alert: HoloScopeOffsetsReset
+        expr: >-
+          increase(holoscope_offset_resets_total[1h]) > 0
+          or holoscope_offset_resets_total > 0
+          and ignoring (reason) time() - process_start_time_seconds < 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: "Unread records are gone from the topic ({{ $labels.reason }})."
