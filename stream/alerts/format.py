@@ -8,7 +8,6 @@ from msgspec import Meta, Struct
 
 Status = Literal["opened", "updated", "closed"]
 Time = Annotated[datetime, Meta(tz=True, extra_json_schema={"format": "date-time"})]
-Count = Annotated[int, Meta(ge=0)]
 Ordinal = Annotated[int, Meta(ge=1)]
 
 
@@ -17,7 +16,7 @@ class User(Struct, frozen=True, gc=False):
 
     id: str
     score: float
-    targets: tuple[Count, ...] = ()
+    targets: tuple[int, ...] = ()
 
 
 class Period(Struct, frozen=True):
@@ -25,8 +24,8 @@ class Period(Struct, frozen=True):
 
     start: Time
     end: Time
-    events: Count
-    ring_events: Count
+    events: int
+    ring_events: int
     expected_events: float
 
 
@@ -51,16 +50,16 @@ class Timeline(Struct, frozen=True):
 
     start: Time
     bin_seconds: float
-    events: tuple[Count, ...]
-    ring_events: tuple[Count, ...]
+    events: tuple[int, ...]
+    ring_events: tuple[int, ...]
 
 
 class Ratings(Struct, frozen=True):
     """How often the ring, and everyone else, gave each of `values` to a target."""
 
     values: tuple[float, ...]
-    ring: tuple[Count, ...]
-    others: tuple[Count, ...]
+    ring: tuple[int, ...]
+    others: tuple[int, ...]
 
 
 class Object(Struct, frozen=True, kw_only=True):
@@ -68,9 +67,9 @@ class Object(Struct, frozen=True, kw_only=True):
 
     id: str
     score: float
-    events: Count
-    ring_events: Count
-    ring_share: Annotated[float, Meta(ge=0, le=1)]
+    events: int
+    ring_events: int
+    ring_share: float
     rating_deviation: float | None = None
     periods: tuple[Period, ...] = ()
     bursts: tuple[Burst, ...] = ()
@@ -98,8 +97,8 @@ class Alert(Struct, frozen=True, kw_only=True):
     summary: str
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
-    user_count: Annotated[Count, Meta(description="The accounts in all parts together.")]
-    object_count: Annotated[Count, Meta(description="The targets in all parts together.")]
+    user_count: Annotated[int, Meta(description="The accounts in all parts together.")]
+    object_count: Annotated[int, Meta(description="The targets in all parts together.")]
     users: tuple[User, ...]
     objects: tuple[Object, ...]
 

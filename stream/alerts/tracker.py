@@ -58,7 +58,7 @@ class Tracker:
         The same window may be observed again, with more events. A snapshot without times has
         None for both ends.
         """
-        window = self._advance(float(start or 0), float(end or 0))
+        window = self._numbered(float(start or 0), float(end or 0))
         histories = self._state.rings
         sightings: dict[str, list[Ring]] = {}
         strangers = []
@@ -69,14 +69,21 @@ class Tracker:
             else:
                 sightings.setdefault(ring_id, []).append(ring)
 
+        # Whatever can fail comes before any change, or an alert could be recorded but never sent.
+        drafts = {
+            ring_id: draft_alert(join_fragments(fragments), start, end)
+            for ring_id, fragments in sightings.items()
+        }
+        newcomers = [draft_alert(ring, start, end) for ring in strangers]
+
+        self._state.window = window
         alerts = []
         for ring_id, history in histories.items():
-            if ring_id in sightings:
-                draft = draft_alert(join_fragments(sightings[ring_id]), start, end)
-                alerts.append(history.seen(draft, window))
+            if ring_id in drafts:
+                alerts.append(history.seen(drafts[ring_id], window))
             elif history.is_open:
                 alerts.append(history.missed(window))
-        alerts += [self._open(draft_alert(ring, start, end), window) for ring in strangers]
+        alerts += [self._open(draft, window) for draft in newcomers]
         for history in self._closed()[CLOSED_KEPT:]:
             del histories[history.alert.ring_id]
         return [alert for alert in alerts if alert is not None]
@@ -99,11 +106,10 @@ class Tracker:
             raise ValueError(f"not the state of a ring tracker: {error}") from error
         return tracker
 
-    def _advance(self, start: float, end: float) -> Window:
+    def _numbered(self, start: float, end: float) -> Window:
         last = self._state.window
         number = 0 if last is None else last.number + (end != last.end)
-        self._state.window = Window(number, start, end)
-        return self._state.window
+        return Window(number, start, end)
 
     def _recognise(self, ring: Ring, window: Window) -> str | None:
         """Return the id of the ring most like this one: an open one if possible, then the older."""

@@ -85,7 +85,7 @@ class RingsSite:
             return None
         return _Response(
             HTTPStatus.FORBIDDEN,
-            b"The rings page is off: beyond localhost it needs a token. Set HOLOSCOPE_TOKEN.\n",
+            b"The rings page is off: beyond localhost it needs --token or HOLOSCOPE_TOKEN.\n",
         )
 
 

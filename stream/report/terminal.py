@@ -80,7 +80,11 @@ def _print_ring(console: Console, alert: Alert) -> None:
     accounts = ", ".join(_shortened(user.id) for user in alert.users[:MOST_ACCOUNTS])
     if alert.user_count > MOST_ACCOUNTS:
         accounts += f" and {alert.user_count - MOST_ACCOUNTS:,} more"
-    console.print(Text.assemble(("  Accounts  ", "bold"), accounts))
+    row = Table(box=None, padding=(0, 0, 0, 2), show_header=False)
+    row.add_column(style="bold", no_wrap=True)
+    row.add_column(overflow="fold")
+    row.add_row("Accounts", accounts)
+    console.print(row)
 
 
 def _targets(targets: tuple[Object, ...]) -> Table:

@@ -1,8 +1,8 @@
 // A target's timeline and ratings, and the picture of accounts by targets.
 
-const CHART = { height: 132, top: 16, bottom: 112 };
-const TIMELINE = { width: 400, left: 30, right: 392 };
-const RATINGS = { width: 130, mostBars: 11 };
+const CHART = { height: 128, top: 24, bottom: 110 };
+const TIMELINE = { width: 340, left: 26, right: 336 };
+const RATINGS = { width: 116, mostBars: 11 };
 const MATRIX = { columns: 800, rows: 240, labelledRows: 40, rowHeight: 15 };
 const MARKS = {
   awakening: "M0,-4.5L4.5,3.5H-4.5Z",
@@ -64,7 +64,9 @@ function timelineChart(target, [from, to]) {
   const extent = (begin, end) => [x(begin), Math.max(x(end) - x(begin) - 0.6, 1.5)];
   const place = (at) => extent(start + at * bin, start + (at + 1) * bin);
   const bars = (kind, counts) => {
-    const outlines = bins.map((at) => column(...place(at), height(counts[at] / tallest)));
+    const outlines = bins
+      .filter((at) => counts[at])
+      .map((at) => column(...place(at), height(counts[at] / tallest)));
     return svg("path", { class: kind, d: outlines.join("") });
   };
   const periods = target.periods.map((period) => {
@@ -91,7 +93,7 @@ function timelineChart(target, [from, to]) {
       gridLine(left, right, height(count / tallest)),
       label(left - 4, height(count / tallest) + 3, "end", compact(count)),
     ]),
-    label(left, CHART.top - 6, "start", `events per ${duration(bin)}`),
+    label(left, CHART.top - 14, "start", `events per ${duration(bin)}`),
     bars("others", events),
     bars("ring", ring_events),
     ...marks,
@@ -130,7 +132,7 @@ function ratingsChart(ratings, scale) {
   const means = `rated ${ring ?? "–"}, others ${others ?? "–"}`;
   return chart("ratings", RATINGS.width, `The ring ${means}`, [
     gridLine(0, RATINGS.width, CHART.bottom),
-    label(RATINGS.width / 2, CHART.top - 6, "middle", means),
+    label(RATINGS.width / 2, CHART.top - 14, "middle", means),
     ...bars,
     ...named.map((value) => {
       const x = Math.min(Math.max((slotOf(value) + 0.5) * step, 10), RATINGS.width - 10);

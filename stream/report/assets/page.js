@@ -48,14 +48,19 @@ function attackNote({ periods }) {
   return html("p", { class: "note" }, text);
 }
 
-function showTargets({ objects }) {
+function showTargets({ objects, evidence_end }) {
   // All targets share one time axis, so that attacks in lockstep line up.
   const spans = objects.flatMap(({ timeline }) => (timeline ? timelineSpan(timeline) : []));
-  const everything = [least(spans), Math.max(most(spans), least(spans) + 1000)];
+  // A last bin may reach past the window, and time that was not observed is not silence.
+  const last = Math.min(most(spans), Date.parse(evidence_end));
+  const everything = [least(spans), Math.max(last, least(spans) + 1000)];
   const attack = attackSpan(objects);
   const widestBin = 1000 * most(objects.map(({ timeline }) => timeline?.bin_seconds ?? 1));
   const margin = attack && Math.max((attack[1] - attack[0]) / 2, 2 * widestBin);
-  const close = attack && [attack[0] - margin, Math.min(attack[1] + margin, everything[1])];
+  const close = attack && [
+    Math.max(attack[0] - margin, everything[0]),
+    Math.min(attack[1] + margin, everything[1]),
+  ];
   const values = objects.flatMap(({ ratings }) => ratings?.values ?? []);
   const scale = [...new Set(values)].sort((a, b) => a - b);
 
@@ -75,6 +80,7 @@ function showTargets({ objects }) {
     );
   };
   byId("zoom-label").hidden = !attack || !spans.length;
+  byId("zoom").checked = attack && close[1] - close[0] < (everything[1] - everything[0]) / 20;
   byId("zoom").onchange = searchableList({
     members: objects,
     noun: "target",
@@ -134,12 +140,13 @@ function showRing() {
 async function checkForNews() {
   // An address with the token in it cannot be fetched, and `origin` leaves the token out.
   const address = new URL("api/rings", location.origin + location.pathname);
-  const latest = await fetch(address).then((response) => response.json()).catch(() => null);
+  const latest = await fetch(address)
+    .then((response) => response.json())
+    .catch(() => null);
   const alertIds = ({ rings }) => rings.map((ring) => ring.alert_id).sort().join();
   const news = byId("news");
-  if (latest && !view.rings.length && JSON.stringify(latest) !== JSON.stringify(view)) {
-    location.reload();
-  }
+  const changed = latest && JSON.stringify(latest) !== JSON.stringify(view);
+  if (changed && !view.rings.length) location.reload();
   news.textContent = latest ? "New alerts: reload" : "The service does not answer: reload";
   news.hidden = latest !== null && alertIds(latest) === alertIds(view);
 }

@@ -1,0 +1,216 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream.alerts import Tracker
+from tests.made_up import day, ring
+
+
+def watch(tracker, windows, first=13):
+    """Observe daily 30-day windows, and return (day, alert) pairs."""
+    return [
+        (end, alert)
+        for end, rings in enumerate(windows, first)
+        for alert in tracker.observe(rings, day(end - 30), day(end))
+    ]
+
+
+def story(windows, first=13):
+    return [(end, each.status, each.user_count) for end, each in watch(Tracker(), windows, first)]
+
+
+def test_a_ring_that_does_not_change_is_announced_once():
+    assert story([[ring(range(100))]] * 10) == [(13, "opened", 100)]
+
+
+def test_a_ring_keeps_its_id_from_a_few_accounts_to_hundreds_and_out_of_the_window():
+    growth = [ring(range(4 + 15 * n), range(2 + n), attack=(12, 13 + n)) for n in range(21)]
+    ageing = [ring(range(15 * n, 304), range(n, 22), attack=(13 + n, 33)) for n in range(20)]
+    windows = [[each] for each in growth + growth[-1:] * 9 + ageing] + [[]] * 4
+
+    alerts = [alert for _, alert in watch(Tracker(), windows)]
+
+    assert len({alert.ring_id for alert in alerts}) == 1
+    assert [alert.status for alert in alerts] == [
+        "opened",
+        *["updated"] * (len(alerts) - 2),
+        "closed",
+    ]
+    sizes = [alert.user_count for alert in alerts]
+    assert sizes == sorted(sizes)
+    assert sizes[-2] >= 0.9 * 304
+    assert sizes[-1] == 304
+
+
+def test_small_changes_add_up_against_the_last_alert():
+    windows = [[ring(range(size))] for size in (100, 104, 108, 112, 116)]
+    assert story(windows) == [(13, "opened", 100), (16, "updated", 112)]
+
+
+def test_new_targets_are_a_material_change():
+    windows = [[ring(range(100), range(10))], [ring(range(100), range(12))]]
+    assert story(windows) == [(13, "opened", 100), (14, "updated", 100)]
+
+
+def test_a_rim_that_comes_and_goes_is_published_once():
+    windows = [[ring(range(80))], [ring(range(100))]] * 6
+    assert story(windows) == [(13, "opened", 80), (14, "updated", 100)]
+
+
+def test_accounts_cleared_while_their_events_are_in_the_window_are_withdrawn():
+    windows = [[ring(range(100))]] + [[ring(range(60))]] * 4 + [[ring(range(100))]] * 3
+    assert story(windows) == [(13, "opened", 100), (16, "updated", 60), (20, "updated", 100)]
+
+
+def test_a_ring_missed_for_a_week_stays_open_while_its_attack_is_in_the_window():
+    seen = [[ring(range(100))]]
+    assert story(seen + [[]] * 7 + seen) == [(13, "opened", 100)]
+    assert story(seen + [[]] * 9) == [(13, "opened", 100), (21, "closed", 100)]
+
+
+def test_a_ring_whose_attack_has_left_the_window_closes_at_the_third_miss():
+    assert story([[ring(range(9))]] + [[]] * 5, first=42) == [(42, "opened", 9), (45, "closed", 9)]
+
+
+def test_a_ring_closes_at_once_when_the_window_shares_nothing_with_the_last():
+    tracker = Tracker()
+    tracker.observe([ring(range(9))], day(0), day(30))
+    assert [alert.status for alert in tracker.observe([], day(30), day(60))] == ["closed"]
+    assert tracker.open_rings == 0
+
+
+def test_a_closed_ring_is_reopened_by_a_new_attack_and_not_by_the_old_one():
+    old, new = ring(range(50)), ring(range(50), attack=(22, 23))
+    alerts = watch(Tracker(), [[old]] + [[]] * 8 + [[old], [new]])
+    assert [(end, each.status) for end, each in alerts] == [
+        (13, "opened"),
+        (21, "closed"),
+        (23, "opened"),
+    ]
+    assert len({alert.ring_id for _, alert in alerts}) == 1
+    assert len({alert.alert_id for _, alert in alerts}) == 3
+
+
+def test_looking_at_one_window_again_is_not_another_miss():
+    tracker = Tracker()
+    tracker.observe([ring(range(9))], day(12), day(42))
+    repeats = [tracker.observe([], day(end - 30), day(end)) for end in (43, 43, 44, 44, 44)]
+    assert repeats == [[]] * 5
+
+
+def test_a_finished_window_updates_the_unfinished_one_under_another_alert_id():
+    tracker = Tracker()
+    alerts = [
+        alert
+        for size in (10, 20, 20, 40)
+        for alert in tracker.observe([ring(range(size))], day(0), day(30))
+    ]
+    assert [alert.user_count for alert in alerts] == [10, 20, 40]
+    assert len({alert.alert_id for alert in alerts}) == 3
+    [direct] = Tracker().observe([ring(range(40))], day(0), day(30))
+    assert {alert.ring_id for alert in alerts} == {direct.ring_id}
+
+
+def test_fragments_of_a_ring_are_that_ring():
+    whole = [ring(range(100), range(10))]
+    halves = [ring(range(50), range(5)), ring(range(50, 100), range(5, 10))]
+    assert story([whole] + [halves] * 5 + [whole]) == [(13, "opened", 100)]
+
+
+def test_joined_fragments_pool_their_evidence_on_a_shared_target():
+    pieces = [ring("abc", "xy", score=20), ring("de", "yx", score=30)]
+    [_, (_, alert)] = watch(Tracker(), [[ring("abc", "xy")], pieces])
+
+    hits = {user.id: {alert.objects[at].id for at in user.targets} for user in alert.users}
+    assert hits == {user: {"x", "y"} for user in "abcde"}
+    assert alert.score == 30
+    assert alert.summary.startswith("5 accounts act on 2 targets in 2 groups")
+    x = alert.objects[0]
+    assert (x.events, x.ring_events, x.ring_share) == (50, 40, 0.8)
+    assert sum(x.timeline.ring_events) == sum(x.ratings.ring) == x.periods[0].ring_events == 40
+
+
+def test_each_account_of_joined_fragments_still_points_at_its_own_targets():
+    pieces = [ring("a", "z", score=30), ring("bn", "y", score=20)]
+    [_, (_, alert)] = watch(Tracker(), [[ring("ab", "yz")], pieces])
+    hits = {user.id: [alert.objects[at].id for at in user.targets] for user in alert.users}
+    assert hits == {"a": ["z"], "b": ["y"], "n": ["y"]}
+
+
+def test_two_rings_on_the_same_targets_keep_their_own_ids():
+    both = [ring(range(100)), ring(range(100, 110))]
+    alerts = [alert for _, alert in watch(Tracker(), [both, both[::-1], both, both])]
+    assert [alert.user_count for alert in alerts] == [100, 10]
+    assert alerts[0].ring_id != alerts[1].ring_id
+
+
+def test_a_small_ring_that_shares_a_target_is_not_swallowed_by_a_large_one():
+    large, small = ring(range(500), range(40)), ring(range(600, 608), [0])
+    assert story([[large], [large, small]]) == [(13, "opened", 500), (14, "opened", 8)]
+
+
+def test_the_page_gets_newer_evidence_than_the_last_alert():
+    tracker, early = Tracker(), ring(range(50))
+    later = replace(early, objects=tuple(replace(t, ring_events=45) for t in early.objects))
+    [(_, opened)] = watch(tracker, [[early], [later], [early]])
+    [shown] = tracker.recent()
+    assert (shown.alert_id, shown.window_end) == (opened.alert_id, opened.window_end)
+    assert (shown.objects[0].ring_events, shown.evidence_end.timestamp()) == (45, day(14))
+
+
+def test_a_snapshot_without_times_has_no_window():
+    [alert] = Tracker().observe([ring("ab")], None, None)
+    assert (alert.status, alert.window_start, alert.window_end) == ("opened", None, None)
+
+
+def test_memory_stays_flat_as_rings_and_accounts_come_and_go():
+    def rings(n):
+        rolling = ring(range(10_000 + 10 * n, 10_050 + 10 * n), "ab")
+        return [rolling, ring([f"u{n:03}"], [f"o{n:03}"])]
+
+    tracker = Tracker()
+    watch(tracker, map(rings, range(100)), first=100)
+    size = len(tracker.dump())
+    watch(tracker, map(rings, range(100, 200)), first=200)
+    assert len(tracker.dump()) < 1.05 * size
+    assert [alert.status for alert in tracker.recent()].count("closed") == 20
+
+
+def test_an_observation_that_fails_changes_nothing():
+    tracker = Tracker()
+    tracker.observe([ring("ab", "x")], day(0), day(30))
+    before = tracker.dump()
+    with pytest.raises(ValueError, match="NaN"):
+        watch(tracker, [[ring("abcd", "x"), ring("e", "y", attack=(float("nan"), 1))]], first=31)
+    assert tracker.dump() == before
+
+
+@pytest.mark.parametrize("data", [b"", b"\x93\x01\x02\x03", Tracker().dump()[:-1]])
+def test_damaged_state_is_refused(data):
+    with pytest.raises(ValueError, match="not the state of a ring tracker"):
+        Tracker.load(data)
+
+
+spans = st.builds(lambda start, n: range(start, start + n), st.integers(0, 40), st.integers(1, 9))
+
+
+@settings(deadline=None, max_examples=40, derandomize=True)
+@given(st.lists(st.lists(st.builds(ring, spans, spans), max_size=3), max_size=15))
+def test_restarts_change_no_alert_and_each_ring_opens_before_it_changes(windows):
+    undisturbed = watch(Tracker(), windows, first=36)
+
+    saved, restarted = Tracker().dump(), []
+    for end, rings in enumerate(windows, 36):
+        tracker = Tracker.load(saved)
+        restarted += watch(tracker, [rings], first=end)
+        saved = tracker.dump()
+
+    assert restarted == undisturbed
+    assert len({alert.alert_id for _, alert in undisturbed}) == len(undisturbed)
+    is_open = {}
+    for _, alert in undisturbed:
+        assert is_open.get(alert.ring_id, False) == (alert.status != "opened")
+        is_open[alert.ring_id] = alert.status != "closed"
+    assert Tracker.load(saved).open_rings == sum(is_open.values())

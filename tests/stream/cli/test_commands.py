@@ -1,0 +1,187 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pyarrow.csv
+import pyarrow.json
+import pyarrow.parquet
+import pytest
+
+from stream.alerts import encode, encode_parts
+from stream.cli.main import main
+from stream.traffic import generate
+from tests.broker import PATIENCE, create_topic, produce, read_topic
+from tests.made_up import alert
+
+SCHEMA = json.loads((Path(__file__).parents[3] / "docs/alert.schema.json").read_text())
+pytestmark = pytest.mark.usefixtures("restored_logging")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run `holoscope` in an empty folder, check its exit status, and return what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["holoscope", *line.split()])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        printed = capsys.readouterr()
+        assert exit.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def truth(run):
+    """The ring that is planted in events.csv."""
+    run("generate --events 30000 --output events.csv --truth truth.json")
+    return json.loads(Path("truth.json").read_text())[0]
+
+
+def alerts_in(printed):
+    alerts = [json.loads(line) for line in printed.out.splitlines()]
+    for each in alerts:
+        jsonschema.validate(each, SCHEMA)
+    return alerts
+
+
+def ids(members):
+    return {member["id"] for member in members}
+
+
+def test_the_demo_names_the_planted_ring_within_80_columns_and_writes_its_page(run):
+    text = run("demo --report rings.html").out
+    ring_id = text.split("The planted ring is ")[1][:16]
+    assert f"opened   {ring_id}" in text
+    assert text.count("opened") == 1
+    assert "12 of its 12 targets" in " ".join(text.split())
+    assert all(len(line) <= 80 for line in text.splitlines() if "file://" not in line)
+    assert ring_id in Path("rings.html").read_text()
+
+
+def test_detect_prints_the_planted_ring_as_an_alert_of_the_published_schema(run, truth):
+    [found] = alerts_in(run("detect events.csv --format jsonl --report rings.html"))
+    assert len(ids(found["users"]) ^ set(truth["users"])) <= 0.1 * len(truth["users"])
+    assert ids(found["objects"]) == set(truth["objects"])
+    assert found["alert_id"] in Path("rings.html").read_text()
+
+
+@pytest.mark.usefixtures("truth")
+def test_a_snapshot_without_times_gives_an_alert_without_a_window(run):
+    [found] = alerts_in(run("detect events.csv --timestamp none --method paper --format jsonl"))
+    assert (found["window_start"], found["window_end"]) == (None, None)
+
+
+def test_a_replay_follows_the_ring_from_opened_to_closed_under_one_id(run, truth):
+    alerts = alerts_in(run("replay events.csv --window 12d --every 1d --format jsonl"))
+    assert len({each["ring_id"] for each in alerts}) == 1
+    assert [each["status"] for each in alerts if each["status"] != "updated"] == [
+        "opened",
+        "closed",
+    ]
+    assert len(ids(alerts[-1]["users"]) ^ set(truth["users"])) <= 0.1 * len(truth["users"])
+
+
+@pytest.mark.usefixtures("truth")
+def test_finding_nothing_is_a_success_that_says_what_was_examined(run):
+    assert "No rings found. Examined 30,000 events" in run("detect events.csv --min-score 1e9").out
+
+
+@pytest.mark.parametrize("side", ["user", "object"])
+def test_the_allow_list_exempts_its_ids(run, truth, side):
+    lines = [f"{side} {name}\r\n" for name in truth[f"{side}s"]]
+    Path("allowed.txt").write_text("".join(["\ufeff# Known good\n\n", *lines]))
+    assert run("detect events.csv --allow-list allowed.txt --format jsonl").out == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("a.csv", pyarrow.csv.read_csv),
+        ("a.csv.gz", pyarrow.csv.read_csv),
+        ("a.jsonl.zst", pyarrow.json.read_json),
+        ("a.parquet", pyarrow.parquet.read_table),
+    ],
+)
+def test_generate_writes_the_same_events_in_every_format(run, name, read):
+    run(f"generate --events 900 --seed 4 --output {name}")
+    events = generate(900, 4).events
+    assert read(name).to_pydict() == {
+        "user": events.users.to_pylist(),
+        "object": events.objects.to_pylist(),
+        "timestamp": events.times.tolist(),
+        "rating": events.ratings.tolist(),
+    }
+
+
+def test_generate_sends_to_kafka_what_it_would_print(run, brokers):
+    topic = create_topic(brokers)
+    run(f"generate --events 900 --brokers {brokers} --topic {topic} --rate 100000")
+    sent = [record.value.decode() for record in read_topic(brokers, topic)]
+    assert len(sent) == 900
+    assert sent == run("generate --events 900").out.splitlines()
+
+
+def test_alerts_prints_a_split_and_repeated_alert_once(run, brokers):
+    topic, whole = create_topic(brokers), alert(range(300))
+    produce(brokers, topic, encode_parts(whole, 3000) * 2)
+    command = f"alerts --brokers {brokers} --alert-topic {topic} --no-follow"
+    assert run(f"{command} --format jsonl").out.encode() == encode(whole) + b"\n"
+    rows = [line.split() for line in run(command).out.splitlines()[1:]]
+    assert rows == [["2025-01-31", "00:00", "opened", whole.ring_id, "50", "300", "10"]]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("detect missing.csv", "missing.csv"),
+        ("detect a.csv --rating-scale five", "Write it as 1..5"),
+        ("detect a.csv --rating-scale 5..-1", "--rating-scale must run from low to high"),
+        ("detect a.csv --min-score -1", "--min-score must be zero or more"),
+        ("detect a.csv --min-score nan", "--min-score must be zero or more"),
+        ("detect a.csv --blocks 2", "--blocks needs --method paper"),
+        ("detect a.csv --method paper --min-score 3", "--min-score needs --method full"),
+        ("detect a.csv --allow-list missing.txt", "cannot read missing.txt"),
+        ("detect a.csv --allow-list a.csv", 'a.csv, line 1: cannot tell whether "u1,o1"'),
+        ("detect a.csv --report no/rings.html", "the folder no does not exist"),
+        ("detect a.csv --report .", "is a folder"),
+        ("detect --report a.csv b.csv", "would overwrite a.csv"),
+        ("generate --events 5 --output a.txt", "End its name in"),
+        ("generate --events 5 --topic events", "--brokers and --topic go together"),
+        ("generate --events 5 --rate 5", "need --brokers"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_one_line_of_advice(run, line, advice):
+    Path("a.csv").write_text("u1,o1\n")
+    printed = run(line, status=2)
+    assert printed.out == ""
+    assert advice in printed.err
+    assert printed.err.count("\n") == 1
+    assert Path("a.csv").read_text() == "u1,o1\n"
+
+
+def test_a_full_disk_exits_with_1(run):
+    Path("full.csv").symlink_to("/dev/full")
+    assert "cannot write full.csv" in run("generate --events 9000 --output full.csv", status=1).err
+
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "stream", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE)
+    return {line.rpartition("|")[2].strip().split(".")[0] for line in done.stderr.splitlines()}
+
+
+def test_help_imports_nothing_heavy():
+    heavy = {"jinja2", "kafka", "numba", "numpy", "pandas", "prometheus_client", "pyarrow", "scipy"}
+    assert imported_by("--help") & {"typer", *heavy} == {"typer"}
+
+
+@pytest.mark.usefixtures("truth")
+def test_detect_to_json_imports_nothing_that_it_does_not_use():
+    unused = {"dask", "distributed", "jinja2", "kafka", "pandas", "prometheus_client", "rich"}
+    assert imported_by("detect", "events.csv", "--format=jsonl") & {"numba", *unused} == {"numba"}

@@ -1,0 +1,22 @@
+import sys
+
+from stream.cli.output import Format, Output, progress
+from stream.report import View
+from tests.made_up import alert
+
+
+def test_a_report_keeps_rings_that_the_last_view_has_forgotten(tmp_path):
+    early, late = alert(["early-account"], "x"), alert(["late-account"], "y")
+    output = Output(Format.JSONL, tmp_path / "rings.html")
+    output.emit([early, late])
+    output.finish(View([late], windows_examined=9))
+    page = (tmp_path / "rings.html").read_text()
+    assert (page.count("early-account"), page.count("late-account")) == (1, 1)
+
+
+def test_progress_shows_on_a_terminal_only(capsys, monkeypatch):
+    progress("Working", 1, 4)
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    progress("Working", 1, 4)
+    assert capsys.readouterr() == ("", "\x1b[K[#####...............]  25% Working\r")

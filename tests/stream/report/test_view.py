@@ -1,0 +1,45 @@
+import pytest
+
+from stream.report import View
+from stream.report.page import render_page
+from stream.report.terminal import print_alert, print_view
+from tests.made_up import AWKWARD_IDS, alert, day
+
+
+@pytest.mark.parametrize(
+    ("view", "phrases"),
+    [
+        (View(), ["Nothing examined yet", "No window has been examined."]),
+        (View(windows_examined=1), ["Nothing examined yet", "Examined 0 events."]),
+        (View([], day(0), day(30), 10, 3, True), ["No rings so far", "window is still filling"]),
+        (
+            View([], day(0), day(30), 1234, 1),
+            ["No rings found", "1,234 events from 2025-01-01 00:00 to 2025-01-31 00:00 UTC"],
+        ),
+    ],
+)
+def test_without_rings_the_page_and_the_terminal_say_what_was_examined(view, phrases, capsys):
+    print_view(view, report=None)
+    for text in (" ".join(capsys.readouterr().out.split()), render_page(view)):
+        assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def printed(capsys, monkeypatch, shown):
+    monkeypatch.setenv("COLUMNS", "80")
+    print_alert(shown, heading=True)
+    print_view(View([shown], day(0), day(30), 1234, 1), report=None)
+    return capsys.readouterr().out
+
+
+def test_the_terminal_gives_each_targets_evidence(capsys, monkeypatch):
+    text = " ".join(printed(capsys, monkeypatch, alert(range(100), ["item"])).split())
+    assert "item 20 of 50 40% 5.0 vs 2.0 2025-01-11, 2 d" in text
+    assert "Accounts 0, 1, 2, 3, 4, 5, 6, 7 and 92 more" in text
+
+
+@pytest.mark.parametrize("name", [*AWKWARD_IDS, pytest.param("x" * 500, id="long")])
+def test_any_id_stays_text_within_80_columns(capsys, monkeypatch, name):
+    text = printed(capsys, monkeypatch, alert([name], [name], score=123_456))
+    assert all(line.isprintable() and len(line) <= 80 for line in text.split("\n"))
+    if name.isprintable() and len(name) < 40:
+        assert f"Accounts  {name}" in text

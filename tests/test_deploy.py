@@ -1,0 +1,71 @@
+"""The deployment files name only things that exist. tests/system runs them with real tools."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+import typer.main
+import yaml
+
+from stream.cli.main import app
+from stream.service.metrics import Metrics
+
+ROOT = Path(__file__).parents[1]
+COMMANDS = typer.main.get_command(app).commands
+RULES = yaml.safe_load((ROOT / "deploy/prometheus/rules.yml").read_text())["groups"][0]["rules"]
+COMPOSE = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())
+
+
+@pytest.mark.parametrize("file", ["deploy/prometheus/rules.yml", "deploy/grafana/dashboard.json"])
+def test_every_metric_in_the_rules_and_the_dashboard_exists(file):
+    exported = {sample.name for family in Metrics().registry.collect() for sample in family.samples}
+    named = set(re.findall(r"\bholoscope_\w+", (ROOT / file).read_text()))
+    assert len(named) > 5
+    assert named - exported == set()
+
+
+@pytest.mark.parametrize(
+    "file", ["Dockerfile", "deploy/compose.yaml", "deploy/kubernetes/holoscope.yaml"]
+)
+def test_every_variable_is_an_option_of_serve(file):
+    named = {name.lower() for name in re.findall(r"HOLOSCOPE_(\w+)", (ROOT / file).read_text())}
+    assert len(named) > 2
+    assert named - {option.name for option in COMMANDS["serve"].params} == set()
+
+
+def test_the_traffic_container_runs_a_valid_command():
+    name, *arguments = COMPOSE["services"]["traffic"]["command"]
+    options = COMMANDS[name].make_context(name, arguments).params
+    service = COMPOSE["services"]["holoscope"]["environment"]
+    assert options["brokers"] == service["HOLOSCOPE_BROKERS"]
+    assert options["topic"] == service["HOLOSCOPE_INPUT_TOPIC"]
+
+
+def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
+    services = COMPOSE["services"].values()
+    ports = [port for service in services for port in service.get("ports", ())]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+    sources = [
+        volume.split(":")[0] for service in services for volume in service.get("volumes", ())
+    ]
+    assert {name for name in sources if not (ROOT / "deploy" / name).is_file()} == set(
+        COMPOSE["volumes"]
+    )
+
+
+def test_every_rule_has_a_test_and_advice():
+    names = {rule["alert"] for rule in RULES}
+    for file in ("deploy/prometheus/rules.test.yml", "docs/operations.md"):
+        assert set(re.findall(r"HoloScope[A-Z]\w+", (ROOT / file).read_text())) == names
+
+
+def test_no_two_panels_of_the_dashboard_overlap():
+    panels = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text())["panels"]
+    cells = [
+        (box["x"] + x, box["y"] + y)
+        for box in (panel["gridPos"] for panel in panels)
+        for x in range(box["w"])
+        for y in range(box["h"])
+    ]
+    assert len(cells) == len(set(cells)) > 0
