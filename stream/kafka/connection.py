@@ -129,9 +129,12 @@ class _Network:
         connect = manager.get_connection
 
         def connect_and_listen(*args: Any, **kwargs: Any) -> Any:
+            if manager.bootstrapped:
+                return connect(*args, **kwargs)
+            if isinstance(self.failure, _LOGIN_ERRORS):
+                raise self.failure  # Trying a wrong password again could lock the account.
             connection = connect(*args, **kwargs)
-            if not manager.bootstrapped:
-                connection.init_future.add_errback(self._note)
+            connection.init_future.add_errback(self._note)
             return connection
 
         manager.get_connection = connect_and_listen

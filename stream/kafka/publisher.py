@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -30,6 +31,19 @@ _REFUSALS = (
 )
 
 
+@dataclass(slots=True)
+class _Entry:
+    message: Message
+    size: int
+    delivered: bool = False
+
+    def fall_back(self) -> bool:
+        """Swap a refused message for its fallback, if it has one."""
+        fallback = self.message.fallback
+        self.message = fallback or self.message
+        return fallback is not None
+
+
 class Publisher:
     """A queue that a message leaves only when the broker has confirmed it.
 
@@ -46,7 +60,7 @@ class Publisher:
         self._connection = connection
         self._on_delivery = on_delivery
         self._producer: Any = None
-        self._queue: deque[Message] = deque()
+        self._queue: deque[_Entry] = deque()
         self._bytes = 0
         self._changed = threading.Condition()
         self._stopping = threading.Event()
@@ -56,9 +70,10 @@ class Publisher:
         return len(self._queue) >= FULL_MESSAGES or self._bytes >= FULL_BYTES
 
     def submit(self, messages: Sequence[Message]) -> None:
+        entries = [_Entry(message, message.size) for message in messages]
         with self._changed:
-            self._queue.extend(messages)
-            self._bytes += sum(message.size for message in messages)
+            self._queue.extend(entries)
+            self._bytes += sum(entry.size for entry in entries)
             self.submitted += len(messages)
             self._changed.notify_all()
 
@@ -76,9 +91,9 @@ class Publisher:
     def run(self) -> None:
         """Deliver until stopped."""
         pause = 0.25
-        while messages := self._next_messages():
+        while entries := self._next_entries():
             try:
-                self._deliver(messages)
+                self._deliver(entries)
                 self.problem, pause = None, 0.25
             except ServiceError as error:
                 self.problem = str(error)
@@ -87,35 +102,38 @@ class Publisher:
                 pause = min(2 * pause, LONGEST_BACKOFF)
         self._close()
 
-    def _next_messages(self) -> list[Message]:
+    def _next_entries(self) -> list[_Entry]:
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._stopping.is_set())
-            return [] if self._stopping.is_set() else list(islice(self._queue, IN_FLIGHT))
+            if self._stopping.is_set():
+                return []
+            return [entry for entry in islice(self._queue, IN_FLIGHT) if not entry.delivered]
 
-    def _deliver(self, messages: list[Message]) -> None:
+    def _deliver(self, entries: list[_Entry]) -> None:
         self._producer = self._producer or self._connection.producer()
-        message = messages[0]
+        entry, futures = entries[0], []
         try:
-            futures = []
-            for message in messages:
-                futures.append(self._send(message))
-            for message, future in zip(messages, futures, strict=True):
+            for entry in entries:
+                futures.append(self._send(entry))
+            for entry, future in zip(entries, futures, strict=True):
                 try:
                     future.get(CONFIRM_SECONDS)
                 except _REFUSALS:
-                    if message.fallback is None:
+                    if not entry.fall_back():
                         raise
-                    self._send(message.fallback).get(CONFIRM_SECONDS)
-                self._confirm(message)
+                else:
+                    self._confirm(entry)
         except errors.KafkaError as error:
             advice = "Check that it exists and may be written to"
             if isinstance(error, errors.MessageSizeTooLargeError):
                 advice = "Set --kafka-option max_request_size to its max.message.bytes"
-            raise ServiceError(
-                f"Cannot publish to topic {message.topic!r} ({type(error).__name__}). {advice}."
-            ) from None
+            cause = f"{entry.message.topic!r} ({type(error).__name__})"
+            raise ServiceError(f"Cannot publish to topic {cause}. {advice}.") from None
+        if not all(entry.delivered for entry in entries):
+            self._close()  # A refusal leaves a gap in an idempotent producer's sequence.
 
-    def _send(self, message: Message) -> Any:
+    def _send(self, entry: _Entry) -> Any:
+        message = entry.message
         try:
             return self._producer.send(
                 message.topic,
@@ -125,15 +143,17 @@ class Publisher:
                 timestamp_ms=message.timestamp_ms,
             )
         except _REFUSALS:
-            if message.fallback is None:
+            if not entry.fall_back():
                 raise
-            return self._send(message.fallback)
+            return self._send(entry)
 
-    def _confirm(self, message: Message) -> None:
-        self._on_delivery(message)
+    def _confirm(self, entry: _Entry) -> None:
+        entry.delivered = True
+        self._on_delivery(entry.message)
         with self._changed:
-            self._bytes -= self._queue.popleft().size
-            self.confirmed += 1
+            while self._queue and self._queue[0].delivered:
+                self._bytes -= self._queue.popleft().size
+                self.confirmed += 1
             self._changed.notify_all()
 
     def _close(self) -> None:

@@ -29,7 +29,12 @@ COMPLAINT_SECONDS = 60.0
 
 
 class Intake:
-    """Gives every record exactly one outcome."""
+    """Gives every record exactly one outcome.
+
+    Attributes:
+        records: The outcomes over the life of the state folder.
+        last_dead_letter: Its place among the publisher's messages.
+    """
 
     def __init__(
         self,
@@ -41,6 +46,7 @@ class Intake:
         metrics: Metrics,
     ) -> None:
         self.records: Counter[str] = Counter()
+        self.last_dead_letter = 0
         self._options = options
         self._decoder = decoder
         self._windows = windows
@@ -98,6 +104,7 @@ class Intake:
         self._publisher.submit(
             [dead_letter(records[row], stage, reason, topic) for row, stage, reason in invalid]
         )
+        self.last_dead_letter = self._publisher.submitted
         if time.monotonic() - self._complained_at >= COMPLAINT_SECONDS:
             self._complained_at = time.monotonic()
             row, _, reason = invalid[0]

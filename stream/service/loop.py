@@ -181,7 +181,8 @@ class Service:
                 detected_at=self._detection.detected_at,
             )
             rings = Rings(self._detection.findings, self._outbox.alerts())
-            self._saver.start(Saved(checkpoint, rings, self._outbox.unsaved))
+            state = Saved(checkpoint, rings, self._outbox.unsaved)
+            self._saver.start(state, self._intake.last_dead_letter)
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS

@@ -83,17 +83,17 @@ class Saver:
         pressing = urgent or bool(self.problem) or self._unsaved_events >= DUE_EVENTS
         return pressing or waited >= self._interval
 
-    def start(self, state: Saved) -> None:
+    def start(self, state: Saved, last_dead_letter: int) -> None:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
         if last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings):
             self._ended_at = time.monotonic()
             return
-        added, published = list(self._unsaved), self._publisher.submitted
+        added = list(self._unsaved)
 
         def save() -> Saved | None:
             # An offset may be saved only when the dead letters before it have been delivered.
-            if not self._publisher.wait_for(published):
+            if not self._publisher.wait_for(last_dead_letter):
                 return None
             self._folder.save(state.checkpoint, state.rings, added)
             return state

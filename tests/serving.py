@@ -1,0 +1,251 @@
+"""Ways to run the service in tests and benchmarks: on a thread, or as the real command."""
+
+import re
+import subprocess
+import sys
+import threading
+import urllib.error
+import urllib.request
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+from prometheus_client.parser import text_string_to_metric_families
+
+from holoscope import Account, Events, Ring, Target, Update
+from stream.alerts import Inbox
+from stream.ingest.options import InputOptions
+from stream.ingest.records import RecordDecoder
+from stream.kafka.connection import Connection
+from stream.pipeline.replay import replay
+from stream.service.background import in_background
+from stream.service.loop import Service
+from stream.service.options import ServiceOptions
+from stream.state import StateFolder
+from tests.broker import PATIENCE, create_topic, read_topic, wait_until
+
+DAY = 86_400
+START = 19_000 * DAY
+
+
+def events_of(rows):
+    """Return `Events` for (user, object, time) rows."""
+    users, objects, times = zip(*rows, strict=True) if rows else ((), (), ())
+    text = pa.large_string()
+    return Events(pa.array(users, text), pa.array(objects, text), np.array(times, float))
+
+
+def rows_of(events):
+    columns = events.users.to_pylist(), events.objects.to_pylist(), events.times.tolist()
+    return list(zip(*columns, strict=True))
+
+
+def values_of(rows):
+    """Return Kafka values for (user, object, time) rows, which may end with a rating."""
+    names = ("user", "object", "timestamp", "rating")
+    return [msgspec.json.encode(dict(zip(names, row, strict=False))) for row in rows]
+
+
+def values_of_events(events):
+    if events.ratings is None:
+        return values_of(rows_of(events))
+    rated = zip(rows_of(events), events.ratings.tolist(), strict=True)
+    return values_of((*row, rating) for row, rating in rated)
+
+
+def story(days=20, per_day=24):
+    """Return steady traffic in time order, with five `bad` accounts that strike on day 5."""
+    step = DAY // per_day
+    rows = [(f"u{n}", f"o{n % 7}", START + n * step) for n in range(days * per_day)]
+    rows += [(f"bad{n}", "victim", START + 5 * DAY + n) for n in range(5)]
+    return sorted(rows, key=lambda row: row[2])
+
+
+class ListDetector:
+    """Keeps the detector's contract with a list. Its ring is all accounts named `bad...`."""
+
+    def __init__(self, before_rings=lambda: None):
+        self.rows = []
+        self.seen = []
+        self._before_rings = before_rings
+
+    def update(self, added, *, start, end):
+        assert (added.times < end).all()
+        rows = self.rows + rows_of(added)
+        self.rows = sorted(row for row in rows if row[2] >= start)
+        self._span = (start, end)
+        return Update(len(self.rows), 1, 1, len(added), len(rows) - len(self.rows))
+
+    def rings(self):
+        self._before_rings()
+        self.seen.append((*self._span, self.rows))
+        bad = sorted({user for user, _, _ in self.rows if user.startswith("bad")})
+        if not bad:
+            return []
+        target = Target(id="victim", score=1.0, events=len(bad), ring_events=len(bad))
+        users = tuple(Account(user, 1.0, (0,)) for user in bad)
+        return [Ring(score=20.0, hs_score=1.0, summary="A ring.", users=users, objects=(target,))]
+
+    def clear(self):
+        self.rows = []
+
+
+@dataclass(frozen=True)
+class Topics:
+    """An input, an alert and a dead-letter topic of their own."""
+
+    brokers: str
+    input: str
+    alert: str
+    dead_letter: str
+
+    @classmethod
+    def create(cls, brokers, partitions=1):
+        return cls(brokers, *(create_topic(brokers, count) for count in (partitions, 1, 1)))
+
+    def alerts(self):
+        """Return the alerts published so far, whole and without repeats."""
+        inbox = Inbox()
+        alerts = (inbox.add(record.value) for record in read_topic(self.brokers, self.alert))
+        return [alert for alert in alerts if alert]
+
+    def dead_letters(self):
+        return read_topic(self.brokers, self.dead_letter)
+
+
+class Observed:
+    """Waiting on a service's metrics."""
+
+    def wait_for(self, name, value, **labels):
+        wait_until(lambda: self.metric(name, **labels) == value, f"{name} {labels} to be {value}")
+
+    def wait_until_read(self, records):
+        """Wait until this many records are accounted for, over the life of the state folder."""
+        self.wait_for("state_records", records)
+
+    def wait_until_examined(self, end, events):
+        self.wait_for("window_end_timestamp_seconds", end)
+        self.wait_for("window_events", events)
+
+    def metric(self, name, **labels):
+        """Return the sum of the series with these labels."""
+        values = [
+            sample.value
+            for family in self.families()
+            for sample in family.samples
+            if sample.name in (name, f"holoscope_{name}")
+            and labels.items() <= sample.labels.items()
+        ]
+        assert values, f"no metric {name} {labels}"
+        return sum(values)
+
+
+class ServiceThread(Observed):
+    """The service in this process, by default with a `ListDetector`."""
+
+    def __init__(self, topics, folder, detector=None, *, decoder=None, kafka=(), **changes):
+
+        options = ServiceOptions(
+            input_topic=topics.input,
+            alert_topic=topics.alert,
+            dead_letter_topic=topics.dead_letter,
+            group=topics.input,
+            window=5 * DAY,
+            every=DAY,
+            every_window=True,
+            allowed_lateness=0,
+            idle_timeout=0.3,
+            max_clock_skew=600,
+            max_events=10**6,
+            checkpoint_interval=0.1,
+        )
+        self.detector = detector or ListDetector()
+        self.service = Service(
+            replace(options, **changes),
+            Connection(topics.brokers, kafka),
+            decoder or RecordDecoder(InputOptions()),
+            self.detector,
+        )
+        self._folder = folder
+        self._stop = threading.Event()
+
+    def __enter__(self):
+        self._future = in_background("service", self._run, threading.Event())
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._future.result(PATIENCE)
+
+    def _run(self):
+        with StateFolder(self._folder) as folder:
+            self.service.run(folder, self._stop)
+
+    def families(self):
+        if self._future.done():
+            self._future.result()
+        return self.service.metrics.registry.collect()
+
+    def wait_for_problem(self, words):
+        wait_until(lambda: words in " ".join(self.service.health.problems), f"{words!r}")
+
+
+def holoscope_command(*arguments):
+    return [sys.executable, "-c", "from stream.cli.main import main; main()", *map(str, arguments)]
+
+
+class ServeProcess(Observed):
+    """`holoscope serve` on a free port of 127.0.0.1. Its log goes beside the state folder."""
+
+    def __init__(self, topics, folder, *arguments, env=None):
+        self._log = Path(f"{folder}.log")
+        command = ["serve", "--brokers", topics.brokers, "--input-topic", topics.input]
+        command += ["--alert-topic", topics.alert, "--dead-letter-topic", topics.dead_letter]
+        command += ["--state-dir", folder, "--listen", "127.0.0.1:0", *arguments]
+        with self._log.open("ab") as log:
+            self._log_start = log.tell()
+            self.process = subprocess.Popen(holoscope_command(*command), stderr=log, env=env)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait(PATIENCE)
+
+    def terminate(self):
+        """Send SIGTERM and return the exit status."""
+        self.process.terminate()
+        return self.process.wait(PATIENCE)
+
+    def log(self):
+        return self._log.read_bytes()[self._log_start :].decode()
+
+    def get(self, path, **headers):
+        """Return the status and the text of an answer."""
+        request = urllib.request.Request(wait_until(self._url, "the port") + path, None, headers)
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with direct.open(request, timeout=PATIENCE) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def families(self):
+        return text_string_to_metric_families(self.get("/metrics")[1])
+
+    def _url(self):
+        assert self.process.poll() is None, self.log()
+        found = re.search(r"Listening on (http://127\.0\.0\.1:\d+)/", self.log())
+        return found and found[1]
+
+
+def replayed(rows, detector=None):
+    """Return the alerts of `replay` on the schedule that `ServiceThread` has."""
+    windows = replay(events_of(rows), detector or ListDetector(), window=5 * DAY, every=DAY)
+    return [alert for examined in windows for alert in examined.alerts]

@@ -1,0 +1,96 @@
+import gc
+import logging
+import os
+import ssl
+import threading
+
+import pytest
+import trustme
+
+from stream.errors import InputError
+from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
+from stream.kafka.options import parse_options
+from tests.broker import free_port
+from tests.stream.kafka.doorman import LOGIN, PASSWORD, doorman
+
+
+def test_options_are_typed_and_may_be_spelled_as_for_other_clients():
+    assert parse_options([*LOGIN, "fetch-max-bytes=12", "check_crcs=False", "client_id=007"]) == {
+        "security_protocol": "SASL_PLAINTEXT",
+        "sasl_mechanism": "PLAIN",
+        "sasl_plain_username": "ann",
+        "sasl_plain_password": PASSWORD,
+        "fetch_max_bytes": 12,
+        "check_crcs": False,
+        "client_id": "007",
+    }
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("hunter2", "KEY=VALUE"),
+        ("sasl_plain_pasword=hunter2", "Did you mean sasl_plain_password"),
+        ("sasl_plain_password=hunter2", "no effect without"),
+        ("linger_ms=hunter2", "takes a number"),
+        ("check_crcs=hunter2", "true or false"),
+        ("ssl_cafile=hunter2", "file that exists"),
+        ("security_protocol=hunter2", "takes one of"),
+        ("security_protocol=SASL_SSL", "needs --kafka-option sasl_mechanism"),
+        ("acks=0", "guarantees depend"),
+        ("selector=hunter2", "Python object"),
+    ],
+)
+def test_a_bad_option_is_explained_without_repeating_its_value(option, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        parse_options([option])
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("brokers", ["", "127.0.0.1:port", "127.0.0.1:99999", "kafka://127.0.0.1"])
+def test_an_address_that_is_not_host_and_port_is_refused(brokers):
+    with pytest.raises(InputError, match="HOST:PORT"):
+        Connection(brokers)
+
+
+def test_each_client_gets_the_options_that_it_knows(brokers):
+    connection = Connection(brokers, ["linger_ms=7", "fetch_min_bytes=9"])
+    with connection.producer() as producer, connection.consumer() as consumer:
+        assert (producer.config["linger_ms"], consumer.config["fetch_min_bytes"]) == (7, 9)
+
+
+@pytest.mark.parametrize("client", ["consumer", "producer", "admin"])
+def test_failed_attempts_to_connect_leave_no_thread_or_socket_behind(client):
+    connection = Connection(f"127.0.0.1:{free_port()}", ["bootstrap_timeout_ms=100"])
+    gc.collect()
+    threads, files = set(threading.enumerate()), len(os.listdir("/dev/fd"))
+    for _ in range(3):
+        with pytest.raises(BrokerUnavailableError, match=r"Cannot reach Kafka at 127\.0\.0\.1"):
+            getattr(connection, client)()
+    gc.collect()
+    assert set(threading.enumerate()) <= threads
+    assert len(os.listdir("/dev/fd")) <= files
+
+
+def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(caplog):
+    caplog.set_level(logging.DEBUG)
+    with doorman() as (address, logins), pytest.raises(LoginRefusedError) as refusal:
+        Connection(address, LOGIN).admin()
+    assert logins == {("ann", PASSWORD)}
+    assert "Authentication failed" in str(refusal.value)
+    assert "hunter2" not in str(refusal.value) + caplog.text
+
+
+def test_the_login_travels_over_tls_only_to_a_broker_that_is_trusted(tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    options = [*LOGIN, "security.protocol=SASL_SSL"]
+    with doorman(lambda peer: context.wrap_socket(peer, server_side=True)) as (address, logins):
+        with pytest.raises(BrokerUnavailableError, match="certificate verify failed"):
+            Connection(address, options).admin()
+        assert not logins
+        with pytest.raises(LoginRefusedError):
+            Connection(address, [*options, f"ssl.ca.location={tmp_path / 'ca.pem'}"]).admin()
+        assert logins == {("ann", PASSWORD)}
