@@ -12,8 +12,11 @@ from msgspec.structs import replace
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Alert, Status
 
-MATERIAL_CHANGE = 0.1
-"""The share of the published accounts, or targets, that must change to be worth an alert."""
+MATERIAL_ACCOUNTS = 0.1
+"""The share of the published accounts that must change to be worth an alert."""
+
+MATERIAL_TARGETS = 0.05
+"""Likewise for targets, which are fewer and each need attention: of twenty, any one counts."""
 
 PATIENCE = 3
 """How many windows in a row must agree before members, or a whole ring, are given up."""
@@ -31,6 +34,14 @@ class Window(NamedTuple):
     number: int
     start: float
     end: float
+
+
+class Change(NamedTuple):
+    """Shares of the members in the last alert. `new` is the part of `gained` never published."""
+
+    new: float
+    gained: float
+    lost: float
 
 
 class Side(Struct):
@@ -56,17 +67,11 @@ class Side(Struct):
             if member in ids or seen > window.start
         }
 
-    def grew(self, ids: set[str]) -> bool:
-        """Tell whether enough of `ids` have never been published."""
-        return self._material(len(ids.difference(self.known, self.published)))
-
-    def differs(self, ids: set[str], *, count_losses: bool) -> bool:
-        gained = len(ids.difference(self.published))
-        lost = len(self.published) - (len(ids) - gained)
-        return self._material(gained + lost if count_losses else gained)
-
-    def _material(self, changed: int) -> bool:
-        return changed > 0 and changed >= MATERIAL_CHANGE * len(self.published)
+    def change(self, ids: set[str]) -> Change:
+        size = max(len(self.published), 1)
+        gained = ids.difference(self.published)
+        lost = len(self.published) - (len(ids) - len(gained))
+        return Change(len(gained.difference(self.known)) / size, len(gained) / size, lost / size)
 
 
 class History(Struct):
@@ -104,7 +109,8 @@ class History(Struct):
     def seen(self, draft: Alert, window: Window) -> Alert | None:
         """Take a new sighting, and return the alert that it calls for, if any."""
         users, objects = _members(draft)
-        grew = self.users.grew(users) or self.objects.grew(objects)
+        accounts, targets = self.users.change(users), self.objects.change(objects)
+        grew = _is_material(accounts.new, targets.new)
         struck_again = not _attack_is_before(draft, self.last_seen.end)
         self.users.refresh(users, window)
         self.objects.refresh(objects, window)
@@ -115,16 +121,17 @@ class History(Struct):
             return self.publish(draft, "updated", window)
 
         # An account does not become innocent because its events leave the window.
-        whole = not _has_begun_to_leave(self.alert, window)
-        if self.users.differs(users, count_losses=whole) or self.objects.differs(
-            objects, count_losses=whole
-        ):
+        if _has_begun_to_leave(self.alert, window):
+            differs = _is_material(accounts.gained, targets.gained)
+        else:
+            differs = _is_material(accounts.gained + accounts.lost, targets.gained + targets.lost)
+        if differs:
             if self.differs_since is None:
                 self.differs_since = window.number
             lasting = window.number - self.differs_since + 1 >= PATIENCE
             return self.publish(draft, "updated", window) if lasting else None
         self.differs_since = None
-        if _is_fuller(draft, self.alert):
+        if not _is_material(accounts.lost, targets.lost) and _is_fuller(draft, self.alert, window):
             kept = ("alert_id", "ring_id", "status", "window_start", "window_end", "opened_at")
             self.alert = replace(draft, **{name: getattr(self.alert, name) for name in kept})
         return None
@@ -147,6 +154,10 @@ class History(Struct):
 def digest(*facts: object) -> str:
     """Return an id that depends on the facts alone."""
     return hashlib.blake2b(msgspec.msgpack.encode(facts), digest_size=12).hexdigest()
+
+
+def _is_material(accounts: float, targets: float) -> bool:
+    return accounts >= MATERIAL_ACCOUNTS or targets >= MATERIAL_TARGETS
 
 
 def _members(alert: Alert) -> tuple[set[str], set[str]]:
@@ -172,8 +183,11 @@ def _has_begun_to_leave(alert: Alert, window: Window) -> bool:
     return not periods or any(start < window.start for start, _ in periods)
 
 
-def _is_fuller(draft: Alert, held: Alert) -> bool:
+def _is_fuller(draft: Alert, held: Alert, window: Window) -> bool:
+    """Tell whether `draft` shows more of the attack, or its aftermath and still the calm before."""
+
     def events(alert: Alert) -> int:
         return sum(target.ring_events for target in alert.objects)
 
-    return draft.user_count >= held.user_count and events(draft) >= events(held)
+    began = min((start for start, _ in _periods(draft)), default=window.start)
+    return events(draft) > events(held) or began > (window.start + window.end) / 2

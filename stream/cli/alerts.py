@@ -1,10 +1,13 @@
 """`holoscope alerts`: the alert topic, as whole alerts without repeats."""
 
+import os
+import shlex
 from typing import Annotated
 
 import typer
 
 from stream.cli.output import Format, FormatOption, Output
+from stream.errors import InputError
 
 __all__ = ["alerts"]
 
@@ -28,9 +31,8 @@ def alerts(
     kafka_option: Annotated[
         list[str] | None,
         typer.Option(
-            help="A kafka-python setting; may be repeated.",
+            help="A kafka-python setting; may be repeated. Adds to HOLOSCOPE_KAFKA_OPTION.",
             metavar="KEY=VALUE",
-            envvar="HOLOSCOPE_KAFKA_OPTION",
         ),
     ] = None,
     format: FormatOption = Format.TABLE,
@@ -39,7 +41,11 @@ def alerts(
     from stream.alerts.subscription import subscribe
     from stream.kafka.connection import Connection
 
+    try:
+        inherited = shlex.split(os.environ.get("HOLOSCOPE_KAFKA_OPTION", ""))
+    except ValueError:
+        raise InputError("HOLOSCOPE_KAFKA_OPTION has an unclosed quotation mark.") from None
     output = Output(format)
-    connection = Connection(brokers, kafka_option)
+    connection = Connection(brokers, [*inherited, *(kafka_option or ())])
     for alert in subscribe(connection, alert_topic, history=history, follow=follow):
         output.print(alert)

@@ -69,5 +69,5 @@ def _verdict(planted: PlantedRing, alerts: list[Alert]) -> str:
         f"The planted ring is {last.ring_id}. Its last alert names {caught(last)} of its "
         f"{len(planted.users)} accounts and {targets} of its {len(planted.objects)} targets, and "
         f"{last.user_count - caught(last)} innocent accounts. Its first came {delay:.1f} days "
-        f"into an attack of {(planted.end - planted.start) / DAY:.1f}."
+        f"into an attack that lasted {(planted.end - planted.start) / DAY:.1f} days."
     )

@@ -43,6 +43,13 @@ def print_alert(alert: Alert, *, heading: bool) -> None:
 def print_view(view: View, *, report: Path | None) -> None:
     """Print the gist of each ring, then what was examined."""
     console = _console()
+    with console.capture() as captured:
+        _print_view(console, view, report)
+    # Rich pads tables and wrapped lines, which shows when the text is copied or the window shrinks.
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+def _print_view(console: Console, view: View, report: Path | None) -> None:
     for alert in view.alerts[:MOST_RINGS]:
         console.print()
         _print_ring(console, alert)

@@ -15,8 +15,8 @@ function showOverview(ring) {
     ["Score", figure(ring.score)],
     ["Accounts", whole(ring.user_count)],
     ["Targets", whole(ring.object_count)],
-    ["Events on the targets", whole(ringEvents)],
-    ["Share of the targets’ traffic", percent(ringEvents / (allEvents || 1))],
+    ["Its events on them", whole(ringEvents)],
+    ["Its share of all their events", percent(ringEvents / (allEvents || 1))],
     attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
   ];
   const dates = [

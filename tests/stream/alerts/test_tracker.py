@@ -49,9 +49,10 @@ def test_small_changes_add_up_against_the_last_alert():
     assert story(windows) == [(13, "opened", 100), (16, "updated", 112)]
 
 
-def test_new_targets_are_a_material_change():
-    windows = [[ring(range(100), range(10))], [ring(range(100), range(12))]]
-    assert story(windows) == [(13, "opened", 100), (14, "updated", 100)]
+@pytest.mark.parametrize(("targets", "alerts"), [(11, 2), (20, 2), (21, 1)])
+def test_one_new_target_is_a_material_change_for_a_ring_of_up_to_twenty(targets, alerts):
+    windows = [[ring(range(100), range(count))] for count in (targets, targets + 1)]
+    assert len(story(windows)) == alerts
 
 
 def test_a_rim_that_comes_and_goes_is_published_once():
@@ -154,10 +155,17 @@ def test_a_small_ring_that_shares_a_target_is_not_swallowed_by_a_large_one():
 def test_the_page_gets_newer_evidence_than_the_last_alert():
     tracker, early = Tracker(), ring(range(50))
     later = replace(early, objects=tuple(replace(t, ring_events=45) for t in early.objects))
-    [(_, opened)] = watch(tracker, [[early], [later], [early]])
+    [(_, opened)] = watch(tracker, [[early], [later], [early]], first=30)
     [shown] = tracker.recent()
     assert (shown.alert_id, shown.window_end) == (opened.alert_id, opened.window_end)
-    assert (shown.objects[0].ring_events, shown.evidence_end.timestamp()) == (45, day(14))
+    assert (shown.objects[0].ring_events, shown.evidence_end.timestamp()) == (45, day(31))
+
+
+def test_the_page_keeps_the_window_that_has_the_attack_in_its_middle():
+    tracker = Tracker()
+    watch(tracker, [[ring(range(102))]] + [[ring(range(100))]] * 25)
+    [shown] = tracker.recent()
+    assert (shown.user_count, shown.evidence_end.timestamp()) == (100, day(24))
 
 
 def test_a_snapshot_without_times_has_no_window():

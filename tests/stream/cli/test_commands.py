@@ -127,7 +127,8 @@ def test_generate_sends_to_kafka_what_it_would_print(run, brokers):
     assert sent == run("generate --events 900").out.splitlines()
 
 
-def test_alerts_prints_a_split_and_repeated_alert_once(run, brokers):
+def test_alerts_prints_a_split_and_repeated_alert_once(run, brokers, monkeypatch):
+    monkeypatch.setenv("HOLOSCOPE_KAFKA_OPTION", "client_id='two words' client_rack=b")
     topic, whole = create_topic(brokers), alert(range(300))
     produce(brokers, topic, encode_parts(whole, 3000) * 2)
     command = f"alerts --brokers {brokers} --alert-topic {topic} --no-follow"
@@ -145,7 +146,7 @@ def test_alerts_prints_a_split_and_repeated_alert_once(run, brokers):
         ("detect a.csv --min-score -1", "--min-score must be zero or more"),
         ("detect a.csv --min-score nan", "--min-score must be zero or more"),
         ("detect a.csv --blocks 2", "--blocks needs --method paper"),
-        ("detect a.csv --method paper --min-score 3", "--min-score needs --method full"),
+        ("detect a.csv --method paper --min-score 99", "--min-score needs --method full"),
         ("detect a.csv --allow-list missing.txt", "cannot read missing.txt"),
         ("detect a.csv --allow-list a.csv", 'a.csv, line 1: cannot tell whether "u1,o1"'),
         ("detect a.csv --report no/rings.html", "the folder no does not exist"),
