@@ -11,6 +11,7 @@ from holoscope.events import Events
 from holoscope.evidence import ring_of
 from holoscope.fast_greedy import best_blocks
 from holoscope.features import Span
+from holoscope.full import all_rings
 from holoscope.keys import keys_of, keys_of_names
 from holoscope.overview import overview_of
 from holoscope.rings import Ring
@@ -93,7 +94,8 @@ def rings_in(shards: Shards, span: Span, settings: Settings) -> list[Ring]:
     overview = overview_of(shards, settings.rating_scale)
     if overview.visits == 0:
         return []
-    findings = best_blocks(shards, overview, settings)
+    method = all_rings if settings.method == "full" else best_blocks
+    findings = method(shards, overview, settings)
     return [ring_of(finding, shards, overview, span) for finding in findings]
 
 

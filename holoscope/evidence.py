@@ -13,7 +13,7 @@ from holoscope.histories import histories_of, names_of
 from holoscope.overview import Overview
 from holoscope.rings import Account, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.shards import Shards
-from holoscope.subgraph import starts_of
+from holoscope.ragged import starts_of
 from holoscope.summary import summary_of
 
 CHARTED_TARGETS = 500

@@ -9,7 +9,7 @@ import numpy as np
 from holoscope.arrays import Ints, Keys, Records
 from holoscope.ids import ABSENT
 from holoscope.shards import Shards
-from holoscope.subgraph import ranges, starts_of
+from holoscope.ragged import ranges, starts_of
 from holoscope.window import Window
 
 

@@ -22,6 +22,8 @@ class Overview(NamedTuple):
         visits: The number of distinct (user, object) pairs.
         low_below: Ratings below this are low. NaN if ratings tell nothing apart.
         high_above: Ratings above this are high.
+        low_share: The share of all ratings that are low.
+        high_share: The share that are high.
     """
 
     visits: int
@@ -30,6 +32,8 @@ class Overview(NamedTuple):
     steepest_drop: float
     low_below: float
     high_above: float
+    low_share: float = 0.0
+    high_share: float = 0.0
 
     @property
     def timed(self) -> bool:
@@ -50,7 +54,7 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
         low, high = rating_scale
     width = high - low if low < high else np.nan
     slack = 1e-6  # a rating on the boundary is neutral, however float32 rounded it
-    return Overview(
+    overview = Overview(
         int(visits.sum()),
         float(first.min()),
         float(last.max()),
@@ -58,11 +62,30 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
         low + (NEUTRAL_RATINGS[0] - slack) * width,
         low + (NEUTRAL_RATINGS[1] + slack) * width,
     )
+    if not overview.rated:
+        return overview
+    rated, lows, highs = np.sum(shards.ask(_ratings, overview), axis=0).tolist()
+    return overview._replace(low_share=lows / rated, high_share=highs / rated)
 
 
 def _extent(window: Window) -> Floats:
     drop = window.features.drops.max(initial=0)
     return np.array([*_extremes(window.edges.rows), drop, window.activity.sum(dtype=np.int64)])
+
+
+def _ratings(window: Window, overview: Overview) -> tuple[int, int, int]:
+    return _count_ratings(window.edges.rows, overview.low_below, overview.high_above)
+
+
+@kernel
+def _count_ratings(rows: Records, low_below: float, high_above: float) -> tuple[int, int, int]:
+    rated = lows = highs = 0
+    for row in range(len(rows)):
+        rating = rows[row]["rating"]
+        rated += not np.isnan(rating)
+        lows += rating < low_below
+        highs += rating > high_above
+    return rated, lows, highs
 
 
 @kernel

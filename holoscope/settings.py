@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-DEFAULT_MIN_SCORE = 10.0
+DEFAULT_MIN_SCORE = 3.0
 """The alert threshold; docs/method.md explains its unit."""
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from holoscope.arrays import Flags, Floats, Ints
 from holoscope.contrast import Signals, deviation, divergence, sums_by_object, suspiciousness
 from holoscope.kernels import kernel
-from holoscope.subgraph import WEIGHT, Subgraph, starts_of
+from holoscope.ragged import starts_of
+from holoscope.subgraph import WEIGHT, Subgraph
 
 ROUND_SHARE = 0.05
 """A round drops this share of the users at once, which makes the cost linear in the links."""

@@ -10,6 +10,7 @@ from holoscope.arrays import Floats, Ints, Keys, Records, Singles, Slots
 from holoscope.edges import Edges
 from holoscope.kernels import kernel
 from holoscope.overview import Overview
+from holoscope.ragged import ranges, starts_of
 from holoscope.shards import Shards
 from holoscope.threads import over_objects
 from holoscope.window import OUTSIDE, Window
@@ -45,22 +46,6 @@ class Subgraph(NamedTuple):
             starts, objects, self.amounts[links], self.totals[touched], self.priors[touched]
         )
         return part, touched
-
-
-def ranges(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Select `rows` of a ragged array. Return their new starts and their entries' old positions."""
-    lengths = starts[rows + 1] - starts[rows]
-    new_starts = starts_of(lengths)
-    return new_starts, np.repeat(starts[rows] - new_starts[:-1], lengths) + np.arange(
-        new_starts[-1]
-    )
-
-
-def starts_of(lengths: Ints) -> Ints:
-    """Return where each row of a ragged array starts, and where the last one stops."""
-    starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
-    return starts
 
 
 def drop_weights(drops: Singles, overview: Overview) -> Floats:

@@ -1,0 +1,145 @@
+"""Measures, on a case's raw events, the three ratios that the verdict is made of."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope import verdict
+from holoscope.arrays import Flags, Floats, Ints
+from holoscope.clock import Clock
+from holoscope.completion import Case
+from holoscope.overview import Overview
+from holoscope.ragged import ranges
+from holoscope.surges import Surges
+
+NORMAL_SWING = 2.0
+"""A platform's traffic may rise this many times over its level around a period, and be its own."""
+
+PLATFORM_RATINGS = 2.0
+"""An object's few outside ratings are filled up with this many of the platform's."""
+
+
+class Judgement(NamedTuple):
+    """A ring's score, and for each of its periods the visitors that would be usual in it."""
+
+    score: float
+    usual: Floats
+
+
+class _Events(NamedTuple):
+    """The events on the object of each period, one period after the other."""
+
+    periods: Ints
+    times: Floats
+    ratings: Floats
+    pairs: Ints  # one number for each (period, user)
+    ours: Flags
+    inside: Flags
+    attack: Flags  # a first visit inside any of the ring's periods on the object
+
+
+def judge(case: Case, member_times: Floats, clock: Clock, overview: Overview) -> Judgement:
+    """Judge a case whose members' visits, to any object, were made at `member_times`."""
+    ring, surges = case.ring, case.graph.surges.at(case.ring.surges)
+    events = _events(case, surges)
+    usual = np.maximum(surges.expected, _busier_flank(events, surges, clock))
+    chance = np.maximum(ring.chance, _chance_then(member_times, ring.hits, surges, clock, overview))
+    returning = np.maximum(ring.confirmed - _regulars(events, len(usual), overview), 0)
+    products = verdict.involvement(returning, surges.sizes, chance)
+    products *= verdict.burst(surges.sizes, usual, surges.ends - surges.starts)
+    if overview.rated:
+        products *= _rating_ratios(events, len(usual), overview)
+    return Judgement(verdict.score_of(products), surges.expected)
+
+
+def _events(case: Case, surges: Surges) -> _Events:
+    histories, owners = case.histories, case.owners[case.ring.surges]
+    starts, rows = ranges(histories.starts, owners)
+    periods = np.repeat(np.arange(len(owners)), np.diff(starts))
+    times = histories.rows["time"][rows]
+    inside = (times >= surges.starts[periods]) & (times <= surges.ends[periods])
+    attack = np.zeros(len(histories.rows), np.bool_)
+    attack[rows[inside]] = True
+    users, numbers = np.unique(histories.users[rows], return_inverse=True)
+    return _Events(
+        periods,
+        times,
+        histories.rows["rating"][rows].astype(np.float64),
+        np.unique(periods * len(users) + numbers, return_inverse=True)[1],
+        np.isin(users, case.members)[numbers],
+        inside,
+        attack[rows] & ~histories.rows["repeat"][rows],
+    )
+
+
+def _distinct_users(events: _Events, chosen: Flags, count: int) -> Ints:
+    period_of = np.full(len(events.pairs), -1)
+    period_of[events.pairs[chosen]] = events.periods[chosen]
+    return np.bincount(period_of[period_of >= 0], minlength=count)
+
+
+def _busier_flank(events: _Events, surges: Surges, clock: Clock) -> Ints:
+    """Return the visitors, new or not, in as much traffic just before or just after each period.
+
+    A launch fades and a class comes back, where an attack stops.
+    """
+    opens = clock.passed[clock.ticks(surges.starts)][events.periods]
+    closes = clock.passed[clock.ticks(surges.ends) + 1][events.periods]
+    at, others = clock.passed[clock.ticks(events.times)], ~events.attack & ~events.inside
+    before = others & (at < closes) & (at >= 2 * opens - closes)
+    after = others & (at >= closes) & (at < 2 * closes - opens)
+    counts = [_distinct_users(events, flank, len(surges.sizes)) for flank in (before, after)]
+    busier: Ints = np.maximum(*counts)
+    return busier
+
+
+def _regulars(events: _Events, count: int, overview: Overview) -> Ints:
+    """Count the members who keep coming back for longer than they were seen to stay away.
+
+    Their first visit is only the first that the snapshot shows.
+    """
+    last = np.empty(len(events.pairs))
+    last[events.pairs] = events.times  # an object's events are in time order
+    stays = last[events.pairs] - events.times > events.times - overview.first_time
+    return _distinct_users(events, events.ours & events.inside & events.attack & stays, count)
+
+
+def _chance_then(
+    member_times: Floats, hits: Floats, surges: Surges, clock: Clock, overview: Overview
+) -> Floats:
+    """Return the members' share of the platform's other traffic during each period.
+
+    Users of one era, or of one day's news, are most of the traffic of their time. So is a ring that
+    floods a small platform, but then the traffic is far above its level, and the share is cut.
+    """
+    ticks, total = np.sort(clock.ticks(member_times)), len(clock.passed) - 1
+    first, stop = clock.ticks(surges.starts), clock.ticks(surges.ends) + 1
+    traffic, length = clock.passed[stop] - clock.passed[first], stop - first
+    ours = np.searchsorted(ticks, stop) - np.searchsorted(ticks, first) - hits
+    shares = ((ours + 0.5) / (traffic * overview.visits - surges.sizes + 1)).clip(0, 1)
+    low, high = np.maximum(first - length, 0), np.minimum(stop + length, total)
+    around = (clock.passed[high] - clock.passed[low] - traffic) / np.maximum(high - low - length, 1)
+    level = length * np.maximum(around, 1 / total)
+    chances: Floats = shares * np.minimum(1, NORMAL_SWING * level / traffic)
+    return chances
+
+
+def _rating_ratios(events: _Events, count: int, overview: Overview) -> Floats:
+    """Return each period's rating ratio, for boosting or for smearing, whichever fits the ring."""
+    rated = ~np.isnan(events.ratings)
+    ring, outsiders = rated & events.ours & events.inside, rated & ~events.ours
+
+    def tally(chosen: Flags) -> Floats:
+        return np.bincount(events.periods[chosen], minlength=count).astype(np.float64)
+
+    options = [np.ones(count)]
+    for agrees, platform in (
+        (events.ratings > overview.high_above, overview.high_share),
+        (events.ratings < overview.low_below, overview.low_share),
+    ):
+        usual = tally(outsiders & ~agrees) + PLATFORM_RATINGS * (1 - platform)
+        usual /= tally(outsiders) + PLATFORM_RATINGS
+        options.append(verdict.rating(tally(ring), tally(ring & ~agrees), usual))
+    return max(options, key=lambda ratios: float(np.log(ratios).sum()))

@@ -1,0 +1,52 @@
+"""The score of a ring: how far its attack periods lie beyond what innocent crowds do.
+
+Each period has three ratios, one for each of the paper's signals: involvement, burst and rating.
+Innocent crowds reach a product of about `INNOCENT`, so each period adds the log10 of its product
+over that. docs/method.md states the null model.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from holoscope.arrays import Floats, Ints
+from holoscope.histogram import DAY
+
+INNOCENT = 10.0
+
+FREE_VISITORS = 4
+"""A period is drawn around its visitors, so the first few in it show nothing."""
+
+LEAST_USUAL_RATE = 1 / (7 * DAY)
+"""However quiet an object has been, one visitor a week is no surprise."""
+
+MOST_BURST = 100.0
+MOST_RATING = 4.0
+"""Going viral, or being loved, does not make a ring of a crowd, so these ratios are capped."""
+
+PROMISING = 4.0
+"""A group is followed up from this product on, before its ratings and exact periods are known."""
+
+
+def involvement(returning: Floats | Ints, sizes: Ints, chance: Floats | float = 0.0) -> Floats:
+    """Return the visitors who also made other hits, beyond `chance`, for each one who did not."""
+    ratios: Floats = np.maximum(returning - sizes * chance, 0.1) / (sizes - returning + 1)
+    return ratios
+
+
+def burst(sizes: Ints, usual: Floats, seconds: Floats) -> Floats:
+    """Return the visitors of each period for each one that is usual in that much time."""
+    floor = np.maximum(seconds * LEAST_USUAL_RATE, 1e-9)
+    ratios: Floats = np.clip((sizes - FREE_VISITORS) / (usual + floor), 1, MOST_BURST)
+    return ratios
+
+
+def rating(rated: Floats, dissent: Floats, usual_dissent: Floats) -> Floats:
+    """Return the dissenting ratings that outsiders would have given for each one the ring gave."""
+    ratios: Floats = np.minimum((rated * usual_dissent + 1) / (dissent + 1), MOST_RATING)
+    return ratios
+
+
+def score_of(products: Floats) -> float:
+    """Return a ring's score from the product of the ratios of each of its periods."""
+    return float(np.log10(products / INNOCENT).sum())
