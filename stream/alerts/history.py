@@ -49,29 +49,34 @@ class Side(Struct):
 
     Attributes:
         published: Those in the last alert.
-        known: All that were ever published, with the end of the last window that showed them.
+        known: All that were seen, with the end of the last window that showed each.
+        unnamed: Those of them that no alert has named.
     """
 
     published: list[str] = []
     known: dict[str, float] = {}
+    unnamed: list[str] = []
 
     def publish(self, ids: set[str], window: Window) -> None:
         self.published = sorted(ids)
-        self.known.update(dict.fromkeys(self.published, window.end))
+        self.known = dict.fromkeys(self.published, window.end) | self.known
+        self.unnamed = [member for member in self.unnamed if member not in ids]
 
     def refresh(self, ids: set[str], window: Window) -> None:
-        """Forget members not seen for a whole window, lest a long-lived ring grow for ever."""
-        self.known = {
-            member: window.end if member in ids else seen
-            for member, seen in self.known.items()
-            if member in ids or seen > window.start
-        }
+        """Note a sighting. Members unseen for a whole window are forgotten, to bound memory."""
+        unnamed = self._never_named(ids).union(self.unnamed)
+        recent = {member: seen for member, seen in self.known.items() if seen > window.start}
+        self.known = recent | dict.fromkeys(sorted(ids), window.end)
+        self.unnamed = sorted(unnamed.intersection(self.known))
 
     def change(self, ids: set[str]) -> Change:
         size = max(len(self.published), 1)
         gained = ids.difference(self.published)
         lost = len(self.published) - (len(ids) - len(gained))
-        return Change(len(gained.difference(self.known)) / size, len(gained) / size, lost / size)
+        return Change(len(self._never_named(ids)) / size, len(gained) / size, lost / size)
+
+    def _never_named(self, ids: set[str]) -> set[str]:
+        return ids.difference(self.known, self.published) | ids.intersection(self.unnamed)
 
 
 class History(Struct):

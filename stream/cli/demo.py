@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -43,31 +44,25 @@ def demo(
     traffic = generate(EVENTS, seed, days=DAYS)
     announce_compiling()
     windows = replay(traffic.events, Detector(Settings()), window=WINDOW_DAYS * DAY, every=DAY)
-    alerts: list[Alert] = []
     for done, examined in enumerate(windows, 1):
-        alerts += examined.alerts
         output.emit(examined.alerts)
         output.progress("Examining windows", done, len(windows))
     output.finish(examined.view)
-    output.remark(_verdict(traffic.rings[0], alerts))
+    output.remark(_verdict(traffic.rings[0], examined.view.alerts))
 
 
-def _verdict(planted: PlantedRing, alerts: list[Alert]) -> str:
-    """Compare the alerts with what was planted, which the detector never saw."""
-
-    def caught(alert: Alert) -> int:
-        return len(planted.users.intersection(user.id for user in alert.users))
-
-    hits = [alert for alert in alerts if 2 * caught(alert) > alert.user_count]
-    if not hits:
-        return f"The planted ring of {len(planted.users)} accounts was missed."
-    first, last = hits[0], hits[-1]
-    targets = len(planted.objects.intersection(target.id for target in last.objects))
-    assert first.window_end is not None
-    delay = (first.window_end.timestamp() - planted.start) / DAY
-    return (
-        f"The planted ring is {last.ring_id}. Its last alert names {caught(last)} of its "
-        f"{len(planted.users)} accounts and {targets} of its {len(planted.objects)} targets, and "
-        f"{last.user_count - caught(last)} innocent accounts. Its first came {delay:.1f} days "
-        f"into an attack that lasted {(planted.end - planted.start) / DAY:.1f} days."
-    )
+def _verdict(planted: PlantedRing, found: Sequence[Alert]) -> str:
+    """Compare the rings found with the one planted, of which the detector was not told."""
+    for ring in found:
+        accounts = len(planted.users.intersection(user.id for user in ring.users))
+        targets = len(planted.objects.intersection(target.id for target in ring.objects))
+        if 2 * accounts > ring.user_count and ring.opened_at is not None:
+            delay = (ring.opened_at.timestamp() - planted.start) / DAY
+            return (
+                f"The planted ring is {ring.ring_id}. Found: {accounts} of its "
+                f"{len(planted.users)} accounts and {targets} of its {len(planted.objects)} "
+                f"targets. Accounts wrongly named: {ring.user_count - accounts}. The first alert "
+                f"came {delay:.1f} days into an attack that lasted "
+                f"{(planted.end - planted.start) / DAY:.1f} days."
+            )
+    return f"The planted ring of {len(planted.users)} accounts was missed."

@@ -44,6 +44,11 @@ def test_a_ring_keeps_its_id_from_a_few_accounts_to_hundreds_and_out_of_the_wind
     assert sizes[-1] == 304
 
 
+def test_latecomers_too_few_for_an_alert_are_not_a_new_ring_when_only_they_remain():
+    windows = [[ring(range(100))], [ring(range(108))], [ring(range(100, 108), [9])]]
+    assert story(windows, first=40) == [(40, "opened", 100)]
+
+
 def test_small_changes_add_up_against_the_last_alert():
     windows = [[ring(range(size))] for size in (100, 104, 108, 112, 116)]
     assert story(windows) == [(13, "opened", 100), (16, "updated", 112)]
