@@ -27,7 +27,16 @@ _MARKS = {
 }
 _UTF8_CHARACTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xf4][\x80-\xbf]{2,3}")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+# Quotes, dashes and signs, which say nothing about the language, and the signs seldom seen.
+_WESTERN_PUNCTUATION = bytes.fromhex(
+    "80 85 91 92 93 94 95 96 97 99 a0 a1 a3 a9 ab ae b0 b4 ba bb bf"
+)
+_RARE_SIGN = re.compile(rb"[\x80-\xbf]")
 _RUNS_EXAMINED = 10_000
+_OTHER_FORMATS = re.compile(rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Obj\x01|ARROW1|%PDF-|SQLite format")
+# NUL pads fixed-width exports, and Hive separates columns with code 1.
+_CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19]")
+_MOST_CONTROL_CODES = 8
 
 
 def read_bytes(path: str, name: str) -> bytes:
@@ -68,9 +77,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
                 f"{name}, line {line}: not valid {encoding} text. "
                 "Pass --encoding with the file's character set."
             ) from None
-    if (data.count(0, 0, 4096) > min(len(data), 4096) / 50 + 1 and not data[:16].isascii()) or (
-        re.match(rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Obj\x01|ARROW1|ORC\n|%PDF-|SQLite format", data)
-    ):
+    if _OTHER_FORMATS.match(data) or len(_CONTROL.findall(data, 0, 1024)) > _MOST_CONTROL_CODES:
         raise InputError(
             f"{name}: not a format that can be read. Pass CSV, JSON, Parquet or xlsx, "
             "plain or packed with gzip or zstd."
@@ -101,8 +108,9 @@ def _is_western(data: bytes) -> bool:
     for run in islice(_HIGH_RUN.finditer(data), _RUNS_EXAMINED):
         start, end = run.span()
         in_word = data[start - 1 : start].isalpha() or data[end : end + 1].isalpha()
-        if end - start > 2 or _UTF8_CHARACTER.fullmatch(run[0]):
+        letters = run[0].translate(None, _WESTERN_PUNCTUATION)
+        if len(letters) > 2 or _UTF8_CHARACTER.fullmatch(run[0]) or _RARE_SIGN.search(letters):
             others += 1
-        elif in_word:
+        elif letters and in_word:
             accents += 1
     return accents > 10 * others and not any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,22 @@ from holoscope.events import Events
 from stream.errors import InputError
 from stream.ingest import buffers
 from stream.ingest.columns import (
-    Column,
     Faults,
     convert_ids,
     convert_numbers,
-    convert_times,
     python_values,
-    uniform,
+    values_at,
 )
 from stream.ingest.layout import Layout
+from stream.ingest.names import simplified
 from stream.ingest.table import Batch, Table
+from stream.ingest.time_columns import convert_times
 from stream.ingest.times import TimeRule, join_clock
-from stream.ingest.values import is_blank
+from stream.ingest.values import BadValueError, is_blank
 
-__all__ = ["EventBuffer", "Tally", "convert_batch", "convert_table"]
+__all__ = ["EventBuffer", "Tally", "convert_batch", "convert_table", "drop_rows"]
+
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
 @dataclass
@@ -34,11 +37,13 @@ class Tally:
 
     Attributes:
         events: Rows that were read.
+        blank: Rows without any field, and repeated headers.
         invalid: Bad rows that were skipped.
         first_fault: The place and cause of the first of those.
     """
 
     events: int = 0
+    blank: int = 0
     invalid: int = 0
     first_fault: str = ""
 
@@ -75,11 +80,11 @@ class EventBuffer:
             buffers.from_text_parts(np.frombuffer(offsets, np.int64), text)
             for offsets, text in zip(self._offsets, self._texts, strict=True)
         )
-        numbers = {
+        numbers: dict[str, Any] = {
             name: np.frombuffer(data, np.float64 if name == "times" else np.float32)
             for name, data in self._numbers.items()
         }
-        return Events(users, objects, **numbers) if self._rows else Events.empty()  # type: ignore[arg-type]
+        return Events(users, objects, **numbers) if self._rows else Events.empty()
 
 
 def convert_batch(
@@ -126,23 +131,30 @@ def drop_rows(events: Events, faults: Faults) -> tuple[Events, NDArray[np.int64]
 def convert_table(table: Table, layout: Layout, into: EventBuffer, *, skip_invalid: bool) -> Tally:
     """Add a table's events to `into`. Raise `InputError` at a bad row, unless told to skip it."""
     tally, start = Tally(), 0
-    for batch in table.batches(layout.mapping):
-        if not len(batch["user"]):
-            continue
+    batches = (batch for batch in table.batches(layout.mapping) if len(batch["user"]))
+    for batch, following in pairwise(chain(batches, [{}])):
         faults: Faults = {}
         events = convert_batch(
             batch, layout.time_rule, faults, decimal_comma=layout.decimal_comma, allow_nan=True
         )
-        if bad := _not_blank(batch, faults):
-            if not tally.invalid:
-                fault = faults[bad[0]]
-                tally.first_fault = f"{table.place(start + bad[0])}: {fault}"
-                if not skip_invalid:
-                    advice = ", or" if fault.option else ". Correct it, or pass"
-                    raise InputError(
-                        f"{table.name}, {tally.first_fault}{advice} --skip-invalid to go on."
-                    )
-            tally.invalid += len(bad)
+        bad = _not_blank(batch, faults)
+        tally.blank += len(faults) - len(bad)
+        if table.may_end_in_totals and not following:
+            last = len(events) - 1
+            while last in faults and last > 0:
+                last -= 1
+            if last not in faults and _is_total(events, last):
+                faults[last] = BadValueError("this looks like a row of totals")
+                bad = sorted([*bad, last])
+        if bad and not tally.invalid:
+            fault = faults[bad[0]]
+            tally.first_fault = f"{table.place(start + bad[0])}: {fault}"
+            if not skip_invalid:
+                advice = ", or" if fault.option else ". Correct it, or pass"
+                raise InputError(
+                    f"{table.name}, {tally.first_fault}{advice} --skip-invalid to go on."
+                )
+        tally.invalid += len(bad)
         start += len(events)
         events, _ = drop_rows(events, faults)
         tally.events += len(events)
@@ -151,16 +163,22 @@ def convert_table(table: Table, layout: Layout, into: EventBuffer, *, skip_inval
     return tally
 
 
+def _is_total(events: Events, row: int) -> bool:
+    """A sum of Unix seconds passes for milliseconds, so only its label gives such a row away."""
+    return any(
+        simplified(label := ids[row].as_py()) in _TOTALS and ids.to_pylist().count(label) == 1
+        for ids in (events.users, events.objects)
+    )
+
+
 def _not_blank(batch: Batch, faults: Faults) -> list[int]:
     """Return the rows at fault that hold something, in order."""
     if not faults:
         return []
-    rows = sorted(faults)
-
-    def cells(column: Column) -> list[object]:
-        if isinstance(column, list):
-            return [column[row] for row in rows]
-        return python_values(uniform(column).take(buffers.from_numpy(np.array(rows))))  # type: ignore[union-attr]
-
-    contents = zip(*map(cells, batch.values()), strict=True)
-    return [row for row, each in zip(rows, contents, strict=True) if not all(map(is_blank, each))]
+    rows = np.array(sorted(faults))
+    contents = zip(*(values_at(column, rows) for column in batch.values()), strict=True)
+    return [
+        row
+        for row, cells in zip(rows.tolist(), contents, strict=True)
+        if not all(map(is_blank, cells))
+    ]

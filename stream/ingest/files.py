@@ -51,6 +51,8 @@ def read_events(
             )
         log.info("%s: %s", table.name, _summary(layout))
         tally = convert_table(table, layout, buffer, skip_invalid=options.skip_invalid)
+        if tally.blank:
+            log.info("%s: blank rows passed over: %s", table.name, f"{tally.blank:,}")
         if tally.invalid:
             count = f"{tally.invalid:,} invalid row{'s' * (tally.invalid > 1)}"
             log.warning("%s: skipped %s; the first is at %s.", table.name, count, tally.first_fault)
@@ -129,6 +131,9 @@ def _open(path: str, name: str, options: InputOptions) -> Table | None:
 
         return open_workbook(data, name, options)
     data = to_utf8(data, name, options.encoding)
+    if data.startswith(b"```"):
+        # Text copied from a chat or a README ends with a code fence too.
+        data = data.rstrip().removesuffix(b"```")
     if not data or data.isspace():
         return None
     return open_json(data, name, options) if is_json(data) else DelimitedTable(data, name, options)

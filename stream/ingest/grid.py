@@ -15,6 +15,8 @@ from stream.ingest.values import BadValueError
 class GridTable(Table):
     """Rows of cells, perhaps under a title and a header. `place` locates a row of `rows`."""
 
+    may_end_in_totals = True
+
     def __init__(
         self, rows: list[Any], name: str, options: InputOptions, place: Callable[[int], str]
     ) -> None:

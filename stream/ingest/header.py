@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stream.ingest.mapping import Mapping, MappingError, choose_named, names_in
+from stream.ingest.names import FIELDS
 from stream.ingest.options import InputOptions
 from stream.ingest.table import Head
 from stream.ingest.times import looks_like_time
@@ -50,24 +51,29 @@ def find_head(rows: Sequence[Row], options: InputOptions) -> tuple[Head, int]:
         if options.header is False or not (
             options.header or numbered or _is_header(first, below, options)
         ):
-            return Head([""] * width, [list(row) for row in (first, *below)]), at
+            return Head(
+                [""] * width, [list(row) for row in (first, *below) if len(row) == width]
+            ), at
         if numbered:
             return Head([""] * width, [list(row) for row in below]), at + 1
+    if any(_could_be_event(row, rows[at]) for row in rows[:at]):
+        raise MappingError("there are rows of data above the header. Move the header to the top")
     names, data = _names(rows[at]), [row for row in rows[at + 1 :] if _filled(row)]
     # A separator may end the header and not the rows, or the reverse.
     width = usual_width(data) or len(names)
     if width < len(names) and not any(names[width:]):
         names = names[:width]
-    elif not any(_filled(row[len(names) :]) for row in data if len(row) == width):
+    elif not any(len(row) == len(names) or _filled(row[len(names) :]) for row in data):
         names += [""] * (width - len(names))
     return Head(names, [list(row) for row in data if len(row) == len(names)]), at + 1
 
 
 def choose_by_content(head: Head, options: InputOptions) -> Mapping:
     """Map a table without a header: user, object, then a time and a rating in either order."""
-    for field in ("user", "object", "timestamp", "rating", "weight"):
-        name = getattr(options, field) or "none"
-        if not re.fullmatch(r"none|\d+(\+\d+)?", name, re.I):
+    for field in FIELDS:
+        name = getattr(options, field)
+        ignored = field not in ("user", "object") and str(name).lower() == "none"
+        if not (name is None or ignored or re.fullmatch(r"\d+(\+\d+)?", name)):
             raise _ask(head, f"there is no header in which to find {shown(name)}")
     mapping = choose_named(head.columns, options)
     free = [
@@ -108,7 +114,7 @@ def _holds_ratings(head: Head, column: int) -> bool:
 
 def _user_comes_first(head: Head) -> bool:
     first, second = ([str(cell).strip() for cell in _cells(head, at)] for at in (0, 1))
-    row_numbers = len(head.columns) > 2 and first[:20] == [str(each) for each in range(20)]
+    row_numbers = len(first) > 4 and first == [str(each) for each in range(len(first))]
     dated = any(looks_like_time(cell) and _number(cell) is None for cell in (first[0], second[0]))
     only_times = len(head.columns) > 2 and [
         at for at in range(len(head.columns)) if holds_times(head, at)
@@ -135,19 +141,23 @@ def _ask(head: Head, cause: str) -> MappingError:
 
 def _first_full_row(rows: Sequence[Row], width: int) -> int:
     """Skip titles and comments, but never a row that could be an event."""
-    candidates = [
-        at
-        for at, row in enumerate(rows)
-        if _filled(row) >= 2 and not (_is_comment(row) and not _has_numbers(row[1:], row, width))
-        if len(row) == width or (len(row) > 2 and any(map(looks_like_time, row)))
-    ]
+    candidates = []
+    for at, row in enumerate(rows):
+        if _is_comment(row):
+            # An id may start with "#".
+            fits = len(row) == width and any(map(_is_figure, row[1:]))
+        else:
+            fits = len(row) == width or (len(row) > 2 and any(map(looks_like_time, row)))
+        if fits and _filled(row) >= 2:
+            candidates.append(at)
     if not candidates:
         raise MappingError("cannot find two columns in it. Pass --delimiter if it is a table")
     return candidates[0]
 
 
-def _has_numbers(cells: Row, row: Row, width: int) -> bool:
-    return len(row) == width and any(map(_is_figure, cells))
+def _could_be_event(row: Row, header: Row) -> bool:
+    as_full = len(row) == len(header) and _filled(row) >= max(_filled(header) - 1, 3)
+    return as_full and not _is_comment(row) and any(map(looks_like_time, row))
 
 
 def _is_header(first: Row, below: Sequence[Row], options: InputOptions) -> bool:

@@ -17,12 +17,13 @@ from stream.ingest.mapping import Mapping, listed, names_in
 from stream.ingest.nesting import TOO_DEEP, flatten, is_delete
 from stream.ingest.options import InputOptions
 from stream.ingest.table import SAMPLE_ROWS, Batch, Head, Table, in_batches
-from stream.ingest.values import BadValueError, shown
+from stream.ingest.values import ENCODING_OPTION, BadValueError, shown
 
 log = logging.getLogger("stream.ingest")
 
 # Comments and a code fence above the data, then a record, or a list that is not a bracketed title.
 _START = re.compile(rb'(?:\s|(?:#|//|```)[^\r\n]*+)*+(?=\{\s*["\'}]|\[\s*(?:[\[{\]"]|-?\d+\s*,))')
+_LINES_TRIED = 5
 _decode = msgspec.json.Decoder().decode
 
 
@@ -39,25 +40,31 @@ def open_json(data: bytes, name: str, options: InputOptions) -> Table | None:
     body = data[start.end() :]
     lines = body.splitlines()
     filled = [at for at, line in enumerate(lines) if line.strip(b" \t\x1a")]
-    # A document's inner lines may be records too, but then its first line only opens a bracket.
-    tried = [_parse(lines[at]) for at in filled[:2]]
-    broken = [isinstance(each, BadValueError) for each in tried]
-    opens = lines[0].startswith(b"[") or lines[0].rstrip().endswith((b"[", b"{", b","))
-    if len(filled) > 1 and (not broken[0] or not (opens or broken[1])):
-        items: Sequence[Any] = _Lines([lines[at] for at in filled])
+    top = [_parse(lines[at]) for at in filled[:_LINES_TRIED]] if len(filled) > 1 else []
+    items: Sequence[Any] = _Lines([lines[at] for at in filled])
+    by_line = True
+    if not (top and _is_row(top[0])):
+        try:
+            items, by_line = _records_of(_parse_document(body, name, above), name, options), False
+        except InputError:
+            # JSON Lines whose first line is bad, unless it is a document that is broken.
+            if body.startswith(b"[") or not any(isinstance(each, dict) for each in top):
+                raise
 
-        def place(row: int) -> str:
-            return f"line {above + filled[row] + 1}"
-    else:
-        items = _records_of(_parse_document(body, name, above), name)
-
-        def place(row: int) -> str:
-            return f"record {row + 1}"
+    def place(row: int) -> str:
+        return f"line {above + filled[row] + 1}" if by_line else f"record {row + 1}"
 
     if items and isinstance(items[0], list):
         return GridTable(list(items), name, options, place)
     table = _RecordTable(items, name, place)
     return table if table.head.columns else None
+
+
+def _is_row(value: object) -> bool:
+    """Tell a record, or a list of cells, from a page of records."""
+    if isinstance(value, list):
+        return not any(isinstance(each, dict | list) for each in value)
+    return isinstance(value, dict)
 
 
 class _Lines(Sequence[Any]):
@@ -145,7 +152,9 @@ def _parse(line: bytes) -> Any:
     except RecursionError:
         return BadValueError(TOO_DEEP)
     except ValueError as error:
-        return BadValueError(_cause(error))
+        # The second byte of a Japanese or Chinese character can be a backslash.
+        readable = line.decode(errors="ignore").encode() == line
+        return BadValueError(_cause(error), None if readable else ENCODING_OPTION)
 
 
 def _parse_document(body: bytes, name: str, above: int) -> Any:
@@ -162,7 +171,8 @@ def _parse_document(body: bytes, name: str, above: int) -> Any:
             at = blank.match(text, end).end()  # type: ignore[union-attr]
     except (ValueError, RecursionError) as error:
         where = f", line {above + error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise InputError(f"{name}{where}: {_cause(error)}. Correct the file.") from None
+        advice = f"Pass {document.option}" if document.option else "Correct the file"
+        raise InputError(f"{name}{where}: {_cause(error)}. {advice}.") from None
     return records
 
 
@@ -172,24 +182,12 @@ def _cause(error: Exception) -> str:
     return TOO_DEEP if isinstance(error, RecursionError) else "a number has too many digits"
 
 
-def _records_of(document: Any, name: str) -> list[Any]:
+def _records_of(document: Any, name: str, options: InputOptions) -> list[Any]:
     """Return the list itself, the one list of records in a wrapper, or a single record."""
     if isinstance(document, list):
         return document
-    if names_in(list(document), InputOptions()) >= {"user", "object"}:
-        if (
-            all(isinstance(each, dict | list) for each in document.values())
-            and len(sizes := {len(each) for each in document.values()}) == 1
-        ):
-            # One entry a column, as pandas writes by default.
-            first = next(iter(document.values()))
-            keys = list(first) if isinstance(first, dict) else range(sizes.pop())
-            if all(type(each) is type(first) for each in document.values()) and (
-                isinstance(first, list)
-                or all(each.keys() == first.keys() for each in document.values())
-            ):
-                return [{field: each[key] for field, each in document.items()} for key in keys]
-        return [document]
+    if len(names_in(list(document), options) & {"user", "object"}) == 2:
+        return _transposed(document) or [document]
     lists = [
         key
         for key, value in document.items()
@@ -201,3 +199,16 @@ def _records_of(document: Any, name: str) -> list[Any]:
             "Save the right one as a file of its own."
         )
     return list(document[lists[0]]) if lists else [document]
+
+
+def _transposed(document: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """Return the records of a document with one entry a column, as pandas writes by default."""
+    columns = [
+        dict(enumerate(each)) if isinstance(each, list) else each for each in document.values()
+    ]
+    if not all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
+        return None
+    return [
+        {field: column[key] for field, column in zip(document, columns, strict=True)}
+        for key in columns[0]
+    ]

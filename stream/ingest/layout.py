@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream.errors import InputError
 from stream.ingest import buffers
-from stream.ingest.columns import Column, is_text, python_values, uniform
+from stream.ingest.columns import Column, is_text, python_values, uniform, values_at
 from stream.ingest.dates import NUMERIC_DATE
 from stream.ingest.header import choose_by_content, holds_times
 from stream.ingest.mapping import Mapping, MappingError, choose_by_name, listed
@@ -112,11 +113,10 @@ def _some_numbers(column: Column) -> list[float]:
     """Return numbers from all over a column, since its first rows may all be alike."""
     if not isinstance(column, list) and pa.types.is_temporal(column.type):
         return []
-    rows = range(0, len(column), len(column) // SAMPLE_ROWS + 1)
     numbers = []
-    for row in rows:
+    for value in values_at(column, np.arange(0, len(column), len(column) // SAMPLE_ROWS + 1)):
         try:
-            number = as_number(trimmed(python_values(column[row : row + 1])[0], "timestamp"))
+            number = as_number(trimmed(value, "timestamp"))
         except BadValueError:
             continue
         if number is not None:

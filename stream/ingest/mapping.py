@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import os.path
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import TypeAlias
 
 from stream.ingest.names import FIELDS, recognise, simplified
+from stream.ingest.nesting import MAX_DEPTH
 from stream.ingest.options import InputOptions
 from stream.ingest.values import shown
 
@@ -14,6 +15,7 @@ from stream.ingest.values import shown
 Mapping: TypeAlias = dict[str, int]
 
 _IDS = ("user", "object")
+_EDGE_ENDS = ("source", "target")
 # What a change event says about the row's past, or about its own structure.
 _NOT_THE_EVENT = ("before.", "payload.before.", "schema.")
 
@@ -47,7 +49,11 @@ def choose_by_name(
     for field in _IDS:
         if field in open_fields:
             look(field, scopes)
-        if field not in mapping:
+    ends = [field for field in _IDS if field in open_fields and field in mapping]
+    ends = [field for field in ends if simplified(columns[mapping[field]]).endswith(_EDGE_ENDS)]
+    for field in _IDS:
+        # "source" is a user beside "target". Alone it is more often "web" or "app".
+        if field not in mapping or ends == [field]:
             raise MappingError(
                 f"cannot tell which field holds the {field}; there are {listed(columns)}. "
                 f"Pass --{field}"
@@ -55,7 +61,8 @@ def choose_by_name(
     if mapping["user"] == mapping["object"]:
         raise MappingError("--user and --object name the same field. Pass two different ones")
 
-    scopes = _parents(os.path.commonprefix([columns[mapping[field]] for field in _IDS]))[::-1]
+    of_user, of_object = (_parents(columns[mapping[field]]) for field in _IDS)
+    scopes = [scope for scope in reversed(of_user) if scope in of_object]
     for field in open_fields:
         if field not in mapping:
             look(field, scopes)
@@ -143,7 +150,8 @@ def _find(columns: Sequence[str], name: str, field: str, by_position: bool) -> i
 
 def _parents(path: str) -> list[str]:
     """Return "", "a." and "a.b." for "a.b.c"."""
-    return [""] + [path[: at + 1] for at, character in enumerate(path) if character == "."]
+    steps = path.split(".", MAX_DEPTH)[:-1]
+    return list(accumulate((step + "." for step in steps), initial=""))
 
 
 def _recognised(columns: Sequence[str], field: str, scope: str, taken: Mapping) -> list[int]:
@@ -154,7 +162,11 @@ def _recognised(columns: Sequence[str], field: str, scope: str, taken: Mapping) 
         if (match := recognise(column[len(scope) :])) and match[0] == field
     }
     best = min(ranks.values(), default=0)
-    return [at for at, rank in ranks.items() if rank == best]
+    found = [at for at, rank in ranks.items() if rank == best]
+    if len(found) > 1 and all(scope + each in map(str.lower, columns) for each in _IDS):
+        # Data that follows the documented event means the documented names, whatever it adds.
+        return [at for at in found if columns[at].lower() == scope + field] or found
+    return found
 
 
 def _event_scope(columns: Sequence[str]) -> str:
@@ -174,7 +186,7 @@ def _nested_in(columns: Sequence[str], field: str, scopes: list[str]) -> list[st
         for scope in scopes
         for column in columns
         if column.startswith(scope) and "." in (rest := column[len(scope) :])
-        if recognise(rest.partition(".")[0]) in ((field, 0), (field, 1))
+        if recognise(rest.partition(".")[0]) == (field, 0)
     ]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 
 FIELDS = ("user", "object", "timestamp", "rating", "weight")
 
@@ -34,14 +33,15 @@ _USUAL = {
 }
 # Taken only where no usual name is present: Amazon's reviews have reviewerName beside reviewerID.
 _FALLBACK = {
-    "user": "username screenname reviewername authorname login source src sourceid",
-    "object": "productname itemname businessname parentasin target dst targetid",
+    "user": "username screenname reviewername authorname login source",
+    "object": "productname itemname businessname parentasin target",
     "timestamp": "reviewtime",
     "rating": "bookrating userrating reviewrating",
     "weight": "",
 }
-# Keys that only wrap their parent's value: user.id, and the type tags of MongoDB and Avro.
-_WRAPPER = re.compile(r"(\.(id|value|\$\w+|string|int|long|float|double))+$")
+# Keys that only wrap their parent's value, such as the type tags of MongoDB and Avro.
+_WRAPPER = re.compile(r"(\.(value|\$\w+|string|int|long|float|double))+$")
+_LONGEST_NAME = 100
 
 
 def simplified(name: str) -> str:
@@ -49,17 +49,16 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-@lru_cache(maxsize=4096)
 def recognise(name: str) -> tuple[str, int] | None:
     """Return the field that a column's name suggests, and a rank: the lowest rank wins."""
+    if len(name) > _LONGEST_NAME:
+        return None
     unwrapped = _WRAPPER.sub("", name)
     # A unit or zone in brackets, as in "Time (UTC)", is no part of the name.
     simple = simplified(re.sub(r"\(.*\)\s*$", "", unwrapped))
     for field in FIELDS:
-        if simple == field:
-            return field, 0
         if simple in _USUAL[field]:
-            return field, 1
+            return field, 0
         if simple in _FALLBACK[field].split():
-            return field, 2
+            return field, 1
     return None

@@ -8,6 +8,8 @@ from stream.ingest.values import BadValueError
 
 MAX_DEPTH = 32
 TOO_DEEP = f"the record is nested more than {MAX_DEPTH} levels deep"
+# Every path repeats its prefix, so a long one could make a small record take gigabytes.
+_LONGEST_PREFIX = 256
 
 
 def flatten(record: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +25,7 @@ def _flatten(record: dict[str, Any], prefix: str, flat: dict[str, Any], depth: i
     if depth > MAX_DEPTH:
         raise BadValueError(TOO_DEEP)
     for key, value in record.items():
-        if type(value) is dict and value:
+        if type(value) is dict and value and len(prefix) + len(key) < _LONGEST_PREFIX:
             _flatten(value, f"{prefix}{key}.", flat, depth + 1)
         else:
             flat[prefix + key] = value

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import codecs
 import re
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from stream.errors import InputError
@@ -61,8 +62,8 @@ class InputOptions:
                     f'--encoding: "{self.encoding}" is not a character set. '
                     "Pass a name such as utf-8, cp1252 or shift_jis."
                 ) from None
-        if self.delimiter == "":
-            raise InputError('--delimiter is empty. Pass a character such as ";", or "tab".')
+        if self.delimiter is not None and not re.fullmatch(r'[^"\r\n\0]+', self.delimiter):
+            raise InputError('--delimiter needs a separator such as ";", or "tab" or "space".')
         if self.schema_registry and not re.match(r"https?://[^/]", self.schema_registry):
             raise InputError("--schema-registry needs a URL that starts with http:// or https://.")
 
@@ -85,10 +86,15 @@ class InputOptions:
 def _check_time_format(time_format: str) -> None:
     if time_format in NAMED_TIME_FORMATS:
         return
-    directives = re.findall("%(.?)", time_format)
-    known = set(directives) <= set("aAbBcdfGHIjmMpSuUVwWxXyYzZ%")
-    fields = [directive for directive in directives if directive != "%"]
-    if not (known and set(directives) & set("cGxyY") and len(set(fields)) == len(fields)):
+    directives = set(re.findall("%(.?)", time_format))
+    # strptime ignores the zone that %Z matches, and takes 1900 for a missing year.
+    usable = directives <= set("aAbBcdfGHIjmMpSuUVwWxXyYz%") and directives & set("cGxyY")
+    try:
+        with suppress(ValueError):
+            datetime.strptime("", time_format)
+    except re.error:
+        usable = False
+    if not usable:
         raise InputError(
             f'--time-format: cannot use "{time_format}". Pass one of '
             f'{", ".join(NAMED_TIME_FORMATS)}, or a pattern with a year, such as "%d/%m/%Y %H:%M".'

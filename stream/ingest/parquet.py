@@ -17,11 +17,13 @@ from stream.ingest.convert import EventBuffer, Tally, convert_table
 from stream.ingest.layout import Layout, settle
 from stream.ingest.mapping import Mapping
 from stream.ingest.options import InputOptions
-from stream.ingest.table import BATCH_ROWS, Batch, Head, Table
+from stream.ingest.table import Batch, Head, Table
 
 __all__ = ["read_row_groups", "settle_parquet"]
 
 _SAMPLE_ROWS = 20
+# Small enough for the processor's cache, and to confine the slow path to a bad row's batch.
+_BATCH_ROWS = 65_536
 
 
 def settle_parquet(
@@ -81,7 +83,7 @@ class ParquetTable(Table):
         paths = {field: self.head.columns[column] for field, column in mapping.items()}
         with self._errors():
             for batch in self._file.iter_batches(
-                BATCH_ROWS, self._groups, sorted(set(paths.values()))
+                _BATCH_ROWS, self._groups, sorted(set(paths.values()))
             ):
                 leaves = _leaves(batch.schema.names, batch.columns)
                 yield {field: leaves[path] for field, path in paths.items()}
@@ -114,7 +116,7 @@ class ParquetTable(Table):
 
 
 def _leaves(names: Sequence[str], columns: Sequence[pa.Array]) -> dict[str, pa.Array]:
-    leaves = {}
+    leaves: dict[str, pa.Array] = {}
     for name, column in zip(names, columns, strict=True):
         if pa.types.is_struct(column.type):
             leaves |= _leaves([f"{name}.{field.name}" for field in column.type], column.flatten())

@@ -15,22 +15,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holoscope.events import Events
-from stream.ingest.columns import Faults, convert_times
+from stream.ingest.columns import Faults
 from stream.ingest.convert import convert_batch, drop_rows
-from stream.ingest.mapping import MappingError, choose_by_name, describe, listed
+from stream.ingest.mapping import Mapping, MappingError, choose_by_name, describe, listed
 from stream.ingest.names import FIELDS
 from stream.ingest.nesting import MAX_DEPTH, TOO_DEEP, flatten, is_delete, is_too_deep
 from stream.ingest.options import InputOptions
 from stream.ingest.registry import RegistryUnavailableError, SchemaRegistry
 from stream.ingest.table import Batch
+from stream.ingest.time_columns import convert_times
 from stream.ingest.times import END_OF_TIME, TimeRule, join_clock
-from stream.ingest.values import BadValueError, is_blank, shown
+from stream.ingest.values import ENCODING_OPTION, BadValueError, is_blank, shown
 
 __all__ = ["Decoded", "RecordDecoder", "RegistryUnavailableError"]
 
 log = logging.getLogger("stream.ingest")
 
 MAX_RECORD_BYTES = 1 << 20
+MAX_FIELDS = 4096
 # A record's set of keys is its shape. These bound what is remembered and logged about shapes.
 _SHAPES_KEPT = 256
 _LONGEST_SHAPE_KEPT = 16_384
@@ -176,6 +178,8 @@ class RecordDecoder:
         if record.get("payload", True) is None and record.keys() == {"schema", "payload"}:
             return _Skipped.TOMBSTONE
         flat: dict[Any, Any] = flatten(record)
+        if len(flat) > MAX_FIELDS:
+            raise BadValueError(f"the record has more than {MAX_FIELDS:,} fields")
         shape = tuple(flat)
         paths = self._shapes.get(shape) or self._map(shape)
         if isinstance(paths, str):
@@ -220,18 +224,28 @@ class RecordDecoder:
             paths = tuple(
                 shape[mapping[each]] if each in mapping else None for each in (*FIELDS, "clock")
             )
-            summary = describe(shape, mapping)
-            if summary not in self._logged and len(self._logged) < _MAPPINGS_LOGGED:
-                self._logged.add(summary)
-                unused = [path for path in shape if path not in paths]
-                log.info("Records: %s; not used: %s", summary, listed(unused))
+            self._log(shape, mapping)
         if len(self._shapes) >= _SHAPES_KEPT:
             self._shapes.clear()
         if len(shape) + sum(map(len, shape)) <= _LONGEST_SHAPE_KEPT:
             self._shapes[shape] = paths
         return paths
 
+    def _log(self, shape: tuple[str, ...], mapping: Mapping) -> None:
+        summary = describe(shape, mapping)
+        if summary in self._logged or len(self._logged) >= _MAPPINGS_LOGGED:
+            return
+        self._logged.add(summary)
+        if unused := [path for at, path in enumerate(shape) if at not in mapping.values()]:
+            summary += f"; not used: {listed(unused)}"
+        if "timestamp" in mapping or self._options.timestamp == "none":
+            log.info("Records: %s", summary)
+        else:
+            log.warning(
+                "Records: %s. They take Kafka's time unless --timestamp names one.", summary
+            )
+
 
 def _reason(fault: BadValueError) -> str:
     # Records have no --encoding: they are UTF-8.
-    return fault.cause if "--encoding" in (fault.option or "") else str(fault)
+    return fault.cause if fault.option == ENCODING_OPTION else str(fault)

@@ -16,8 +16,8 @@ Batch: TypeAlias = dict[str, Column]
 
 # Rows looked at to find a header, a delimiter or the meaning of a column.
 SAMPLE_ROWS = 200
-# Small enough to stay in the processor's cache, and to confine the slow path to a bad row's batch.
-BATCH_ROWS = 65_536
+# Few, so that the garbage collector has little to walk.
+_PYTHON_BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,16 @@ class Head:
 
 
 class Table(ABC):
-    """One file's rows."""
+    """One file's rows.
+
+    Attributes:
+        name: What messages call the file.
+        may_end_in_totals: Whether the format is one that spreadsheets write.
+    """
 
     name: str
     head: Head
+    may_end_in_totals = False
     _loaded: tuple[Mapping, list[Batch]] | None = None
 
     @abstractmethod
@@ -63,5 +69,5 @@ class Table(ABC):
 def in_batches(rows: Iterable[Sequence[Any]], fields: Iterable[str]) -> Iterator[Batch]:
     """Turn rows, each with one value for each field, into batches of columns."""
     remaining = iter(rows)
-    while block := list(islice(remaining, BATCH_ROWS)):
+    while block := list(islice(remaining, _PYTHON_BATCH_ROWS)):
         yield {field: uniform([row[at] for row in block]) for at, field in enumerate(fields)}

@@ -14,6 +14,7 @@ MAX_FLOAT_ID = 1e15
 # Ratings and weights are stored in single precision.
 MAX_NUMBER = 1e38
 
+ENCODING_OPTION = "--encoding with the file's code page"
 DECIMAL_COMMA = r"^\s*[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)\s*$"
 
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\ufeff"
@@ -60,9 +61,7 @@ def trimmed(value: object, field: str) -> object:
             value.encode()
             return value.strip(_PADDING)
     except UnicodeError:
-        raise BadValueError(
-            f"the {field} is not UTF-8 text", "--encoding with the file's code page"
-        ) from None
+        raise BadValueError(f"the {field} is not UTF-8 text", ENCODING_OPTION) from None
     return value
 
 
