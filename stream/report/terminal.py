@@ -96,10 +96,7 @@ def _print_ring(console: Console, alert: Alert) -> None:
 
 def _targets(targets: tuple[Object, ...]) -> Table:
     columns = {
-        "Ring's events": [
-            f"{target.ring_events:,} of {target.events:,} {target.ring_share:4.0%}"
-            for target in targets
-        ],
+        "Ring's events": [_share(target) for target in targets],
         "Rating vs others": [_ratings(target) for target in targets],
         "Attacked": [_attacked(target) for target in targets],
     }
@@ -116,6 +113,12 @@ def _targets(targets: tuple[Object, ...]) -> Table:
 def _shortened(name: str) -> str:
     name = printable(name)
     return name if len(name) <= LONGEST_ID else f"{name[: LONGEST_ID - 3]}..."
+
+
+def _share(target: Object) -> str:
+    """Say how much of the traffic is the ring's. Only all of it is 100%."""
+    percent = min(round(100 * target.ring_share), 99 + (target.ring_events == target.events))
+    return f"{target.ring_events:,} of {target.events:,} {percent:3}%"
 
 
 def _ratings(target: Object) -> str:

@@ -5,6 +5,8 @@ const ACCOUNTS_A_PAGE = 15;
 const TARGETS_NAMED = 8;
 const NEWS_INTERVAL = 30_000;
 const view = JSON.parse(byId("data").textContent);
+const live = "live" in document.body.dataset;
+const snapshot = !live && view.windows_examined <= 1;
 
 function showOverview(ring) {
   const closed = ring.status === "closed";
@@ -21,13 +23,14 @@ function showOverview(ring) {
   ];
   const dates = [
     attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
-    view.windows_examined > 1 && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
+    !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
     closed && ring.window_end && `Closed ${minute(ring.window_end)}.`,
     ring.evidence_end
       ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all UTC.`
       : "The events have no times, so there are no timelines.",
   ];
   byId("ring-id").append(ring.ring_id);
+  byId("status").hidden = snapshot;
   filled(byId("status"), { class: `status ${ring.status}` }, [closed ? "closed" : "open"]);
   byId("summary").append(ring.summary);
   for (const [name, value] of figures.filter(Boolean)) {
@@ -42,9 +45,10 @@ function attackNote({ periods }) {
   if (!periods.length) return null;
   const total = (field) => sum(periods.map((period) => period[field]));
   const when = periods.length === 1 ? "the attack" : `${periods.length} attack periods`;
+  const expected = total("expected_events");
   const text =
     `In ${when}: ${counted(total("events"), "event")}, ${whole(total("ring_events"))} by the ` +
-    `ring; ${figure(+total("expected_events").toFixed(1))} expected.`;
+    `ring; ${expected < 0.1 ? "under 0.1" : figure(+expected.toFixed(1))} expected.`;
   return html("p", { class: "note" }, text);
 }
 
@@ -55,12 +59,11 @@ function showTargets({ objects, evidence_end }) {
   const last = Math.min(most(spans), Date.parse(evidence_end));
   const everything = [least(spans), Math.max(last, least(spans) + 1000)];
   const attack = attackSpan(objects);
-  const widestBin = 1000 * most(objects.map(({ timeline }) => timeline?.bin_seconds ?? 1));
-  const margin = attack && Math.max((attack[1] - attack[0]) / 2, 2 * widestBin);
-  const close = attack && [
-    Math.max(attack[0] - margin, everything[0]),
-    Math.min(attack[1] + margin, everything[1]),
-  ];
+  const closeUp = (target) => {
+    const [from, to] = (target.timeline && attackSpan([target])) ?? everything;
+    const margin = Math.max(to - from, 4000 * (target.timeline?.bin_seconds ?? 0));
+    return [Math.max(from - margin, everything[0]), Math.min(to + margin, everything[1])];
+  };
   const values = objects.flatMap(({ ratings }) => ratings?.values ?? []);
   const scale = [...new Set(values)].sort((a, b) => a - b);
 
@@ -68,7 +71,7 @@ function showTargets({ objects, evidence_end }) {
     const share = html("b", {}, `${percent(target.ring_share)} from the ring`);
     const counts = ` · ${whole(target.ring_events)} of ${counted(target.events, "event")}`;
     const charts = [
-      target.timeline && timelineChart(target, byId("zoom").checked ? close : everything),
+      target.timeline && timelineChart(target, byId("zoom").checked ? closeUp(target) : everything),
       target.ratings && ratingsChart(target.ratings, scale),
     ];
     return html(
@@ -80,7 +83,9 @@ function showTargets({ objects, evidence_end }) {
     );
   };
   byId("zoom-label").hidden = !attack || !spans.length;
-  byId("zoom").checked = attack && close[1] - close[0] < (everything[1] - everything[0]) / 20;
+  // In a log of years, an attack of days would be a hairline.
+  const [from, to] = attack ? closeUp(objects[0]) : everything;
+  byId("zoom").checked = to - from < (everything[1] - everything[0]) / 20;
   byId("zoom").onchange = searchableList({
     members: objects,
     noun: "target",
@@ -155,7 +160,7 @@ if (view.rings.length) {
   showRing();
   addEventListener("hashchange", showRing);
 }
-if ("live" in document.body.dataset) {
+if (live) {
   byId("news").onclick = () => location.reload();
   setInterval(() => document.hidden || checkForNews(), NEWS_INTERVAL);
 }
