@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import re
 from collections.abc import Iterable
@@ -126,6 +127,9 @@ class _Network:
     def open(self, **settings: Any) -> KafkaNetClient:
         selector = NetworkSelector(**settings)
         manager = KafkaConnectionManager(selector, **settings)
+        # The library accepts this setting but does not pass it on.
+        creates = settings.get("allow_auto_create_topics", False)
+        manager.cluster.config["allow_auto_create_topics"] = creates
         connect = manager.get_connection
 
         def connect_and_listen(*args: Any, **kwargs: Any) -> Any:
@@ -149,3 +153,6 @@ class _Network:
     def close(self) -> None:
         if self._client is not None:
             self._client.close()
+        # Sockets that failed to connect are left in reference cycles, and an idle process may run
+        # out of file descriptors before it next collects them by itself.
+        gc.collect()

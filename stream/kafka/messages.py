@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stream.alerts import Alert, encode_parts
+from stream.errors import ServiceError
 
 EXCERPT_BYTES = 512
 """How much of a record's key and value is kept when the broker refuses the whole."""
@@ -33,7 +34,10 @@ class Message:
 def alert_messages(alert: Alert, topic: str, max_bytes: int) -> list[Message]:
     """Return the parts of an alert. They share the ring's key, so they stay in order."""
     key = alert.ring_id.encode()
-    return [Message(topic, key, part) for part in encode_parts(alert, max_bytes)]
+    try:
+        return [Message(topic, key, part) for part in encode_parts(alert, max_bytes)]
+    except ValueError as error:
+        raise ServiceError(f"{error}. Raise --kafka-option max_request_size.") from None
 
 
 def dead_letter(record: Any, stage: str, reason: str, topic: str) -> Message:

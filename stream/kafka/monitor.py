@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 PROBE_SECONDS = 0.5
 LONGEST_BACKOFF = 5.0
+COMMIT_RETRY_SECONDS = 15.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Monitor:
         self._has_connected = False
         self._offsets: dict[int, int] = {}
         self._committed: dict[int, int] = {}
-        self._commit_failed = False
+        self._commit_after = 0.0
         self._stopping = threading.Event()
 
     def commit(self, offsets: dict[int, int]) -> None:
@@ -75,7 +76,7 @@ class Monitor:
             self._stopping.wait(pause)
         if self._admin is not None:
             self._commit()
-            self._admin.close()
+        self._disconnect()
 
     def _probe(self) -> Survey | Trouble:
         try:
@@ -87,8 +88,7 @@ class Monitor:
                 raise
             return Trouble(str(error))
         except Exception as error:  # The library also raises builtins when metadata is in flux.
-            self._admin.close()
-            self._admin = None
+            self._disconnect()
             return Trouble(f"Kafka does not answer ({type(error).__name__}).")
 
     def _survey(self) -> Survey | Trouble:
@@ -115,7 +115,7 @@ class Monitor:
 
     def _commit(self) -> None:
         offsets = self._offsets
-        if offsets == self._committed:
+        if offsets == self._committed or time.monotonic() < self._commit_after:
             return
         wanted = {
             TopicPartition(self._topic, number): OffsetAndMetadata(offset, "", -1)
@@ -126,14 +126,18 @@ class Monitor:
                 if error is not errors.NoError:
                     raise error
         except errors.KafkaError as error:
-            if not self._commit_failed:
+            if not self._commit_after:
                 log.warning(
                     "Cannot commit offsets to group %r (%s). Only lag tools depend on them.",
                     *(self._group, type(error).__name__),
                 )
-            self._commit_failed = True
+            self._commit_after = time.monotonic() + COMMIT_RETRY_SECONDS
             # The client keeps the address of a coordinator that has moved; a new one asks again.
-            self._admin.close()
-            self._admin = None
+            self._disconnect()
         else:
-            self._committed, self._commit_failed = offsets, False
+            self._committed, self._commit_after = offsets, 0.0
+
+    def _disconnect(self) -> None:
+        if self._admin is not None:
+            admin, self._admin = self._admin, None
+            admin.close()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -53,11 +55,14 @@ class Publisher:
         confirmed: How many of them, from the first on, have been delivered.
     """
 
-    def __init__(self, connection: Connection, on_delivery: Callable[[Message], None]) -> None:
+    def __init__(
+        self, connection: Connection, topics: Sequence[str], on_delivery: Callable[[Message], None]
+    ) -> None:
         self.problem: str | None = None
         self.submitted = 0
         self.confirmed = 0
         self._connection = connection
+        self._unchecked = list(topics)
         self._on_delivery = on_delivery
         self._producer: Any = None
         self._queue: deque[_Entry] = deque()
@@ -91,9 +96,12 @@ class Publisher:
     def run(self) -> None:
         """Deliver until stopped."""
         pause = 0.25
-        while entries := self._next_entries():
+        while not self._stopping.is_set():
             try:
-                self._deliver(entries)
+                if entries := self._next_entries():
+                    self._deliver(entries)
+                else:
+                    self._check_topics()
                 self.problem, pause = None, 0.25
             except ServiceError as error:
                 self.problem = str(error)
@@ -104,10 +112,20 @@ class Publisher:
 
     def _next_entries(self) -> list[_Entry]:
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._stopping.is_set())
-            if self._stopping.is_set():
-                return []
+            self._changed.wait_for(
+                lambda: self._queue or self._unchecked or self._stopping.is_set()
+            )
             return [entry for entry in islice(self._queue, IN_FLIGHT) if not entry.delivered]
+
+    def _check_topics(self) -> None:
+        """Find a missing topic or a bad setting at the start, not when the first ring strikes."""
+        while self._unchecked:
+            self._producer = self._producer or self._connection.producer()
+            try:
+                self._producer.partitions_for(self._unchecked[0])
+            except errors.KafkaError as error:
+                raise _cannot_publish(self._unchecked[0], error) from None
+            del self._unchecked[0]
 
     def _deliver(self, entries: list[_Entry]) -> None:
         self._producer = self._producer or self._connection.producer()
@@ -117,18 +135,14 @@ class Publisher:
                 futures.append(self._send(entry))
             for entry, future in zip(entries, futures, strict=True):
                 try:
-                    future.get(CONFIRM_SECONDS)
+                    self._await(future)
                 except _REFUSALS:
                     if not entry.fall_back():
                         raise
                 else:
                     self._confirm(entry)
         except errors.KafkaError as error:
-            advice = "Check that it exists and may be written to"
-            if isinstance(error, errors.MessageSizeTooLargeError):
-                advice = "Set --kafka-option max_request_size to its max.message.bytes"
-            cause = f"{entry.message.topic!r} ({type(error).__name__})"
-            raise ServiceError(f"Cannot publish to topic {cause}. {advice}.") from None
+            raise _cannot_publish(entry.message.topic, error) from None
         if not all(entry.delivered for entry in entries):
             self._close()  # A refusal leaves a gap in an idempotent producer's sequence.
 
@@ -147,6 +161,13 @@ class Publisher:
                 raise
             return self._send(entry)
 
+    def _await(self, future: Any) -> None:
+        deadline = time.monotonic() + CONFIRM_SECONDS
+        while not (future.is_done or self._stopping.is_set()) and time.monotonic() < deadline:
+            with contextlib.suppress(errors.KafkaTimeoutError):
+                future.get(0.1)
+        future.get(0)
+
     def _confirm(self, entry: _Entry) -> None:
         entry.delivered = True
         self._on_delivery(entry.message)
@@ -159,4 +180,13 @@ class Publisher:
     def _close(self) -> None:
         if self._producer is not None:
             producer, self._producer = self._producer, None
+            # Otherwise `close` raises over undelivered records, and leaves its thread sending them.
+            producer.flush = lambda timeout: None
             producer.close(timeout=0)
+
+
+def _cannot_publish(topic: str, error: Exception) -> ServiceError:
+    advice = "Check that it exists and may be written to"
+    if isinstance(error, errors.MessageSizeTooLargeError):
+        advice = "Set --kafka-option max_request_size to its max.message.bytes"
+    return ServiceError(f"Cannot publish to topic {topic!r} ({type(error).__name__}). {advice}.")

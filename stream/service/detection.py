@@ -17,6 +17,7 @@ from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Cut, Progress, Windows
 from stream.report import View
 from stream.service.background import in_background
+from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -148,6 +149,7 @@ class Detection:
             if refills:
                 self._examiner.clear()
             examined = self._examiner.examine(cut) if is_new else self._examiner.load(cut)
+            release_unused()
             return examined, self._examiner.findings(), time.monotonic() - started
 
         self._job = _Job(cut, is_new, in_background("detection", work, self._wake), refills)

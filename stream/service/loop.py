@@ -61,7 +61,9 @@ class Service:
         self._windows = Windows(Schedule(options.window, options.every), options.max_events)
         self._examiner = Examiner(detector, options.window)
         self._monitor = Monitor(connection, options.input_topic, options.group)
-        self._publisher = Publisher(connection, self._count_delivery)
+        self._publisher = Publisher(
+            connection, [options.alert_topic, options.dead_letter_topic], self._count_delivery
+        )
         self._outbox = Outbox(
             self._publisher, options.alert_topic, connection.max_message_bytes, self.metrics
         )

@@ -3,9 +3,11 @@ import logging
 import os
 import ssl
 import threading
+import uuid
 
 import pytest
 import trustme
+from kafka import TopicPartition, errors
 
 from stream.errors import InputError
 from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
@@ -60,16 +62,19 @@ def test_each_client_gets_the_options_that_it_knows(brokers):
 
 
 @pytest.mark.parametrize("client", ["consumer", "producer", "admin"])
-def test_failed_attempts_to_connect_leave_no_thread_or_socket_behind(client):
+def test_failed_attempts_to_connect_do_not_pile_up_threads_or_sockets(client):
     connection = Connection(f"127.0.0.1:{free_port()}", ["bootstrap_timeout_ms=100"])
-    gc.collect()
-    threads, files = set(threading.enumerate()), len(os.listdir("/dev/fd"))
-    for _ in range(3):
-        with pytest.raises(BrokerUnavailableError, match=r"Cannot reach Kafka at 127\.0\.0\.1"):
-            getattr(connection, client)()
-    gc.collect()
+    threads, files = set(threading.enumerate()), []
+    gc.disable()
+    try:
+        for _ in range(8):
+            with pytest.raises(BrokerUnavailableError, match=r"Cannot reach Kafka at 127\.0\.0\.1"):
+                getattr(connection, client)()
+            files.append(len(os.listdir("/dev/fd")))
+    finally:
+        gc.enable()
     assert set(threading.enumerate()) <= threads
-    assert len(os.listdir("/dev/fd")) <= files
+    assert files[-1] - files[0] < 7  # Fewer than one an attempt: only the latest's remain.
 
 
 def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(caplog):
@@ -94,3 +99,11 @@ def test_the_login_travels_over_tls_only_to_a_broker_that_is_trusted(tmp_path):
         with pytest.raises(LoginRefusedError):
             Connection(address, [*options, f"ssl.ca.location={tmp_path / 'ca.pem'}"]).admin()
         assert logins == {("ann", PASSWORD)}
+
+
+def test_a_consumer_does_not_create_the_topic_that_it_asks_for(brokers):
+    connection, topic = Connection(brokers), f"absent-{uuid.uuid4().hex}"
+    with connection.consumer() as consumer, connection.admin() as admin:
+        with pytest.raises(errors.KafkaTimeoutError):
+            consumer.end_offsets([TopicPartition(topic, 0)], timeout_ms=500)
+        assert topic not in admin.list_topics()

@@ -1,5 +1,7 @@
 """Brokers that go away, and topics that change."""
 
+from dataclasses import replace
+
 import pytest
 from kafka import TopicPartition
 
@@ -107,3 +109,12 @@ def test_a_missing_topic_is_named_and_waited_for_and_new_partitions_are_picked_u
         produce(brokers, topics.input, some("second", 2), [1, 1])
         service.wait_until_examined(START + DAY, 5)
         assert (service.metric("ready"), service.metric("offset_resets_total")) == (1, 0)
+
+
+def test_a_missing_alert_topic_is_named_before_there_is_any_alert(topics, state):
+    missing = f"{topics.alert}-missing"
+    kafka = ["allow_auto_create_topics=false", "max_block_ms=500"]
+    with ServiceThread(replace(topics, alert=missing), state, kafka=kafka) as service:
+        service.wait_for_problem(f"Cannot publish to topic {missing!r}")
+        create_topic(topics.brokers, name=missing)
+        service.wait_for("ready", 1)
