@@ -186,7 +186,7 @@ def _send(events: Events, connection: Connection, topic: str, rate: int | None) 
             delivery.get()
     except (KafkaError, ValueError) as error:
         raise ServiceError(
-            f'cannot send to the topic "{topic}" ({error}). Check that it exists.'
+            f'cannot send to the topic "{topic}" ({error}). Check --topic, and that it exists.'
         ) from error
     finally:
         producer.close(timeout=5)
