@@ -64,7 +64,7 @@ def read_events(
     result = buffer.finish()
     if events and result.times is not None and result.times.min() < _YEAR:
         log.warning(
-            "%s events are dated 1970. Pass --time-format if small numbers are not seconds.",
+            "Events dated 1970: %s. Pass --time-format if small numbers are not seconds.",
             f"{(result.times < _YEAR).sum():,}",
         )
     return result

@@ -208,6 +208,8 @@ def _transposed(document: dict[str, Any]) -> list[dict[str, Any]] | None:
     ]
     if not all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
         return None
+    if not all(str(key).isdecimal() for key in columns[0]):
+        return None
     return [
         {field: column[key] for field, column in zip(document, columns, strict=True)}
         for key in columns[0]

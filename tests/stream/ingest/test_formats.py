@@ -73,6 +73,13 @@ def test_every_spelling_of_json_gives_the_same_events(read, content):
     assert read(content) == ROWS
 
 
+def test_one_nested_record_is_not_taken_for_a_frame_saved_by_column(read):
+    record = {"user": {"id": 1, "name": "ann"}, "item": {"id": 2, "name": "kettle"}}
+    assert read(json.dumps(record)) == [("1", "2", None, None)]
+    frame = pd.DataFrame({"user": ["a", "b"], "item": ["x", "y"]})
+    assert read(frame.to_json()) == [("a", "x", None, None), ("b", "y", None, None)]
+
+
 def test_a_rating_that_first_appears_late_in_json_lines_is_read(read):
     assert read(LINES.splitlines(keepends=True)[0] * 500 + LINES)[-1] == ROWS[1]
 

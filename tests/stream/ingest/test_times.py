@@ -124,7 +124,7 @@ def test_the_time_format_settles_what_the_column_cannot(times, text, time_format
 def test_seconds_from_an_arbitrary_start_are_read_with_a_warning(times, caplog):
     counts = [0, 5, 900, 70_000, 20240131]
     assert times(*counts) == counts
-    assert "5 events are dated 1970" in caplog.text
+    assert "Events dated 1970: 5." in caplog.text
 
 
 def test_the_zone_applies_only_to_times_that_name_none(times):
