@@ -10,6 +10,7 @@ broker is restarted now and then. A ring is planted in a file's events. Exits wi
 import argparse
 import json
 import random
+import signal
 import subprocess
 import sys
 import tempfile
@@ -86,6 +87,16 @@ def wait_for_a_moment(service, state, rng):
     return "working"
 
 
+def restart_broker(broker, service, rng):
+    # Unlike Kafka, this broker acknowledges and then loses what reaches it while it shuts down.
+    service.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)
+    broker.stop()
+    service.process.send_signal(signal.SIGCONT)
+    time.sleep(rng.uniform(0, 1))
+    broker.start()
+
+
 def run(events, planted, folder, *, kills, seed, window, every):
     """Return the checks by name, each true or false, and figures about the run."""
     rng, state = random.Random(seed), folder / "state"
@@ -110,9 +121,7 @@ def run(events, planted, folder, *, kills, seed, window, every):
             with ServeProcess(topics, state, *options, "--idle-timeout", "1d") as service:
                 if stage % 8 == 1:
                     service.wait_for("ready", 1)
-                    broker.stop()
-                    time.sleep(rng.uniform(0, 1))
-                    broker.start()
+                    restart_broker(broker, service, rng)
                     moments["broker restarts"] += 1
                 moments[f"kills while {wait_for_a_moment(service, state, rng)}"] += 1
                 assert service.process.poll() is None, service.log()
@@ -153,6 +162,7 @@ def run(events, planted, folder, *, kills, seed, window, every):
         **dict(sorted(moments.items())),
         "alerts": len(alerts),
         "repeated alert messages": len(messages) - len(distinct),
+        "dead letters": len(places),
         "repeated dead letters": len(letters) - len(places),
         "account F1 of the planted ring": round(best, 3),
     }

@@ -66,7 +66,7 @@ class Broker:
             return probe.connect_ex(("127.0.0.1", self._port)) == 0
 
     def stop(self):
-        """Stop with SIGTERM, which makes this broker write out what it has acknowledged."""
+        """Stop with SIGTERM, which writes out what was acknowledged before it, but not after."""
         if self._process is not None:
             self._process.send_signal(signal.SIGCONT)
             self._process.terminate()
