@@ -11,9 +11,9 @@ from holoscope.arrays import Flags, Floats, Ints, Keys, Records
 from holoscope.features import Shape, Span, shape_of
 from holoscope.histories import histories_of, names_of
 from holoscope.overview import Overview
+from holoscope.ragged import starts_of
 from holoscope.rings import Account, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.shards import Shards
-from holoscope.ragged import starts_of
 from holoscope.summary import summary_of
 
 CHARTED_TARGETS = 500

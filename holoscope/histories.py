@@ -8,8 +8,8 @@ import numpy as np
 
 from holoscope.arrays import Ints, Keys, Records
 from holoscope.ids import ABSENT
-from holoscope.shards import Shards
 from holoscope.ragged import ranges, starts_of
+from holoscope.shards import Shards
 from holoscope.window import Window
 
 
@@ -22,6 +22,12 @@ class Histories(NamedTuple):
     starts: Ints
     rows: Records
     users: Keys
+
+    def without_repeats(self) -> Histories:
+        first = ~self.rows["repeat"]
+        return Histories(
+            starts_of(first)[self.starts], self.rows.compress(first), self.users[first]
+        )
 
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:

@@ -10,6 +10,7 @@ from holoscope import verdict
 from holoscope.arrays import Flags, Floats, Ints
 from holoscope.clock import Clock
 from holoscope.completion import Case
+from holoscope.histogram import DAY
 from holoscope.overview import Overview
 from holoscope.ragged import ranges
 from holoscope.surges import Surges
@@ -17,15 +18,11 @@ from holoscope.surges import Surges
 NORMAL_SWING = 2.0
 """A platform's traffic may rise this many times over its level around a period, and be its own."""
 
+IDLE_VISITS = 100.0
+"""Added to everyone's traffic in a period: to be most of an idle platform is not to be its users."""
+
 PLATFORM_RATINGS = 2.0
 """An object's few outside ratings are filled up with this many of the platform's."""
-
-
-class Judgement(NamedTuple):
-    """A ring's score, and for each of its periods the visitors that would be usual in it."""
-
-    score: float
-    usual: Floats
 
 
 class _Events(NamedTuple):
@@ -35,23 +32,24 @@ class _Events(NamedTuple):
     times: Floats
     ratings: Floats
     pairs: Ints  # one number for each (period, user)
+    since_first: Floats  # seconds since the user's first event on the object
     ours: Flags
     inside: Flags
     attack: Flags  # a first visit inside any of the ring's periods on the object
 
 
-def judge(case: Case, member_times: Floats, clock: Clock, overview: Overview) -> Judgement:
-    """Judge a case whose members' visits, to any object, were made at `member_times`."""
+def judge(case: Case, member_times: Floats, clock: Clock, overview: Overview) -> float:
+    """Return the score of a case whose members' visits, to any object, were made at `member_times`."""
     ring, surges = case.ring, case.graph.surges.at(case.ring.surges)
     events = _events(case, surges)
     usual = np.maximum(surges.expected, _busier_flank(events, surges, clock))
-    chance = np.maximum(ring.chance, _chance_then(member_times, ring.hits, surges, clock, overview))
+    chance = np.maximum(ring.chance, _chance_then(member_times, events, surges, clock, overview))
     returning = np.maximum(ring.confirmed - _regulars(events, len(usual), overview), 0)
     products = verdict.involvement(returning, surges.sizes, chance)
-    products *= verdict.burst(surges.sizes, usual, surges.ends - surges.starts)
+    products = products * verdict.burst(surges.sizes, usual, surges.ends - surges.starts)
     if overview.rated:
         products *= _rating_ratios(events, len(usual), overview)
-    return Judgement(verdict.score_of(products), surges.expected)
+    return verdict.score_of(products)
 
 
 def _events(case: Case, surges: Surges) -> _Events:
@@ -63,11 +61,13 @@ def _events(case: Case, surges: Surges) -> _Events:
     attack = np.zeros(len(histories.rows), np.bool_)
     attack[rows[inside]] = True
     users, numbers = np.unique(histories.users[rows], return_inverse=True)
+    pairs = np.unique(periods * len(users) + numbers, return_index=True, return_inverse=True)
     return _Events(
         periods,
         times,
         histories.rows["rating"][rows].astype(np.float64),
-        np.unique(periods * len(users) + numbers, return_inverse=True)[1],
+        pairs[2],
+        times - times[pairs[1]][pairs[2]],
         np.isin(users, case.members)[numbers],
         inside,
         attack[rows] & ~histories.rows["repeat"][rows],
@@ -87,7 +87,9 @@ def _busier_flank(events: _Events, surges: Surges, clock: Clock) -> Ints:
     """
     opens = clock.passed[clock.ticks(surges.starts)][events.periods]
     closes = clock.passed[clock.ticks(surges.ends) + 1][events.periods]
-    at, others = clock.passed[clock.ticks(events.times)], ~events.attack & ~events.inside
+    at = clock.passed[clock.ticks(events.times)]
+    same_sitting = (events.since_first > 0) & (events.since_first < DAY)
+    others = ~(events.attack | events.inside | same_sitting)
     before = others & (at < closes) & (at >= 2 * opens - closes)
     after = others & (at >= closes) & (at < 2 * closes - opens)
     counts = [_distinct_users(events, flank, len(surges.sizes)) for flank in (before, after)]
@@ -107,23 +109,41 @@ def _regulars(events: _Events, count: int, overview: Overview) -> Ints:
 
 
 def _chance_then(
-    member_times: Floats, hits: Floats, surges: Surges, clock: Clock, overview: Overview
+    member_times: Floats, events: _Events, surges: Surges, clock: Clock, overview: Overview
 ) -> Floats:
-    """Return the members' share of the platform's other traffic during each period.
+    """Return the members' share of the traffic elsewhere during each period.
 
     Users of one era, or of one day's news, are most of the traffic of their time. So is a ring that
     floods a small platform, but then the traffic is far above its level, and the share is cut.
     """
-    ticks, total = np.sort(clock.ticks(member_times)), len(clock.passed) - 1
     first, stop = clock.ticks(surges.starts), clock.ticks(surges.ends) + 1
-    traffic, length = clock.passed[stop] - clock.passed[first], stop - first
-    ours = np.searchsorted(ticks, stop) - np.searchsorted(ticks, first) - hits
-    shares = ((ours + 0.5) / (traffic * overview.visits - surges.sizes + 1)).clip(0, 1)
+
+    def during(times: Floats) -> Ints:
+        ticks = np.sort(clock.ticks(times))
+        return np.searchsorted(ticks, stop) - np.searchsorted(ticks, first)
+
+    traffic, on_targets = clock.passed[stop] - clock.passed[first], events.inside & events.attack
+    ours, everyone = during(member_times), traffic * overview.visits
+    ours_elsewhere = ours - during(events.times[on_targets & events.ours])
+    elsewhere = np.maximum(everyone - during(events.times[on_targets]), 0)
+    # Where the targets are all there is, the members' share of everything has to do.
+    shares = (ours_elsewhere + surges.sizes * ours / everyone) / (
+        elsewhere + surges.sizes + IDLE_VISITS
+    )
+
+    # A staggered attack floods the flanks of each of its periods, but not those of them all.
+    level = np.minimum(_level(clock, first, stop), _level(clock, first.min(), stop.max()))
+    chances: Floats = shares * np.minimum(1, NORMAL_SWING * level * (stop - first) / traffic)
+    return chances.clip(max=0.999)
+
+
+def _level(clock: Clock, first: Ints, stop: Ints) -> Floats:
+    """Return the traffic in a tick on the flanks of each period, and at least the average."""
+    length, total, passed = stop - first, len(clock.passed) - 1, clock.passed
     low, high = np.maximum(first - length, 0), np.minimum(stop + length, total)
-    around = (clock.passed[high] - clock.passed[low] - traffic) / np.maximum(high - low - length, 1)
-    level = length * np.maximum(around, 1 / total)
-    chances: Floats = shares * np.minimum(1, NORMAL_SWING * level / traffic)
-    return chances
+    flanks = passed[high] - passed[stop] + passed[first] - passed[low]
+    levels: Floats = np.maximum(flanks / np.maximum(high - low - length, 1), 1 / total)
+    return levels
 
 
 def _rating_ratios(events: _Events, count: int, overview: Overview) -> Floats:

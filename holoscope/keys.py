@@ -7,12 +7,16 @@ order. The hash is SipHash-1-3, so that nobody can craft an id that passes for s
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from holoscope.arrays import Bytes, Ints, Keys
 from holoscope.kernels import kernel
+
+Number = TypeVar("Number", bound=np.integer)
 
 
 def keys_of(ids: pa.LargeStringArray) -> Keys:
@@ -26,6 +30,13 @@ def keys_of(ids: pa.LargeStringArray) -> Keys:
 def keys_of_names(names: Iterable[str]) -> Keys:
     """Return the key of each of a few ids."""
     return keys_of(pa.array(list(names), pa.large_string()))
+
+
+def repeated(values: NDArray[Number]) -> NDArray[Number]:
+    """Return the values that occur more than once, sorted, and each of them once."""
+    values = np.sort(values)
+    again = values[1:][values[1:] == values[:-1]]
+    return np.append(again[:1], again[1:][again[1:] != again[:-1]])
 
 
 def id_buffers(ids: pa.LargeStringArray) -> tuple[Ints, Bytes]:

@@ -26,6 +26,7 @@ class Overview(NamedTuple):
         high_share: The share that are high.
     """
 
+    events: int
     visits: int
     first_time: float
     last_time: float
@@ -48,13 +49,14 @@ class Overview(NamedTuple):
 def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Overview:
     """Return the overview. Without a `rating_scale`, it runs between the extreme ratings."""
     parts = np.array(shards.ask(_extent))
-    first, last, lowest, highest, drop, visits = parts.T
+    first, last, lowest, highest, drop, visits, events = parts.T
     low, high = float(lowest.min()), float(highest.max())
     if rating_scale is not None and low <= high:
         low, high = rating_scale
     width = high - low if low < high else np.nan
     slack = 1e-6  # a rating on the boundary is neutral, however float32 rounded it
     overview = Overview(
+        int(events.sum()),
         int(visits.sum()),
         float(first.min()),
         float(last.max()),
@@ -70,7 +72,8 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
 
 def _extent(window: Window) -> Floats:
     drop = window.features.drops.max(initial=0)
-    return np.array([*_extremes(window.edges.rows), drop, window.activity.sum(dtype=np.int64)])
+    rows, visits = window.edges.rows, window.activity.sum(dtype=np.int64)
+    return np.array([*_extremes(rows), drop, visits, len(rows)])
 
 
 def _ratings(window: Window, overview: Overview) -> tuple[int, int, int]:

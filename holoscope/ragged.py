@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.arrays import Ints, Slots
+from holoscope.arrays import Flags, Floats, Ints, Slots
 from holoscope.kernels import kernel
 
 
@@ -40,18 +40,36 @@ class Ragged(NamedTuple):
 
 def ranges(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """Select `rows` of a ragged array. Return their new starts and their entries' old positions."""
-    lengths = starts[rows + 1] - starts[rows]
-    new_starts = starts_of(lengths)
-    return new_starts, np.repeat(starts[rows] - new_starts[:-1], lengths) + np.arange(
-        new_starts[-1]
-    )
+    return spans(starts[rows], starts[rows + 1])
 
 
-def starts_of(lengths: Ints) -> Ints:
+def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Return the ragged array whose rows count from each of `firsts` up to each of `stops`."""
+    starts = starts_of(stops - firsts)
+    return starts, np.repeat(firsts - starts[:-1], stops - firsts) + np.arange(starts[-1])
+
+
+def starts_of(lengths: Ints | Flags) -> Ints:
     """Return where each row of a ragged array starts, and where the last one stops."""
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
+
+
+@kernel
+def search_rows(starts: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
+    """Return the position of the first value, in each of some sorted rows, that reaches a needle."""
+    positions = np.empty(len(rows), np.int64)
+    for index in range(len(rows)):
+        low, high = starts[rows[index]], starts[rows[index] + 1]
+        while low < high:
+            middle = (low + high) // 2
+            if values[middle] < needles[index]:
+                low = middle + 1
+            else:
+                high = middle
+        positions[index] = low
+    return positions
 
 
 @kernel

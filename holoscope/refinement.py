@@ -10,19 +10,20 @@ from holoscope.arrays import Flags, Floats, Ints
 from holoscope.kernels import kernel
 from holoscope.membership import Membership, fit_members, probability
 from holoscope.surges import SurgeGraph
+from holoscope.verdict import INNOCENT, MOST_BURST, PROMISING, involvement
 
-MOST_ROUNDS = 8
+MOST_ROUNDS = 20
+PATIENT_ROUNDS = 4
+"""A group that is not promising after this many rounds is given up."""
 
 FEWEST_SURGES = 2
 """On one object, a ring and a crowd look the same."""
 
-LEAST_RATIO = 3.0
+LEAST_RATIO = 1.5
 """The log likelihood ratio, against chance, below which members do not stand out in a surge."""
 
-LEAST_SHARE = 1 / 2
 LEAST_SIZE = 1 / 4
-"""A surge joins if the members' share of it, and their number, reach these parts of the typical
-surge's. Without that, a ring snowballs into its camouflage and then into the power users."""
+"""A target has at least this part of the typical target's hits. Camouflage has fewer."""
 
 
 class Refiner:
@@ -32,55 +33,76 @@ class Refiner:
         self.graph = graph
         self.user_marks = np.full(len(graph.users), -1)
         self.surge_marks = np.full(len(graph.surges.sizes), -1)
+        self.tried = np.zeros(len(graph.surges.sizes), np.bool_)
+        self._bursts = graph.surges.bursts
+        self._objects = np.unique(graph.surges.objects, return_inverse=True)[1]
 
     def fit(self, surges: Ints, hits: Floats) -> Membership:
         return fit_members(self.graph, surges, hits, self.user_marks)
 
-    def refine(
-        self, surges: Ints, hits: Floats, free: Flags, any_size: Flags | None = None
-    ) -> Membership | None:
-        """Return the ring that grows from `surges` through the `free` ones, or None if it melts.
+    def holds(self, ring: Membership) -> bool:
+        """Tell whether a ring is promising and most of its visitors are confirmed members."""
+        visitors = self.graph.surges.sizes[ring.surges].sum()
+        return bool(2 * ring.confirmed.sum() > visitors) and self._promising(ring)
 
-        Surges marked in `any_size` need not be as large as the rest.
-        """
-        for _ in range(MOST_ROUNDS):
+    def _promising(self, ring: Membership) -> bool:
+        sizes = self.graph.surges.sizes[ring.surges]
+        products = involvement(ring.confirmed, sizes, ring.chance) * self._bursts[ring.surges]
+        return bool(np.log(products / PROMISING).sum() > 1)
+
+    def refine(self, surges: Ints, hits: Floats, free: Flags) -> Membership | None:
+        """Return the ring that grows from `surges` through the `free` ones, or None if it melts."""
+        earlier = set()
+        for round_ in range(1, MOST_ROUNDS + 1):
             if len(surges) < FEWEST_SURGES:
                 return None
+            earlier.add(surges.tobytes())
+            self.tried[surges] = True
             ring = self.fit(surges, hits)
-            surges, hits = self._choose(ring, free, any_size)
-            if np.array_equal(surges, ring.surges):
+            if round_ >= PATIENT_ROUNDS and not self._promising(ring):
+                break
+            surges, hits = self._choose(ring, free)
+            if surges.tobytes() in earlier:
                 break
         return ring
 
-    def _choose(self, ring: Membership, free: Flags, any_size: Flags | None) -> tuple[Ints, Floats]:
+    def _reach(self, ring: Membership) -> tuple[Ints, Floats, Flags]:
+        """Return the surges that members are in, how many, and which are the ring's own."""
         likely = ring.log_odds > -3
         starts, entries, reached = self.graph.by_user.renumbered(
             ring.users[likely], self.surge_marks
         )
-        order = np.argsort(reached)
-        members = _members_in(starts, entries, ring.log_odds[likely], len(reached))[order]
-        reached = reached[order]
-        own = np.searchsorted(reached, ring.surges).clip(max=max(len(reached) - 1, 0))
-        if len(reached) == 0:
-            return reached, members
-        found = reached[own] == ring.surges
-        own = own[found]
-        members[own] = ring.confirmed[found]
+        members = _members_in(starts, entries, ring.log_odds[likely], len(reached))
+        order = np.flatnonzero(members > 1.5)
+        order = order[np.argsort(reached[order])]
+        reached, members = reached[order], members[order]
+        places = np.searchsorted(ring.surges, reached).clip(max=len(ring.surges) - 1)
+        own = ring.surges[places] == reached
+        members[own] = ring.confirmed[places[own]]
+        return reached, members, own
 
+    def _choose(self, ring: Membership, free: Flags) -> tuple[Ints, Floats]:
+        """Return the surges that resemble the ring's best ones, and a guess of its hits on them.
+
+        Without that likeness, a ring snowballs into its camouflage and then into the power users.
+        """
+        reached, members, own = self._reach(ring)
         sizes = self.graph.surges.sizes[reached]
         ratios = likelihood_ratios(members, sizes, ring.chance) * free[reached]
-        own = own[ratios[own] > LEAST_RATIO]
-        if len(own) == 0:
-            return own, members[own]
-        shares = (members / sizes - ring.chance) / (1 - ring.chance)
-        excess = shares * sizes
-        large = excess > LEAST_SIZE * _typical(excess[own], ratios[own])
-        if any_size is not None:
-            large |= any_size[reached]
+        own &= ratios > LEAST_RATIO
+        if not own.any():
+            return reached[own], members[own]
+        products = involvement(members, sizes, ring.chance) * self._bursts[reached]
+        weights = products[own].clip(max=MOST_BURST) * sizes[own]
+
         # Of many surges, some hold members by luck: the best one does by a ratio of their number.
-        luck = min(math.log(len(free)), _typical(ratios[own], ratios[own]) / 2)
-        chosen = large & (ratios > max(luck, LEAST_RATIO))
-        chosen &= shares > LEAST_SHARE * _typical(shares[own], ratios[own])
+        luck = min(math.log(len(free)), _typical(ratios[own], weights) / 4)
+        typical = _typical(products[own], weights)
+        chosen = (ratios > max(luck, LEAST_RATIO)) & (products > min(math.sqrt(typical), INNOCENT))
+        excess = (members - sizes * ring.chance) / (1 - ring.chance)
+        objects = np.unique(self._objects[reached], return_inverse=True)[1]
+        totals = np.bincount(objects, excess * chosen)[objects]
+        chosen &= totals > LEAST_SIZE * _typical(totals[own], weights)
         return reached[chosen], np.minimum(excess / max(ring.seen, 0.3), sizes)[chosen]
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.arrays import Floats, Ints
+from holoscope.clock import Clock
 from holoscope.kernels import kernel
 
 FEWEST_VISITORS = 3
@@ -36,6 +37,37 @@ class Scan(NamedTuple):
     def for_visits(cls, most: int) -> Scan:
         whole = [np.empty(most + 1, np.int64) for _ in range(5)]
         return cls(*whole, np.empty(most + 1), np.empty(most + 1))  # type: ignore[call-arg]
+
+
+def surges_in(clock: Clock, times: Floats, bounds: Ints, objects: Ints) -> tuple[Ints, Ints]:
+    """Return the positions in `times` of the first and the last visit of each surge, tails included.
+
+    Object v has the visits `times[bounds[v]:bounds[v + 1]]`. Only `objects` are scanned, each of
+    which has FEWEST_VISITORS. For one without a surge, the answer is all its visits.
+    """
+    scan = Scan.for_visits(int(np.diff(bounds).max(initial=0)))
+    found = np.empty((2, len(times) // FEWEST_VISITORS), np.int64)
+    count = _scan_whole(clock.passed, clock.ticks(times), bounds, objects, scan, found)
+    return found[0, :count], found[1, :count]
+
+
+@kernel
+def _scan_whole(
+    passed: Floats, ticks: Ints, bounds: Ints, objects: Ints, scan: Scan, found: Ints
+) -> int:
+    count = 0
+    for item in objects:
+        first, visits = bounds[item], bounds[item + 1] - bounds[item]
+        for visit in range(visits):
+            scan.ticks[visit] = ticks[first + visit]
+        surges = _widened(passed, scan, find_surges(passed, scan, visits), visits)
+        if surges == 0:
+            surges, scan.firsts[0], scan.stops[0] = 1, 0, visits
+        for surge in range(surges):
+            found[0, count] = first + scan.firsts[surge]
+            found[1, count] = first + scan.stops[surge] - 1
+            count += 1
+    return count
 
 
 @kernel
@@ -66,8 +98,8 @@ def _gap(passed: Floats, ticks: Ints, visit: int) -> float:
 
 
 @kernel
-def find_surges(passed: Floats, scan: Scan, visits: int, total: int) -> int:
-    """Find the surges among the first `visits` ticks, of an object's `total`. Return how many."""
+def find_surges(passed: Floats, scan: Scan, visits: int) -> int:
+    """Find the surges among the first `visits` ticks. Return how many."""
     ticks = scan.ticks
     depth = found = first = 0
     while first < visits:
@@ -78,7 +110,7 @@ def find_surges(passed: Floats, scan: Scan, visits: int, total: int) -> int:
         gap = _gap(passed, ticks, first) if first else np.inf
         earlier, best = found, 0.0
         while True:
-            gain = _gain(stop - first, total, width(passed, ticks, first, stop))
+            gain = _gain(stop - first, visits, width(passed, ticks, first, stop))
             if gain > best:
                 scan.firsts[earlier], scan.stops[earlier] = first, stop
                 found, best = earlier + 1, gain
@@ -95,14 +127,14 @@ def find_surges(passed: Floats, scan: Scan, visits: int, total: int) -> int:
 
 
 @kernel
-def widened(passed: Floats, scan: Scan, found: int, visits: int, total: int) -> int:
+def _widened(passed: Floats, scan: Scan, found: int, visits: int) -> int:
     """Give each surge its thin head and tail, and join those that meet. Return how many are left.
 
     A visit belongs to the tail while gaps are closer, on a log scale, to the surge's than to the
     quiet times'.
     """
     ticks, kept = scan.ticks, 0
-    quiet_visits, quiet_time = total + 1.0, 1.0
+    quiet_visits, quiet_time = visits + 1.0, 1.0
     for surge in range(found):
         quiet_visits -= scan.stops[surge] - scan.firsts[surge]
         quiet_time -= width(passed, ticks, scan.firsts[surge], scan.stops[surge])

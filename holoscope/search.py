@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain
-
 import numpy as np
 
 from holoscope.arrays import Floats, Ints
@@ -11,11 +9,10 @@ from holoscope.contrast import Signals
 from holoscope.membership import Membership
 from holoscope.refinement import Refiner
 from holoscope.seeds import overlap_seeds, spectral_seeds
-from holoscope.shaving import shave
+from holoscope.shaving import ROUND_SHARE, shave
 from holoscope.splitting import weakest_cut
 from holoscope.subgraph import Subgraph
 from holoscope.surges import SurgeGraph
-from holoscope.verdict import PROMISING, involvement
 
 LEAST_CORE_SCORE = 1 / 8
 """A core's surges are those that score this part of its best one."""
@@ -34,14 +31,15 @@ class _Search:
         self.signals = Signals(float(base), bursts=False, ratings=False)
         self.refiner = Refiner(graph)
         self.free = np.ones(len(graph.surges.sizes), np.bool_)
-        self.tried = ~self.free
         self.drafts: list[Membership] = []
 
     def run(self) -> list[Membership]:
-        for seed in chain(spectral_seeds(self.graph), overlap_seeds(self.graph, self.tried)):
-            ring = self.refiner.refine(*self._core(seed), self.free)
-            if ring is not None:
-                self._consider(ring)
+        for seed in spectral_seeds(self.graph):
+            self._follow(seed)
+        # A singular vector can hold a small ring by accident and lose it again.
+        self.refiner.tried[:] = ~self.free
+        for seed in overlap_seeds(self.graph, self.refiner.tried):
+            self._follow(seed)
         return self.drafts
 
     def _core(self, seed: Ints) -> tuple[Ints, Floats]:
@@ -52,21 +50,20 @@ class _Search:
             starts, entries, np.ones((len(entries), 1)), sizes[:, None] * 1.0, free * 1.0
         )
         kept = np.zeros(len(seed), np.bool_)
-        kept[shave(rows, self.signals).users] = True
+        kept[shave(rows, self.signals, ROUND_SHARE).users] = True
         hits = np.bincount(entries[np.repeat(kept, np.diff(starts))], minlength=len(surges))
         scores = free * (hits > 1) * hits * self.signals.base ** (hits / sizes)
         chosen = np.flatnonzero(scores > LEAST_CORE_SCORE * scores.max(initial=0))
         chosen = chosen[np.argsort(surges[chosen])]
         return surges[chosen], hits[chosen] * 1.0
 
-    def _consider(self, first: Membership) -> None:
-        waiting = [first]
+    def _follow(self, seed: Ints) -> None:
+        """Shave and refine a seed, and draft the promising rings in the result."""
+        grown = self.refiner.refine(*self._core(seed), self.free)
+        waiting = [] if grown is None else [grown]
         while waiting:
             ring = waiting.pop()
-            self.tried[ring.surges] = True
-            surges = self.graph.surges.at(ring.surges)
-            products = involvement(ring.confirmed, surges.sizes, ring.chance) * surges.bursts
-            if np.log(products / PROMISING).sum() < 1:
+            if not self.refiner.holds(ring):
                 continue
             side = weakest_cut(self.graph, ring, self.refiner.user_marks)
             if side is None:

@@ -14,13 +14,14 @@ import numpy as np
 
 from holoscope.arrays import Flags, Floats, Ints
 from holoscope.kernels import kernel
+from holoscope.keys import repeated
 from holoscope.ragged import Ragged
 from holoscope.refinement import LEAST_SIZE, likelihood_ratio
 from holoscope.surges import SurgeGraph
 from holoscope.svd import leading_vectors
 from holoscope.verdict import PROMISING, involvement
 
-SIZE_PRIOR = 30.0
+SIZE_PRIOR = 200.0
 """Added to each surge's size when it is scaled, or any few small surges would make a top vector."""
 
 PARTNERS = 8
@@ -37,7 +38,9 @@ def spectral_seeds(graph: SurgeGraph) -> list[Ints]:
     strong if its users do little else, not if they or their surges are large.
     """
     row_weights = 1 / (graph.activity + 1.0)
-    scales = np.sqrt((1 + np.log(graph.surges.bursts)) / (graph.surges.sizes + SIZE_PRIOR))[:, None]
+    scales = np.sqrt((0.25 + np.log(graph.surges.bursts)) / (graph.surges.sizes + SIZE_PRIOR))[
+        :, None
+    ]
     vectors = leading_vectors(
         lambda block: scales * shared_users(graph.by_user, row_weights, scales * block),
         graph.surge_keys(np.arange(len(scales))),
@@ -62,7 +65,7 @@ def shared_users(by_user: Ragged, weights: Floats, block: Floats) -> Floats:
 def overlap_seeds(graph: SurgeGraph, tried: Flags) -> Iterator[Ints]:
     """Yield the users that a surge and its partners share, for the most promising surges first.
 
-    A surge is passed over if the caller has marked it as `tried` by the time its turn comes.
+    A surge is passed over if it is `tried` when its turn comes, here or by the caller.
     """
     sizes = graph.surges.sizes
     count = len(sizes)
@@ -78,9 +81,8 @@ def overlap_seeds(graph: SurgeGraph, tried: Flags) -> Iterator[Ints]:
     for surge in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > PROMISING)]:
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
-            users = np.sort(graph.by_surge.rows(group)[1]).astype(np.int64)
-            twice = users[1:][users[1:] == users[:-1]]
-            yield twice[np.diff(twice, prepend=-1) > 0]
+            tried[group] = True
+            yield repeated(graph.by_surge.rows(group)[1]).astype(np.int64)
 
 
 class _Partners(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from holoscope.arrays import Flags, Ints
+from holoscope.arrays import Flags, Floats, Ints
 from holoscope.membership import Membership
 from holoscope.ragged import Ragged
 from holoscope.seeds import shared_users
@@ -27,9 +27,10 @@ def weakest_cut(graph: SurgeGraph, ring: Membership, marks: Ints) -> Flags | Non
     scales = 1 / np.sqrt(volumes)
     settled = np.sqrt(volumes / volumes.sum())
 
-    def lazy_walk(block: np.ndarray) -> np.ndarray:
-        step: np.ndarray = block + scales * shared_users(by_user, weights, scales * block)
-        return step - 2 * settled @ (settled.T @ block)  # type: ignore[no-any-return]
+    def lazy_walk(block: Floats) -> Floats:
+        step: Floats = block + scales * shared_users(by_user, weights, scales * block)
+        step -= 2 * settled * (settled * block).sum(axis=0)
+        return step
 
     vectors = leading_vectors(lazy_walk, graph.surge_keys(ring.surges))
     if vectors.shape[1] == 0:

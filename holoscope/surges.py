@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.arrays import Floats, Ints, Keys, Slots
+from holoscope.arrays import Flags, Floats, Ints, Keys, Slots
 from holoscope.clock import Clock
 from holoscope.edges import Edges
 from holoscope.histories import activity_of
 from holoscope.kernels import kernel
+from holoscope.keys import repeated
 from holoscope.ragged import Ragged, ranges, starts_of
 from holoscope.scan import FEWEST_VISITORS, Scan, find_surges, width
 from holoscope.shards import Shards
 from holoscope.threads import over_objects
+from holoscope.twins import shared_signatures, twins_in
 from holoscope.verdict import PROMISING, burst, involvement
 from holoscope.window import OUTSIDE, Window
 
@@ -65,10 +67,8 @@ class SurgeGraph(NamedTuple):
 def surge_graph(shards: Shards, clock: Clock, visits: int) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""
     try:
-        keys, counts = map(np.concatenate, zip(*shards.ask(_scan, clock), strict=True))
-        keys = np.sort(np.concatenate([keys, keys[counts > 1]]))
-        twice = keys[1:][keys[1:] == keys[:-1]]
-        users = np.append(twice[:1], twice[1:][twice[1:] != twice[:-1]])
+        found = shards.ask(_scan, clock, shared_signatures(shards))
+        users = repeated(np.concatenate(found))
         parts = shards.ask(_links, users)
     finally:
         shards.ask(_forget)
@@ -95,9 +95,10 @@ class _Found(NamedTuple):
     visitors: Slots
 
 
-def _scan(window: Window, clock: Clock) -> tuple[Keys, Ints]:
-    """Keep the shard's surges in its memo. Return their visitors, and in how many each is."""
+def _scan(window: Window, clock: Clock, signatures: Keys) -> Keys:
+    """Keep the shard's surges in its memo. Return their visitors: twice, if they are in several."""
     offsets = window.edges.offsets
+    steady = twins_in(window, signatures) | (clock.ticks_per_second == 0)
 
     def scan_range(first: int, stop: int) -> _Found:
         rows = int(offsets[stop] - offsets[first])
@@ -106,14 +107,15 @@ def _scan(window: Window, clock: Clock) -> tuple[Keys, Ints]:
         room = _Found(*(np.empty(most, kind) for kind in kinds), np.empty(rows, np.int32))
         longest = int(np.diff(offsets[first : stop + 1]).max(initial=0))
         scan, visit_rows = Scan.for_visits(longest), np.empty(longest, np.int64)
-        count, links = _scan_objects(window.edges, clock, first, stop, scan, visit_rows, room)
+        count, links = _scan_objects(
+            window.edges, clock, steady[first:stop], first, scan, visit_rows, room
+        )
         return _Found(*(column[:count] for column in room[:-1]), room.visitors[:links])
 
     found = _Found(*map(np.concatenate, zip(*over_objects(scan_range, offsets), strict=True)))
     window.memo[__name__] = found
     counts = np.bincount(found.visitors, minlength=len(window.users))
-    present = np.flatnonzero(counts)
-    return window.users.keys[present], counts[present].clip(max=2).astype(np.int8)
+    return np.repeat(window.users.keys, counts.clip(max=2))
 
 
 def _links(window: Window, users: Keys) -> tuple[Surges, Ints, Slots]:
@@ -133,10 +135,10 @@ def _forget(window: Window) -> None:
 
 @kernel
 def _scan_objects(
-    edges: Edges, clock: Clock, first: int, stop: int, scan: Scan, visit_rows: Ints, out: _Found
+    edges: Edges, clock: Clock, steady: Flags, first: int, scan: Scan, visit_rows: Ints, out: _Found
 ) -> tuple[int, int]:
     rows, count, links = edges.rows, 0, 0
-    for item in range(first, stop):
+    for item in range(first, first + len(steady)):
         if edges.offsets[item + 1] - edges.offsets[item] < FEWEST_VISITORS:
             continue
         visits = 0
@@ -147,8 +149,8 @@ def _scan_objects(
                     (rows[row]["time"] - clock.origin) * clock.ticks_per_second
                 )
                 visits += 1
-        found = find_surges(clock.passed, scan, visits, visits)
-        if clock.ticks_per_second == 0 and visits >= FEWEST_VISITORS:
+        found = find_surges(clock.passed, scan, visits)
+        if found == 0 and steady[item - first] and visits >= FEWEST_VISITORS:
             found, scan.firsts[0], scan.stops[0] = 1, 0, visits
         quiet_visits, quiet_time = visits + 1.0, 1.0
         for surge in range(found):

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from holoscope.arrays import Floats, Keys
+from holoscope.kernels import kernel
 
 VECTORS = 10
 """How many singular vectors become seeds, as in the paper."""
@@ -34,16 +35,48 @@ def leading_vectors(product: Callable[[Floats], Floats], keys: Keys) -> Floats:
         if basis.shape[1] == 0:
             return basis
         image = product(basis)
-    strengths, rotation = np.linalg.eigh(basis.T @ image)
+    strengths, rotation = np.linalg.eigh(_inner(basis, image))
     strongest = np.flatnonzero(strengths > 0)[::-1][:VECTORS]
-    vectors = basis @ rotation[:, strongest]
+    vectors = _rotated(basis, rotation[:, strongest])
     signed: Floats = vectors * np.where(vectors.max(axis=0) >= -vectors.min(axis=0), 1, -1)
     return signed
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """Return a basis of the columns' span. Unlike QR, this needs only one pass over the rows."""
-    squares, rotation = np.linalg.eigh(columns.T @ columns)
+    """Return a basis of the columns' span. Unlike QR, this needs only two passes over the rows."""
+    squares, rotation = np.linalg.eigh(_inner(columns, columns))
     independent = squares > 1e-12 * squares[-1]
-    basis: Floats = columns @ (rotation[:, independent] / np.sqrt(squares[independent]))
-    return basis
+    return _rotated(columns, rotation[:, independent] / np.sqrt(squares[independent]))
+
+
+# BLAS would do these two, but its sums depend on its threads, which also spin on a busy machine.
+
+
+def _inner(left: Floats, right: Floats) -> Floats:
+    products = np.zeros((left.shape[1], right.shape[1]))
+    _add_outer_products(left, right, products)
+    return products
+
+
+def _rotated(columns: Floats, rotation: Floats) -> Floats:
+    rotated = np.zeros((len(columns), rotation.shape[1]))
+    _add_product(columns, np.ascontiguousarray(rotation), rotated)
+    return rotated
+
+
+@kernel
+def _add_outer_products(left: Floats, right: Floats, sums: Floats) -> None:
+    for row in range(len(left)):
+        for one in range(left.shape[1]):
+            value = left[row, one]
+            for other in range(right.shape[1]):
+                sums[one, other] += value * right[row, other]
+
+
+@kernel
+def _add_product(left: Floats, right: Floats, sums: Floats) -> None:
+    for row in range(len(left)):
+        for inner in range(left.shape[1]):
+            value = left[row, inner]
+            for column in range(right.shape[1]):
+                sums[row, column] += value * right[inner, column]

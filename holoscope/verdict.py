@@ -29,8 +29,13 @@ PROMISING = 4.0
 
 
 def involvement(returning: Floats | Ints, sizes: Ints, chance: Floats | float = 0.0) -> Floats:
-    """Return the visitors who also made other hits, beyond `chance`, for each one who did not."""
-    ratios: Floats = np.maximum(returning - sizes * chance, 0.1) / (sizes - returning + 1)
+    """Return the visitors who also made other hits for each one who did not.
+
+    `chance` is the members' share of the other traffic. That many would have come anyway, and the
+    closer it is to one, the more the group is simply the platform's users.
+    """
+    beyond_chance = np.maximum(returning - sizes * chance, 0.1) * (1 - chance)
+    ratios: Floats = beyond_chance / (sizes - returning + 1)
     return ratios
 
 

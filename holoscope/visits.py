@@ -22,63 +22,75 @@ class Visits(NamedTuple):
     Attributes:
         by_user: The numbers of each user's visits.
         objects: The object of each visit, as a position in `keys`.
-        visitors: For each of `keys`, the number of all its visitors.
+        events: For each visit, the number of the user's events on the object.
+        totals: For each of `keys`, the number of everybody's events.
     """
 
     users: Keys
     by_user: Ragged
     objects: Ints
     times: Floats
+    events: Ints
     keys: Keys
-    visitors: Ints
+    totals: Ints
 
-    def of_users(self, users: Keys) -> tuple[Ints, Slots]:
-        """Return the visits of some users, each beside its user's position among them."""
-        return self.by_user.rows(np.searchsorted(self.users, users))
+    def of_users(self, users: Keys) -> Slots:
+        """Return the numbers of some users' visits, in order."""
+        return np.sort(self.by_user.rows(np.searchsorted(self.users, users))[1])
 
 
 def visits_of(shards: Shards, users: Keys) -> Visits:
     """Return the visits of `users`, which are sorted."""
     pieces = [piece for part in shards.ask(_visits, users) for piece in part]
-    keys, visitors, lengths, owners, times = map(np.concatenate, zip(*pieces, strict=True))
+    keys, totals, lengths, owners, times, events = map(np.concatenate, zip(*pieces, strict=True))
     by_key = np.argsort(keys)
     _, order = ranges(starts_of(lengths), by_key)
     by_user = Ragged(np.arange(len(order) + 1), owners[order]).transposed(len(users))
     objects = np.repeat(np.arange(len(keys)), lengths[by_key])
-    return Visits(users, by_user, objects, times[order], keys[by_key], visitors[by_key])
+    return Visits(
+        users, by_user, objects, times[order], events[order], keys[by_key], totals[by_key]
+    )
 
 
 class _Piece(NamedTuple):
     keys: Keys
-    visitors: Ints
+    totals: Ints
     lengths: Ints
     owners: Slots
     times: Floats
+    events: Ints
 
 
 def _visits(window: Window, users: Keys) -> list[_Piece]:
-    positions = window.positions(users)
+    positions, offsets = window.positions(users), window.edges.offsets
 
     def piece(first: int, stop: int) -> _Piece:
         lengths = count_visits(window.edges, positions, first, stop)
         touched = np.flatnonzero(lengths)
         lengths, touched, count = lengths[touched], touched + first, int(lengths.sum())
-        keys, visitors = window.objects.keys[touched], np.zeros(len(touched), np.int64)
-        piece = _Piece(keys, visitors, lengths, np.empty(count, np.int32), np.empty(count))
-        _collect(window.edges, positions, touched, piece)
+        piece = _Piece(
+            window.objects.keys[touched],
+            offsets[touched + 1] - offsets[touched],
+            lengths,
+            np.empty(count, np.int32),
+            np.empty(count),
+            np.zeros(count, np.int64),
+        )
+        _collect(window.edges, positions, touched, np.empty(len(users), np.int64), piece)
         return piece
 
-    return over_objects(piece, window.edges.offsets)
+    return over_objects(piece, offsets)
 
 
 @kernel
-def _collect(edges: Edges, positions: Slots, touched: Ints, piece: _Piece) -> None:
+def _collect(edges: Edges, positions: Slots, touched: Ints, visit_of: Ints, piece: _Piece) -> None:
     rows, count = edges.rows, 0
-    for index in range(len(touched)):
-        for row in range(edges.offsets[touched[index]], edges.offsets[touched[index] + 1]):
-            if not rows[row]["repeat"]:
-                piece.visitors[index] += 1
-                position = positions[rows[row]["user"]]
-                if position >= 0:
+    for item in touched:
+        for row in range(edges.offsets[item], edges.offsets[item + 1]):
+            position = positions[rows[row]["user"]]
+            if position >= 0:
+                if not rows[row]["repeat"]:
                     piece.owners[count], piece.times[count] = position, rows[row]["time"]
+                    visit_of[position] = count
                     count += 1
+                piece.events[visit_of[position]] += 1
