@@ -10,10 +10,10 @@ import contextlib
 import statistics
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream.traffic import generate
@@ -23,13 +23,16 @@ from tests.serving import DAY, ServeProcess, Topics, values_of_events
 WINDOW_DAYS = 8
 MOST_GROWTH = 1.1
 
+ID_PREFIX = 200
+"""Ids are this long so that keeping the expired ones would show: 10 MB a window, by default."""
+
 
 def window_of_strangers(number, size):
     """Return one window length of traffic, with a ring, in ids that no other has."""
-    events = generate(size, seed=number, days=WINDOW_DAYS).events
+    events = generate(size, seed=number, days=WINDOW_DAYS, users=size // 2).events
 
     def renamed(ids):
-        return pc.binary_join_element_wise(f"{number:03}", ids.cast(pa.string()), "-")
+        return pc.binary_replace_slice(ids, 0, 0, f"{number:0{ID_PREFIX}}-")
 
     times = events.times + number * WINDOW_DAYS * DAY
     return replace(
@@ -56,6 +59,7 @@ def main():
                 service.wait_until_read((number + 1) * arguments.events)
                 end = events.times[-1] // (2 * DAY) * 2 * DAY
                 service.wait_for("window_end_timestamp_seconds", end)
+                time.sleep(2.5)  # For the checkpoint that follows, whose buffers are no growth.
                 memory.append(service.metric("process_resident_memory_bytes") / 1e6)
                 disk.append(folder_bytes(state) / 1e6)
                 held = service.metric("window_events")

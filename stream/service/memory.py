@@ -8,7 +8,7 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # Only glibc has it.
 
 
 def release_unused() -> None:
-    """Without this, the process would stay as large as it was at the peak of a detection."""
+    """Without this, the process would stay as large as it was at its last peak."""
     pa.default_memory_pool().release_unused()
     if _trim is not None:
         _trim(0)

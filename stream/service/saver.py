@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from holoscope import Events
 from stream.kafka.publisher import Publisher
 from stream.service.background import in_background
+from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
 from stream.state import Checkpoint, Rings, StateFolder
 
@@ -120,5 +121,6 @@ class Saver:
             self._last, self.problem = saved, None
             del self._unsaved[: self._batches_in_flight]
             self._unsaved_events = sum(map(len, self._unsaved))
+            release_unused()
             self._metrics.last_checkpoint.set_to_current_time()
         return saved
