@@ -19,7 +19,7 @@ NORMAL_SWING = 2.0
 """A platform's traffic may rise this many times over its level around a period, and be its own."""
 
 IDLE_VISITS = 100.0
-"""Added to everyone's traffic in a period: to be most of an idle platform is not to be its users."""
+"""Added to everyone's traffic in a period: any few users are most of an idle platform."""
 
 PLATFORM_RATINGS = 2.0
 """An object's few outside ratings are filled up with this many of the platform's."""
@@ -39,7 +39,7 @@ class _Events(NamedTuple):
 
 
 def judge(case: Case, member_times: Floats, clock: Clock, overview: Overview) -> float:
-    """Return the score of a case whose members' visits, to any object, were made at `member_times`."""
+    """Return a case's score. `member_times` are those of its members' visits to any object."""
     ring, surges = case.ring, case.graph.surges.at(case.ring.surges)
     events = _events(case, surges)
     usual = np.maximum(surges.expected, _busier_flank(events, surges, clock))

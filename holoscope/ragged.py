@@ -58,7 +58,7 @@ def starts_of(lengths: Ints | Flags) -> Ints:
 
 @kernel
 def search_rows(starts: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
-    """Return the position of the first value, in each of some sorted rows, that reaches a needle."""
+    """Return, in each of some sorted rows, the position of the first value to reach a needle."""
     positions = np.empty(len(rows), np.int64)
     for index in range(len(rows)):
         low, high = starts[rows[index]], starts[rows[index] + 1]

@@ -93,7 +93,7 @@ class Refiner:
         if not own.any():
             return reached[own], members[own]
         products = involvement(members, sizes, ring.chance) * self._bursts[reached]
-        weights = products[own].clip(max=MOST_BURST) * sizes[own]
+        weights = products[own].clip(max=MOST_BURST)
 
         # Of many surges, some hold members by luck: the best one does by a ratio of their number.
         luck = min(math.log(len(free)), _typical(ratios[own], weights) / 4)
@@ -127,7 +127,7 @@ def _members_in(starts: Ints, surges: Ints, log_odds: Floats, count: int) -> Flo
 
 @kernel
 def likelihood_ratio(hits: float, size: float, chance: float) -> float:
-    """Return the binomial log likelihood ratio of `hits` in `size`, or 0 if `chance` explains it."""
+    """Return the binomial log likelihood ratio of `hits` in `size`, if they exceed `chance`."""
     if hits <= size * chance:
         return 0.0
     ratio = hits * math.log(hits / (size * chance))

@@ -40,7 +40,7 @@ class Scan(NamedTuple):
 
 
 def surges_in(clock: Clock, times: Floats, bounds: Ints, objects: Ints) -> tuple[Ints, Ints]:
-    """Return the positions in `times` of the first and the last visit of each surge, tails included.
+    """Return where in `times` each surge, with its tails, has its first and its last visit.
 
     Object v has the visits `times[bounds[v]:bounds[v + 1]]`. Only `objects` are scanned, each of
     which has FEWEST_VISITORS. For one without a surge, the answer is all its visits.

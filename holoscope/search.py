@@ -34,11 +34,10 @@ class _Search:
         self.drafts: list[Membership] = []
 
     def run(self) -> list[Membership]:
-        for seed in spectral_seeds(self.graph):
-            self._follow(seed)
-        # A singular vector can hold a small ring by accident and lose it again.
-        self.refiner.tried[:] = ~self.free
+        # Dense rings go first, so that a singular vector cannot blend one into a large community.
         for seed in overlap_seeds(self.graph, self.refiner.tried):
+            self._follow(seed)
+        for seed in spectral_seeds(self.graph, self.free):
             self._follow(seed)
         return self.drafts
 

@@ -31,16 +31,18 @@ NEIGHBOURS = 32
 """A user links a surge with this many of its earlier and later ones, so that the cost is linear."""
 
 
-def spectral_seeds(graph: SurgeGraph) -> list[Ints]:
+def spectral_seeds(graph: SurgeGraph, free: Flags) -> list[Ints]:
     """Return the users above 1 / sqrt(|U|) in each leading left singular vector.
+
+    Only `free` surges count, and sharp ones count more, as drops do in the paper.
 
     Rows are scaled by the user's activity and columns by the surge's size, so that a vector is
     strong if its users do little else, not if they or their surges are large.
     """
     row_weights = 1 / (graph.activity + 1.0)
-    scales = np.sqrt((0.25 + np.log(graph.surges.bursts)) / (graph.surges.sizes + SIZE_PRIOR))[
-        :, None
-    ]
+    scales = np.sqrt(
+        free * (0.25 + np.log(graph.surges.bursts)) / (graph.surges.sizes + SIZE_PRIOR)
+    )[:, None]
     vectors = leading_vectors(
         lambda block: scales * shared_users(graph.by_user, row_weights, scales * block),
         graph.surge_keys(np.arange(len(scales))),
@@ -56,7 +58,7 @@ def spectral_seeds(graph: SurgeGraph) -> list[Ints]:
 
 
 def shared_users(by_user: Ragged, weights: Floats, block: Floats) -> Floats:
-    """Multiply `block` by the matrix of the weights of the users that two different surges share."""
+    """Multiply `block` by the matrix of the weighted users that two different surges share."""
     image = np.zeros(block.shape)
     _multiply(by_user, weights, np.ascontiguousarray(block), np.empty(block.shape[1]), image)
     return image
