@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.arrays import Floats, Ints, Records
+from holoscope.arrays import Floats, Ints
+from holoscope.edges import Edges
 from holoscope.kernels import kernel
 from holoscope.overview import Overview
+from holoscope.ragged import starts_of
 from holoscope.shards import Shards
+from holoscope.threads import over_objects
 from holoscope.window import Window
 
 MOST_TICKS = 1 << 17
 """Twenty seconds a tick in a window of a month, and it fits in a processor's cache."""
+
+STRAYS = 0.001
+LEAST_USED = 1 / 4
+"""If all but this share of the visits lie in less than this part of the clock, it is set again to
+span those alone. A few wrong dates would otherwise make every tick coarse."""
 
 
 class Clock(NamedTuple):
@@ -24,7 +32,9 @@ class Clock(NamedTuple):
     passed: Floats
 
     def ticks(self, times: Floats) -> Ints:
-        return ((times - self.origin) * self.ticks_per_second).astype(np.int64)
+        """Return the tick of each time, as `tick_of` does."""
+        ticks = (times - self.origin) * self.ticks_per_second
+        return ticks.clip(0, len(self.passed) - 2).astype(np.int64)
 
     def share(self, starts: Floats, ends: Floats) -> Floats:
         """Return the share of all visits that lies in each period, both ends included."""
@@ -36,18 +46,35 @@ def clock_of(shards: Shards, overview: Overview) -> Clock:
     if not overview.timed:
         return Clock(overview.first_time, 0.0, np.array([0.0, 1.0]))
     ticks = min(MOST_TICKS, overview.visits)
-    rate = (ticks - 0.5) / (overview.last_time - overview.first_time)
-    counts = np.sum(shards.ask(_traffic, overview.first_time, rate, ticks), axis=0)
-    return Clock(overview.first_time, rate, np.append(0, np.cumsum(counts)) / overview.visits)
+    start, end = overview.first_time, overview.last_time
+    for _ in range(3):
+        rate = (ticks - 0.5) / (end - start)
+        counts = np.sum(shards.ask(_traffic, start, rate, ticks), axis=0)
+        clock = Clock(start, rate, starts_of(counts) / overview.visits)
+        first, stop = np.searchsorted(clock.passed, [STRAYS, 1 - STRAYS]).tolist()
+        start, end = start + (first - 1) / rate, start + stop / rate
+        if stop - first >= LEAST_USED * ticks or end - start < 1:
+            break
+    return clock
 
 
 def _traffic(window: Window, origin: float, rate: float, ticks: int) -> Ints:
-    counts = np.zeros(ticks, np.int64)
-    _count(window.edges.rows, origin, rate, counts)
-    return counts
+    def count(first: int, stop: int) -> Ints:
+        counts = np.zeros(ticks, np.int64)
+        _count(window.edges, first, stop, origin, rate, counts)
+        return counts
+
+    total: Ints = np.sum(over_objects(count, window.edges.offsets), axis=0)
+    return total
 
 
 @kernel
-def _count(rows: Records, origin: float, rate: float, counts: Ints) -> None:
-    for row in range(len(rows)):
-        counts[int((rows[row]["time"] - origin) * rate)] += not rows[row]["repeat"]
+def tick_of(time: float, origin: float, rate: float, ticks: int) -> int:
+    return int(min(max((time - origin) * rate, 0.0), ticks - 1.0))
+
+
+@kernel
+def _count(edges: Edges, first: int, stop: int, origin: float, rate: float, counts: Ints) -> None:
+    for row in range(edges.offsets[first], edges.offsets[stop]):
+        edge = edges.rows[row]
+        counts[tick_of(edge["time"], origin, rate, len(counts))] += not edge["repeat"]

@@ -69,7 +69,7 @@ def divergence(inside: Floats, totals: Floats, item: int) -> float:
         return 0.0
     ours = (low + 1) / (low + high + 2)
     theirs = (other_low + 1) / (other_low + other_high + 2)
-    return ours * math.log(ours / theirs) + (1 - ours) * math.log((1 - ours) / (1 - theirs))
+    return float(ours * math.log(ours / theirs) + (1 - ours) * math.log((1 - ours) / (1 - theirs)))
 
 
 @kernel

@@ -82,7 +82,7 @@ def refreshed(
     known = len(old.drops)
     stale[:known] |= (old.silent_from >= old_span.start) != (old.silent_from >= span.start)
     stale[:known] |= (old.silent_until <= old_span.end) != (old.silent_until <= span.end)
-    features = Features(*(np.pad(column, (0, len(stale) - known)) for column in old))
+    features = Features._make(np.pad(column, (0, len(stale) - known)) for column in old)
 
     def refresh(first: int, stop: int) -> int:
         return _refresh(edges, stale, span, features, _Scratch.new(), first, stop)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
+from holoscope.arrays import Keys
 from holoscope.clock import clock_of
 from holoscope.completion import Case, completed
 from holoscope.contrast import Signals, contrast_of
@@ -23,8 +25,8 @@ from holoscope.visits import visits_of
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
     clock = clock_of(shards, overview)
-    graph = surge_graph(shards, clock, overview.visits)
-    cases = completed(shards, overview, clock, graph, drafts_in(graph, settings.base))
+    drafts = drafts_in(surge_graph(shards, clock, overview.visits), settings.base)
+    cases = completed(shards, overview, clock, drafts)
     if not cases:
         return []
     visits = visits_of(shards, np.unique(np.concatenate([case.members for case in cases])))
@@ -32,22 +34,31 @@ def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Fi
         (judge(case, visits.times[visits.of_users(case.members)], clock, overview), case)
         for case in cases
     ]
-    passed: list[tuple[float, Case]] = []
-    for score, case in sorted(judged, key=lambda pair: -pair[0]):
-        if score >= settings.min_score and not any(
-            _repeats(case, stronger) for _, stronger in passed
-        ):
-            passed.append((score, case))
+    judged.sort(key=lambda pair: -pair[0])
+    passed = _once_each([pair for pair in judged if pair[0] >= settings.min_score], visits.users)
     return _findings(shards, overview, settings, passed) if passed else []
 
 
-def _repeats(case: Case, stronger: Case) -> bool:
-    """Tell whether a case is a stronger one drawn twice, or only its camouflage."""
-    shared = np.count_nonzero(np.isin(case.members, stronger.members))
-    if 2 * shared <= len(case.members):
-        return False
-    objects, others = (one.graph.surges.objects[one.ring.surges] for one in (case, stronger))
-    return bool(2 * shared > len(stronger.members) or np.isin(objects, others).mean() > 0.5)
+def _once_each(judged: list[tuple[float, Case]], users: Keys) -> list[tuple[float, Case]]:
+    """Leave out each case that is a stronger one drawn again, or only that one's camouflage."""
+    kept: list[tuple[float, Case]] = []
+    rings_of: list[list[int]] = [[] for _ in users]
+    for score, case in judged:
+        members = np.searchsorted(users, case.members).tolist()
+        shared = Counter(ring for user in members for ring in rings_of[user])
+        if not any(
+            2 * count > len(members) and _repeats(case, kept[ring][1], count)
+            for ring, count in shared.items()
+        ):
+            for user in members:
+                rings_of[user].append(len(kept))
+            kept.append((score, case))
+    return kept
+
+
+def _repeats(case: Case, stronger: Case, shared_members: int) -> bool:
+    objects, others = (one.graph.surges.objects[one.attacks] for one in (case, stronger))
+    return 2 * shared_members > len(stronger.members) or bool(np.isin(objects, others).mean() > 0.5)
 
 
 def _findings(

@@ -23,12 +23,6 @@ class Histories(NamedTuple):
     rows: Records
     users: Keys
 
-    def without_repeats(self) -> Histories:
-        first = ~self.rows["repeat"]
-        return Histories(
-            starts_of(first)[self.starts], self.rows.compress(first), self.users[first]
-        )
-
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:
     """Return the histories of `objects`, in that order."""

@@ -23,7 +23,7 @@ EFFORT_SHAPE = 8.0
 FEWEST_BYSTANDERS = 0.05
 """No surge is so surely the ring's alone that a bystander would be impossible."""
 
-MOST_ROUNDS = 20
+MOST_ROUNDS = 10
 SETTLED = 0.002
 """The fit stops when the members' hits move by less than this share."""
 
@@ -159,4 +159,4 @@ def _fit(
                 last = (EFFORT_SHAPE + count - 1) / (EFFORT_SHAPE * count * share)
                 last *= 1 + links.activity[user] * crowd
                 confirmed[surge] += probability(log_odds[user] - factors[surge] - math.log(last))
-    return (elsewhere + 1) / (visits - total + 2), 1 - _unseen(mean)
+    return min((elsewhere + 1) / max(visits - total + 2, 2), 0.999), 1 - _unseen(mean)

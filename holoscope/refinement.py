@@ -25,6 +25,9 @@ LEAST_RATIO = 1.5
 LEAST_SIZE = 1 / 4
 """A target has at least this part of the typical target's hits. Camouflage has fewer."""
 
+UNLIKELY = -3.0
+"""Users with lower log odds than this add nothing worth the walk over their links."""
+
 
 class Refiner:
     """Refines rings in one graph. A call costs as much as the ring's links, not the graph's."""
@@ -68,12 +71,12 @@ class Refiner:
 
     def _reach(self, ring: Membership) -> tuple[Ints, Floats, Flags]:
         """Return the surges that members are in, how many, and which are the ring's own."""
-        likely = ring.log_odds > -3
+        likely = ring.log_odds > UNLIKELY
         starts, entries, reached = self.graph.by_user.renumbered(
             ring.users[likely], self.surge_marks
         )
         members = _members_in(starts, entries, ring.log_odds[likely], len(reached))
-        order = np.flatnonzero(members > 1.5)
+        order = np.flatnonzero(members > 1.5)  # one member alone shows nothing
         order = order[np.argsort(reached[order])]
         reached, members = reached[order], members[order]
         places = np.searchsorted(ring.surges, reached).clip(max=len(ring.surges) - 1)
@@ -101,9 +104,9 @@ class Refiner:
         chosen = (ratios > max(luck, LEAST_RATIO)) & (products > min(math.sqrt(typical), INNOCENT))
         excess = (members - sizes * ring.chance) / (1 - ring.chance)
         objects = np.unique(self._objects[reached], return_inverse=True)[1]
-        totals = np.bincount(objects, excess * chosen)[objects]
+        totals = np.bincount(objects, excess * chosen).astype(np.float64)[objects]
         chosen &= totals > LEAST_SIZE * _typical(totals[own], weights)
-        return reached[chosen], np.minimum(excess / max(ring.seen, 0.3), sizes)[chosen]
+        return reached[chosen], np.minimum(excess / ring.seen, sizes)[chosen]
 
 
 def _typical(values: Floats, weights: Floats) -> float:

@@ -26,7 +26,7 @@ class Period(NamedTuple):
     Attributes:
         events: Everybody's events on the target in the period.
         ring_events: Those of them that the ring made.
-        expected_events: What the target's share of the traffic at other times predicts.
+        expected_events: The visitors that its share of the traffic at other times predicts.
     """
 
     start: float

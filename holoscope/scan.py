@@ -36,7 +36,7 @@ class Scan(NamedTuple):
     @classmethod
     def for_visits(cls, most: int) -> Scan:
         whole = [np.empty(most + 1, np.int64) for _ in range(5)]
-        return cls(*whole, np.empty(most + 1), np.empty(most + 1))  # type: ignore[call-arg]
+        return cls._make([*whole, np.empty(most + 1), np.empty(most + 1)])
 
 
 def surges_in(clock: Clock, times: Floats, bounds: Ints, objects: Ints) -> tuple[Ints, Ints]:

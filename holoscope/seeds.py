@@ -15,14 +15,18 @@ import numpy as np
 from holoscope.arrays import Flags, Floats, Ints
 from holoscope.kernels import kernel
 from holoscope.keys import repeated
-from holoscope.ragged import Ragged
+from holoscope.ragged import Ragged, starts_of
 from holoscope.refinement import LEAST_SIZE, likelihood_ratio
+from holoscope.sketch import Sketch
 from holoscope.surges import SurgeGraph
 from holoscope.svd import leading_vectors
 from holoscope.verdict import PROMISING, involvement
 
 SIZE_PRIOR = 200.0
 """Added to each surge's size when it is scaled, or any few small surges would make a top vector."""
+
+BLUNT_WEIGHT = 0.25
+"""The weight of a surge that is no burst. The log of its burst ratio is added to this."""
 
 PARTNERS = 8
 """A seed is made of a surge and this many of those that overlap it most improbably."""
@@ -31,29 +35,27 @@ NEIGHBOURS = 32
 """A user links a surge with this many of its earlier and later ones, so that the cost is linear."""
 
 
-def spectral_seeds(graph: SurgeGraph, free: Flags) -> list[Ints]:
+def spectral_seeds(graph: SurgeGraph, sketch: Sketch, free: Flags) -> list[Ints]:
     """Return the users above 1 / sqrt(|U|) in each leading left singular vector.
 
-    Only `free` surges count, and sharp ones count more, as drops do in the paper.
-
     Rows are scaled by the user's activity and columns by the surge's size, so that a vector is
-    strong if its users do little else, not if they or their surges are large.
+    strong if its users do little else, not if they or their surges are large. Only `free` surges
+    count, and sharp ones count more, as drops do in the paper.
     """
-    row_weights = 1 / (graph.activity + 1.0)
-    scales = np.sqrt(
-        free * (0.25 + np.log(graph.surges.bursts)) / (graph.surges.sizes + SIZE_PRIOR)
-    )[:, None]
+    links = np.diff(sketch.by_user.starts)
+    users = np.flatnonzero(links > 1)
+    owners, surges = sketch.by_user.rows(users)
+    rows, row_weights = Ragged(starts_of(links[users]), surges), 1 / (graph.activity[users] + 1.0)
+    weights = free * (BLUNT_WEIGHT + np.log(graph.surges.bursts))
+    scales = np.sqrt(weights / (sketch.rates * (graph.surges.sizes + SIZE_PRIOR)))[:, None]
     vectors = leading_vectors(
-        lambda block: scales * shared_users(graph.by_user, row_weights, scales * block),
+        lambda block: scales * shared_users(rows, row_weights, scales * block),
         graph.surge_keys(np.arange(len(scales))),
     )
-    owners = np.repeat(np.arange(len(graph.users)), np.diff(graph.by_user.starts))
     seeds = []
     for vector in (scales * vectors).T:
-        left = np.sqrt(row_weights) * np.bincount(
-            owners, vector[graph.by_user.entries], len(row_weights)
-        )
-        seeds.append(np.flatnonzero(left >= (1 - 1e-6) * math.sqrt(np.mean(left**2))))
+        left = np.sqrt(row_weights) * np.bincount(owners, vector[surges], len(users))
+        seeds.append(users[left >= (1 - 1e-6) * math.sqrt(np.mean(left**2))])
     return seeds
 
 
@@ -64,7 +66,7 @@ def shared_users(by_user: Ragged, weights: Floats, block: Floats) -> Floats:
     return image
 
 
-def overlap_seeds(graph: SurgeGraph, tried: Flags) -> Iterator[Ints]:
+def overlap_seeds(graph: SurgeGraph, sketch: Sketch, tried: Flags) -> Iterator[Ints]:
     """Yield the users that a surge and its partners share, for the most promising surges first.
 
     A surge is passed over if it is `tried` when its turn comes, here or by the caller.
@@ -76,15 +78,16 @@ def overlap_seeds(graph: SurgeGraph, tried: Flags) -> Iterator[Ints]:
         np.full((count, PARTNERS), math.log(count) / 2),
         np.zeros(count, np.int64),
     )
-    scratch = graph.by_user.starts.copy(), np.zeros(count, np.int64), np.empty(count, np.int64)
+    scratch = sketch.by_user.starts.copy(), np.zeros(count, np.int64), np.empty(count, np.int64)
     traffic_shares = (graph.activity - 1) / graph.visits
-    _find_partners(graph.by_surge, graph.by_user, traffic_shares, sizes, scratch, best)
-    promise = involvement(best.shared, sizes) * graph.surges.bursts * (best.shared > 0)
+    _find_partners(sketch, traffic_shares, sizes, scratch, best)
+    shared = np.minimum(best.shared / sketch.rates, sizes)
+    promise = involvement(shared, sizes) * graph.surges.bursts * (shared > 0)
     for surge in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > PROMISING)]:
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
             tried[group] = True
-            yield repeated(graph.by_surge.rows(group)[1]).astype(np.int64)
+            yield repeated(sketch.by_surge.rows(group)[1]).astype(np.int64)
 
 
 class _Partners(NamedTuple):
@@ -118,13 +121,13 @@ def _links_near(by_user: Ragged, user: int, link: int) -> range:
 
 @kernel
 def _find_partners(
-    by_surge: Ragged,
-    by_user: Ragged,
+    sketch: Sketch,
     traffic_shares: Floats,
     sizes: Ints,
     scratch: tuple[Ints, Ints, Ints],
     best: _Partners,
 ) -> None:
+    by_surge, by_user = sketch.by_surge, sketch.by_user
     cursors, overlaps, reached = scratch
     for surge in range(len(sizes)):
         count, chance = 0, 0.0
@@ -142,7 +145,8 @@ def _find_partners(
             overlap, overlaps[other] = overlaps[other], 0
             if overlap < 2 or other == surge or sizes[other] * LEAST_SIZE > sizes[surge]:
                 continue
-            ratio = likelihood_ratio(float(overlap), float(sizes[other]), chance)
+            kept = min(1.0, sketch.rates[other] / sketch.rates[surge])
+            ratio = likelihood_ratio(float(overlap), float(sizes[other]), chance * kept)
             place = PARTNERS
             while place > 0 and best.ratios[surge, place - 1] < ratio:
                 if place < PARTNERS:

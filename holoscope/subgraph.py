@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def drop_weights(drops: Singles, overview: Overview) -> Floats:
     """Return the paper's global suspiciousness of each object, on a log scale from 1 to 2."""
     if not overview.timed or overview.steepest_drop == 0:
         return np.ones(len(drops))
-    return 1 + np.log1p(drops, dtype=np.float64) / np.log1p(overview.steepest_drop)
+    return 1 + np.log1p(drops.astype(np.float64)) / math.log1p(overview.steepest_drop)
 
 
 def subgraph_of(

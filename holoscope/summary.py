@@ -32,6 +32,8 @@ def summary_of(accounts: int, targets: Sequence[Target], hits: Records, overview
         return f"{sentence}: {share:.0%} of all their traffic."
     share = sum(period.ring_events for period in periods) / sum(p.events for p in periods)
     expected = sum(period.expected_events for period in periods)
+    if 2 * expected > sum(period.events for period in periods):
+        return f"{sentence}: {share:.0%} of their traffic then."
     usual = f"about {expected:,.0f}" if expected >= 1 else "less than one"
     return f"{sentence}: {share:.0%} of their traffic then, where {usual} would be usual."
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.arrays import Flags, Floats, Ints, Keys, Slots
-from holoscope.clock import Clock
+from holoscope.clock import Clock, tick_of
 from holoscope.edges import Edges
 from holoscope.histories import activity_of
 from holoscope.kernels import kernel
@@ -40,7 +40,7 @@ class Surges(NamedTuple):
         return burst(self.sizes, self.expected, self.ends - self.starts)
 
     def at(self, rows: Ints) -> Surges:
-        return Surges(*(column[rows] for column in self))
+        return Surges._make(column[rows] for column in self)
 
 
 class SurgeGraph(NamedTuple):
@@ -104,13 +104,13 @@ def _scan(window: Window, clock: Clock, signatures: Keys) -> Keys:
         rows = int(offsets[stop] - offsets[first])
         most = rows // FEWEST_VISITORS  # pages that are not written to take no memory
         kinds = (np.int64, np.float64, np.float64, np.int64, np.float64)
-        room = _Found(*(np.empty(most, kind) for kind in kinds), np.empty(rows, np.int32))
+        room = _Found._make([*(np.empty(most, kind) for kind in kinds), np.empty(rows, np.int32)])
         longest = int(np.diff(offsets[first : stop + 1]).max(initial=0))
         scan, visit_rows = Scan.for_visits(longest), np.empty(longest, np.int64)
         count, links = _scan_objects(
             window.edges, clock, steady[first:stop], first, scan, visit_rows, room
         )
-        return _Found(*(column[:count] for column in room[:-1]), room.visitors[:links])
+        return _Found._make([*(column[:count] for column in room[:-1]), room.visitors[:links]])
 
     found = _Found(*map(np.concatenate, zip(*over_objects(scan_range, offsets), strict=True)))
     window.memo[__name__] = found
@@ -138,6 +138,7 @@ def _scan_objects(
     edges: Edges, clock: Clock, steady: Flags, first: int, scan: Scan, visit_rows: Ints, out: _Found
 ) -> tuple[int, int]:
     rows, count, links = edges.rows, 0, 0
+    origin, rate, ticks = clock.origin, clock.ticks_per_second, len(clock.passed) - 1
     for item in range(first, first + len(steady)):
         if edges.offsets[item + 1] - edges.offsets[item] < FEWEST_VISITORS:
             continue
@@ -145,9 +146,7 @@ def _scan_objects(
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
             if not rows[row]["repeat"]:
                 visit_rows[visits] = row
-                scan.ticks[visits] = int(
-                    (rows[row]["time"] - clock.origin) * clock.ticks_per_second
-                )
+                scan.ticks[visits] = tick_of(rows[row]["time"], origin, rate, ticks)
                 visits += 1
         found = find_surges(clock.passed, scan, visits)
         if found == 0 and steady[item - first] and visits >= FEWEST_VISITORS:

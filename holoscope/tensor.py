@@ -43,7 +43,9 @@ def spectral_seeds(shards: Shards, overview: Overview, removed: Keys) -> list[Ke
         bound = sum(shards.ask(_build, overview, users))
         # The shards' parts are added as integers, whose sum does not depend on the split.
         scale = 2.0 ** (61 - math.ceil(math.log2(bound + 1)))
-        vectors = leading_vectors(lambda x: sum(shards.ask(_product, x, scale)) / scale, users)
+        vectors = leading_vectors(
+            lambda x: np.sum(shards.ask(_product, x, scale), axis=0) / scale, users
+        )
     finally:
         shards.ask(_forget)
     seeds = []

@@ -90,7 +90,7 @@ class Window:
         if living < (1 - MAX_DEAD_SHARE) * len(objects):
             objects = objects.kept(alive)
             edges = Edges(np.append(edges.offsets[:-1][alive], len(edges.rows)), edges.rows)
-            features = Features(*(column[alive] for column in features))
+            features = Features._make(column[alive] for column in features)
 
         expired = len(self.edges.rows) + len(added) - len(edges.rows)
         update = Update(len(edges.rows), living, recomputed, len(added), expired)

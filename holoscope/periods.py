@@ -1,0 +1,73 @@
+"""When a ring struck which object, read from its members' visits alone."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.arrays import Floats, Ints, Keys
+from holoscope.clock import Clock
+from holoscope.ragged import starts_of
+from holoscope.refinement import LEAST_SIZE
+from holoscope.scan import FEWEST_VISITORS, SURGE_COST, surges_in
+from holoscope.visits import Visits
+
+LEAST_LIFT = 2.0
+"""Members who come this many times as often as its popularity predicts have chosen an object."""
+
+
+class Draft(NamedTuple):
+    """What the surge graph showed of a ring: members, objects, and its usual hits on a surge."""
+
+    members: Keys
+    objects: Keys
+    hits: float
+
+
+class Periods(NamedTuple):
+    """Periods by object and time. `traffic` counts the members' visits in each, to any object."""
+
+    objects: Keys
+    starts: Floats
+    ends: Floats
+    traffic: Ints
+
+
+def periods_of(draft: Draft, visits: Visits, clock: Clock, all_events: int) -> Periods:
+    """Return the surges of the members' visits, but for those that popularity explains."""
+    numbers = visits.of_users(draft.members)
+    objects, times, events = visits.objects[numbers], visits.times[numbers], visits.events[numbers]
+    bounds = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
+    touched = objects[bounds[:-1]]
+    known = np.isin(visits.keys[touched], draft.objects)
+    least = np.maximum(FEWEST_VISITORS, ~known * LEAST_SIZE * draft.hits)
+    firsts, lasts = surges_in(clock, times, bounds, np.flatnonzero(np.diff(bounds) >= least))
+    rows, counts = np.searchsorted(touched, objects[firsts]), lasts - firsts + 1
+    starts, ends = _with_margins(rows, times[firsts], times[lasts], counts)
+    in_order = np.sort(times)
+    traffic = np.searchsorted(in_order, ends, "right") - np.searchsorted(in_order, starts)
+
+    others = visits.totals[touched] - np.diff(starts_of(events)[bounds])
+    by_popularity = traffic * (others[rows] + 1) / (all_events - events.sum() + 1)
+    ratios = counts * np.log(counts / by_popularity) - counts + by_popularity
+    beyond_luck = ratios > math.log(len(touched) + 1) + SURGE_COST
+    chosen = (counts >= LEAST_LIFT * by_popularity) & (known[rows] | beyond_luck)
+    keys = visits.keys[objects[firsts]]
+    return Periods(keys[chosen], starts[chosen], ends[chosen], traffic[chosen])
+
+
+def _with_margins(
+    objects: Ints, firsts: Floats, lasts: Floats, counts: Ints
+) -> tuple[Floats, Floats]:
+    """Widen each period by one gap, as its first and last known member lie about that far inside.
+
+    Two periods of one object still do not meet.
+    """
+    margins = (lasts - firsts) / (counts - 1)
+    room = np.where(objects[1:] == objects[:-1], (firsts[1:] - lasts[:-1]) / 3, np.inf)
+    before, after = margins.copy(), margins
+    before[1:] = np.minimum(before[1:], room)
+    after[:-1] = np.minimum(after[:-1], room)
+    return firsts - before, lasts + after
