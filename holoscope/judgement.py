@@ -124,12 +124,10 @@ def _chance_then(
 
     traffic, on_targets = clock.passed[stop] - clock.passed[first], events.inside & events.attack
     ours, everyone = during(member_times), traffic * overview.visits
+    targeted = during(events.times[on_targets])
     ours_elsewhere = ours - during(events.times[on_targets & events.ours])
-    elsewhere = np.maximum(everyone - during(events.times[on_targets]), 0)
-    # Where the targets are all there is, the members' share of everything has to do.
-    shares = (ours_elsewhere + surges.sizes * ours / everyone) / (
-        elsewhere + surges.sizes + IDLE_VISITS
-    )
+    # The more the targets are all there is, the more the members' share of everything has to do.
+    shares = (ours_elsewhere + targeted * ours / everyone) / (everyone + IDLE_VISITS)
 
     # A staggered attack floods the flanks of each of its periods, but not those of them all.
     level = np.minimum(_level(clock, first, stop), _level(clock, first.min(), stop.max()))
