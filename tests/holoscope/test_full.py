@@ -1,0 +1,150 @@
+"""Quick versions of the accuracy benchmarks, on generated traffic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.planting import DAY, Plan, best_match, plant
+from holoscope import Events, Settings, detect
+from stream.traffic import START, generate
+
+SMALL = Plan(60, targets=20, hits=30, days=3)
+ATTACKS = {
+    "dense": Plan(100, targets=60, hits=100),
+    "thin": Plan(3_000, targets=60, hits=100, days=10),
+    "tiny": Plan(15, targets=8, hits=12, days=1),
+    "smear": replace(SMALL, smear=True),
+    "fresh accounts": Plan(600, targets=40, hits=50, days=7, hijack=False),
+    "heavy camouflage": Plan(300, targets=30, hits=60, days=5, camouflage=8),
+    "staggered": Plan(400, targets=40, hits=50, days=4, stagger=200),
+    "waves": Plan(400, targets=30, hits=80, days=3, waves=4),
+    "slow": Plan(150, targets=30, hits=80, days=150, fading=False),
+    "as long as the log": Plan(120, targets=30, hits=100, days=365, fading=False, busiest_target=6),
+}
+
+
+@pytest.fixture(scope="module")
+def innocent():
+    return generate(100_000, rings=0, days=365, objects=8_000).events
+
+
+def table(users, objects, times, rating=5):
+    ratings = np.full(len(times), rating)
+    return Events.from_table(
+        {"user": users, "object": objects, "timestamp": times, "rating": ratings}
+    )
+
+
+@pytest.mark.parametrize("attack", ATTACKS)
+def test_an_attack_is_reported_once_and_whole(innocent, attack):
+    events, (truth,) = plant(innocent, [ATTACKS[attack]])
+    (ring,) = detect(events)
+    assert min(best_match([ring], truth)) >= 0.95
+
+
+def test_rings_of_any_size_at_one_time_are_each_reported_once(innocent):
+    plans = [ATTACKS["thin"], ATTACKS["tiny"], *[SMALL] * 12]
+    events, truths = plant(innocent, plans)
+    rings = detect(events)
+    assert len(rings) == len(plans)
+    assert min(min(best_match(rings, truth)) for truth in truths) >= 0.9
+    assert [ring.score for ring in rings] == sorted((ring.score for ring in rings), reverse=True)
+
+
+@pytest.mark.parametrize("without", [("ratings",), ("times",), ("times", "ratings")])
+def test_a_log_without_times_or_ratings_still_shows_a_dense_ring(innocent, without):
+    events, (truth,) = plant(innocent, [Plan(120, targets=30, hits=100, busiest_target=6)])
+    (ring,) = detect(replace(events, **dict.fromkeys(without)))
+    assert min(best_match([ring], truth)) >= 0.95
+    assert bool(ring.objects[0].periods) == ("times" not in without)
+
+
+def test_one_wild_date_does_not_blur_a_short_log():
+    events, (truth,) = plant(
+        generate(50_000, rings=0, days=0.1).events, [replace(SMALL, days=0.003)]
+    )
+    wild = Events.concat([events, table(["u"], ["o"], [0])])
+    assert min(best_match(detect(wild), truth)) >= 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("days", [2, 60])
+def test_power_users_and_launches_are_no_ring(seed, days):
+    events = generate(60_000, seed, rings=0, days=days).events
+    assert detect(events) == detect(replace(events, times=None)) == []
+
+
+def test_a_viral_crowd_is_no_ring_though_a_quarter_of_it_visits_twice(innocent):
+    rng = np.random.default_rng(0)
+    users = [f"visitor{number}" for number in rng.integers(0, 12_000, 3_000)]
+    times = START + 100 * DAY + rng.uniform(0, DAY, 3_000)
+    assert detect(Events.concat([innocent, table(users, rng.integers(0, 30, 3_000), times)])) == []
+
+
+@pytest.mark.parametrize("gap", [1, 7, 30])
+def test_regulars_are_no_ring_though_their_first_visits_meet_at_the_windows_edge(innocent, gap):
+    rng = np.random.default_rng(gap)
+    users, objects, days = np.meshgrid(range(40), range(15), range(0, 365 - gap, gap))
+    times = START + (days.ravel() + gap * rng.random(days.size)) * DAY
+    team = table([f"team{user}" for user in users.ravel()], objects.ravel(), times)
+    assert detect(Events.concat([innocent, team])) == []
+
+
+def test_fans_of_every_release_are_no_ring_because_outsiders_come_too(innocent):
+    rng, releases = np.random.default_rng(0), [innocent]
+    for release in range(25):
+        users = [f"fan{fan}" for fan in rng.choice(80, 50, replace=False)]
+        users += innocent.users.take(rng.integers(0, len(innocent), 70)).to_pylist()
+        times = START + (10 + 12 * release + rng.exponential(6, 120)) * DAY
+        releases.append(table(users, [f"release{release}"] * 120, times, rating=4))
+    assert detect(Events.concat(releases)) == []
+
+
+def test_the_readers_of_each_days_news_are_no_ring():
+    rng = np.random.default_rng(0)
+    days = np.repeat(np.arange(30), 2_000)
+    users = days * 1_000 + rng.integers(0, 500, len(days))
+    articles = days * 1_000 + (150 * rng.random(len(days)) ** 3).astype(int)
+    assert detect(table(users, articles, START + (days + rng.random(len(days))) * DAY)) == []
+
+
+def test_each_wave_is_a_period_of_its_own(innocent):
+    days = np.array([50, 150, 300]).repeat(20) + np.tile(np.linspace(0, 1, 20), 3)
+    users = [f"bot{(turn + 7 * target) % 60}" for target in range(10) for turn in range(60)]
+    waves = table(users, np.arange(10).repeat(60), START + np.tile(days, 10) * DAY)
+    (ring,) = detect(Events.concat([innocent, waves]))
+    for target in ring.objects:
+        periods = [(p.start - START, p.end - START, p.ring_events) for p in target.periods]
+        assert periods == [(day * DAY, (day + 1) * DAY, 20) for day in (50, 150, 300)]
+
+
+def test_the_threshold_moves(innocent):
+    events, _ = plant(innocent, [ATTACKS["tiny"]])
+    (ring,) = detect(events)
+    assert detect(events, Settings(min_score=ring.score)) == [ring]
+    assert detect(events, Settings(min_score=ring.score + 0.1)) == []
+
+
+def test_every_count_in_the_evidence_can_be_checked_in_the_log(innocent):
+    events, (truth,) = plant(innocent, [replace(ATTACKS["waves"], smear=True)])
+    (ring,) = detect(events)
+    users, objects = (np.array(ids.to_pylist()) for ids in (events.users, events.objects))
+    ours, hits = np.isin(users, [account.id for account in ring.users]), set()
+    for position, target in enumerate(ring.objects):
+        here = objects == target.id
+        assert (target.events, target.ring_events) == (here.sum(), (here & ours).sum())
+        assert sum(target.timeline.events) == sum(target.ratings.ring + target.ratings.others)
+        assert sum(target.timeline.ring_events) == target.ring_events
+        for value, count in zip(target.ratings.values, target.ratings.ring, strict=True):
+            assert count == (here & ours & (events.ratings == value)).sum()
+        for period in target.periods:
+            during = here & (events.times >= period.start) & (events.times <= period.end)
+            assert (period.events, period.ring_events) == (during.sum(), (during & ours).sum())
+            hits |= {(user, position) for user in users[during & ours]}
+    assert hits == {(account.id, target) for account in ring.users for target in account.targets}
+    assert len(hits) > 0.97 * len(truth.times)
+    assert ring.summary.startswith(f"{len(ring.users)} accounts smeared 30 objects")
+    scores = [account.score for account in ring.users]
+    assert scores == sorted(scores, reverse=True)
+    assert scores[-1] > 0
