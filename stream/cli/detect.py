@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from holoscope.settings import Settings
+from holoscope import Ring, Settings
+from stream.cli.cluster_option import Cluster
 from stream.cli.detection_options import with_detection_options
 from stream.cli.input_options import with_file_options
 from stream.cli.output import Output, announce_compiling, with_output_options
@@ -27,27 +28,42 @@ def detect(
         ),
     ],
     *,
+    cluster: Cluster = None,
     input_options: InputOptions,
     settings: Settings,
     output: Output,
 ) -> None:
     """Find the rings in files, taken together as one snapshot."""
-    from holoscope import Detector
     from stream.alerts import Tracker
-    from stream.ingest.files import read_events
     from stream.report import View
 
     output.progress("Reading events")
-    events = read_events(files, input_options, need_times=False)
-    start = end = None
-    if len(events) and events.times is not None:
-        # A window does not hold its end.
-        start, end = math.floor(events.times.min()), math.floor(events.times.max()) + 1
-    count = len(events)
-    output.progress(f"Looking for rings in {count:,} events")
     announce_compiling()
-    with closing(Detector(settings)) as detector:
-        detector.update(events)
-        del events  # The detector has its own, smaller copy.
-        rings = detector.rings()
+    if cluster is None:
+        rings, count, times = _detect_here(files, input_options, settings, output)
+    else:
+        from stream.cluster import ClusterShards
+        from stream.cluster.snapshot import detect_on
+
+        with closing(ClusterShards(cluster)) as shards:
+            rings, count, times = detect_on(shards, files, input_options, settings)
+    # A window does not hold its end.
+    start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
     output.show(View(Tracker().observe(rings, start, end), start, end, count, windows_examined=1))
+
+
+def _detect_here(
+    files: list[Path], options: InputOptions, settings: Settings, output: Output
+) -> tuple[list[Ring], int, tuple[float, float] | None]:
+    from holoscope import Detector
+    from stream.ingest.files import read_events
+
+    events = read_events(files, options, need_times=False)
+    count, times = len(events), None
+    if count and events.times is not None:
+        times = float(events.times.min()), float(events.times.max())
+    output.progress(f"Looking for rings in {count:,} events")
+    detector = Detector(settings)
+    detector.update(events)
+    del events  # The detector has its own, smaller copy.
+    return detector.rings(), count, times

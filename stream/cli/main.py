@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from holoscope import WindowLostError
 from stream import logs
 from stream.cli.alerts import alerts
 from stream.cli.demo import demo
@@ -54,6 +55,8 @@ def main() -> None:
         _fail(error, 2)
     except ServiceError as error:
         _fail(error, 1)
+    except WindowLostError as error:
+        _fail(ServiceError(f"The cluster keeps losing the window: {error}"), 1)
     finally:
         progress()
 

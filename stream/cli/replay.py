@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from holoscope.settings import Settings
+from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.detection_options import with_detection_options
 from stream.cli.durations import Every, Window, parse_duration
 from stream.cli.input_options import with_file_options
@@ -29,12 +30,12 @@ def replay(
     *,
     window: Window = "30d",
     every: Every = "1d",
+    cluster: Cluster = None,
     input_options: InputOptions,
     settings: Settings,
     output: Output,
 ) -> None:
     """Print the alerts that the service would have published for the events in files."""
-    from holoscope import Detector
     from stream.ingest.files import read_events
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
@@ -45,7 +46,7 @@ def replay(
     events = read_events(files, input_options, need_times=True)
     announce_compiling()
     view = View()
-    with closing(Detector(settings)) as detector:
+    with closing(detector_on(cluster, settings)) as detector:
         windows = Replay(events, detector, schedule)
         for done, examined in enumerate(windows, 1):
             view = examined.view

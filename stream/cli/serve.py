@@ -9,6 +9,7 @@ import typer
 
 from holoscope.settings import Settings
 from stream import logs
+from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.config import Config, added_to_defaults
 from stream.cli.detection_options import with_detection_options
 from stream.cli.durations import Every, Window, duration_option, parse_duration
@@ -84,6 +85,7 @@ def serve(
         _option("Service", "Guards the rings page; needed beyond loopback.", show_default=False),
     ] = None,
     log_format: Annotated[LogFormat, _option("Service", "How logs are written.")] = LogFormat.TEXT,
+    cluster: Cluster = None,
     input_options: InputOptions,
     settings: Settings,
 ) -> None:
@@ -109,7 +111,6 @@ def serve(
         checkpoint_interval=parse_duration(checkpoint_interval),
     )
 
-    from holoscope import Detector
     from stream.ingest.records import RecordDecoder
     from stream.kafka.connection import Connection
     from stream.service.http import listening
@@ -118,7 +119,7 @@ def serve(
 
     connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)
     announce_compiling()
-    with closing(Detector(settings)) as detector:
+    with closing(detector_on(cluster, settings)) as detector:
         service = Service(options, connection, decoder, detector)
         with StateFolder(state_dir) as folder, listening(listen, token, service):
             service.run(folder, stop)

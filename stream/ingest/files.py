@@ -11,7 +11,7 @@ from pathlib import Path
 from holoscope.events import Events
 from stream.errors import InputError
 from stream.ingest.content import read_bytes, to_utf8
-from stream.ingest.convert import EventBuffer, convert_table
+from stream.ingest.convert import EventBuffer, Tally, convert_table
 from stream.ingest.delimited import DelimitedTable
 from stream.ingest.json_files import is_json, open_json
 from stream.ingest.layout import Layout, UnsettledDatesError, settle
@@ -19,7 +19,7 @@ from stream.ingest.mapping import MappingError, describe, listed
 from stream.ingest.options import InputOptions
 from stream.ingest.table import Table
 
-__all__ = ["read_events"]
+__all__ = ["log_tallies", "parquet_layouts", "read_events"]
 
 log = logging.getLogger("stream.ingest")
 
@@ -40,9 +40,55 @@ def read_events(
             it has no times.
     """
     buffer = EventBuffer()
+    tallies = []
+    for table, layout in _consistent(_settled(paths, options, need_times)):
+        tally = convert_table(table, layout, buffer, skip_invalid=options.skip_invalid)
+        tallies.append((table.name, tally))
+    log_tallies(tallies)
+    result = buffer.finish()
+    if len(result) and result.times is not None and result.times.min() < _YEAR:
+        log.warning(
+            "Events dated 1970: %s. Pass --time-format if small numbers are not seconds.",
+            f"{(result.times < _YEAR).sum():,}",
+        )
+    return result
+
+
+def parquet_layouts(
+    paths: Iterable[str | os.PathLike[str]], options: InputOptions
+) -> list[tuple[str, Layout]]:
+    """Return each file with its layout if all are Parquet, for others to read. Else nothing."""
+    files = [file for path in paths for file in _files_at(os.fspath(path))]
+    if not all(map(_is_parquet_file, files)):
+        return []
+    return [(table.name, layout) for table, layout in _consistent(_settled(files, options, False))]
+
+
+def log_tallies(tallies: Iterable[tuple[str, Tally]]) -> None:
+    """Log what became of each file's rows, given for the whole file or for parts of it."""
+    files: dict[str, Tally] = {}
+    for name, part in tallies:
+        tally = files.setdefault(name, Tally())
+        tally.events += part.events
+        tally.blank += part.blank
+        tally.invalid += part.invalid
+        tally.first_fault = tally.first_fault or part.first_fault
+    for name, tally in files.items():
+        if tally.blank:
+            log.info("%s: blank rows passed over: %s", name, f"{tally.blank:,}")
+        if tally.invalid:
+            count = f"{tally.invalid:,} invalid row{'s' * (tally.invalid > 1)}"
+            log.warning("%s: skipped %s; the first is at %s.", name, count, tally.first_fault)
+        elif not tally.events:
+            log.warning("%s: holds no events.", name)
+    if any(t.invalid for t in files.values()) and not any(t.events for t in files.values()):
+        raise InputError("Every row is invalid. Run without --skip-invalid to see what to pass.")
+
+
+def _consistent(files: Iterable[tuple[Table, Layout]]) -> Iterator[tuple[Table, Layout]]:
+    """Log each file's mapping, and refuse files with times beside files without."""
     timed: dict[bool, str] = {}
-    events = invalid = 0
-    for table, layout in _settled(paths, options, need_times):
+    for table, layout in files:
         timed.setdefault("timestamp" in layout.mapping, table.name)
         if len(timed) > 1:
             raise InputError(
@@ -50,24 +96,7 @@ def read_events(
                 "Pass --timestamp none to read both without."
             )
         log.info("%s: %s", table.name, _summary(layout))
-        tally = convert_table(table, layout, buffer, skip_invalid=options.skip_invalid)
-        if tally.blank:
-            log.info("%s: blank rows passed over: %s", table.name, f"{tally.blank:,}")
-        if tally.invalid:
-            count = f"{tally.invalid:,} invalid row{'s' * (tally.invalid > 1)}"
-            log.warning("%s: skipped %s; the first is at %s.", table.name, count, tally.first_fault)
-        elif not tally.events:
-            log.warning("%s: holds no events.", table.name)
-        events, invalid = events + tally.events, invalid + tally.invalid
-    if invalid and not events:
-        raise InputError("Every row is invalid. Run without --skip-invalid to see what to pass.")
-    result = buffer.finish()
-    if events and result.times is not None and result.times.min() < _YEAR:
-        log.warning(
-            "Events dated 1970: %s. Pass --time-format if small numbers are not seconds.",
-            f"{(result.times < _YEAR).sum():,}",
-        )
-    return result
+        yield table, layout
 
 
 def _settled(

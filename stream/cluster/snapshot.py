@@ -1,0 +1,132 @@
+"""`detect` on a cluster. Workers read Parquet themselves, and pass each other their events."""
+
+from __future__ import annotations
+
+import logging
+import math
+import operator
+import os
+import pickle
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow.parquet as pq
+
+from holoscope import Events, Ring, Settings, WindowLostError
+from holoscope.detector import NOTHING_OBSERVED, rings_in, span_of, without_allowed
+from holoscope.features import Span
+from stream.cluster import worker
+from stream.cluster.shards import ClusterShards
+from stream.errors import InputError
+from stream.ingest.convert import Tally
+from stream.ingest.files import log_tallies, parquet_layouts, read_events
+from stream.ingest.layout import Layout
+from stream.ingest.options import InputOptions
+from stream.ingest.parquet import read_row_groups
+from stream.pipeline.examiner import REFILLS
+
+__all__ = ["Snapshot", "detect_on"]
+
+log = logging.getLogger(__name__)
+
+ROUNDS = 12
+"""Files are loaded in this many steps. More need less memory in flight, but each copies a shard."""
+
+
+class Snapshot(NamedTuple):
+    """The rings of some files, how many events those hold, and the first and last time, if any."""
+
+    rings: list[Ring]
+    events: int
+    times: Span | None
+
+
+class _Piece(NamedTuple):
+    path: str
+    layout: Layout
+    row_group: int
+    skip_invalid: bool
+
+
+class _Read(NamedTuple):
+    tally: Tally
+    times: Span
+    kept_times: Span
+
+
+def detect_on(
+    shards: ClusterShards, files: Sequence[Path], options: InputOptions, settings: Settings
+) -> Snapshot:
+    """Find the rings in files. If a worker is lost, load them again on the workers that remain."""
+    source: Events | list[_Piece]
+    if layouts := parquet_layouts(files, options):
+        source = [
+            _Piece(os.path.abspath(path), layout, group, options.skip_invalid)
+            for path, layout in layouts
+            for group in range(pq.read_metadata(path).num_row_groups)
+        ]
+    else:
+        log.info("Not all files are Parquet, so this process reads them and holds their events.")
+        source = read_events(files, options, need_times=False)
+    for _ in range(REFILLS):
+        try:
+            return _detect(shards, source, settings)
+        except WindowLostError as error:
+            log.warning("Loading the files again, because %s.", error)
+            shards.clear()
+    return _detect(shards, source, settings)
+
+
+def _detect(shards: ClusterShards, source: Events | list[_Piece], settings: Settings) -> Snapshot:
+    if isinstance(source, Events):
+        kept = without_allowed(source, settings)
+        span, count = span_of(kept), len(source)
+        times = None if source.times is None else span_of(source)
+        shards.advance(kept, span)
+    else:
+        reads = _load(shards, source, settings)
+        log_tallies([(piece.path, read.tally) for piece, read in zip(source, reads, strict=True)])
+        span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
+        timed = any("timestamp" in piece.layout.mapping for piece in source)
+        times = _joined([read.times for read in reads]) if timed else None
+    rings = rings_in(shards, span, settings) if count else []
+    return Snapshot(rings, count, times if count else None)
+
+
+def _load(shards: ClusterShards, pieces: list[_Piece], settings: Settings) -> list[_Read]:
+    reads: list[_Read] = []
+    with shards.working() as link:
+        client, count = link.client, len(link.workers)
+        step = max(math.ceil(len(pieces) / ROUNDS), 1)
+        for first in range(0, len(pieces), step):
+            calls = [worker.packed((piece, settings)) for piece in pieces[first : first + step]]
+            splits = client.map(_read, calls, shards=count, workers=link.workers, pure=False)
+            *batches, summaries = (
+                client.map(operator.itemgetter(part), splits, workers=link.workers, pure=False)
+                for part in range(count + 1)
+            )
+            del splits
+            reads += map(pickle.loads, link.results(summaries))
+            shards.advance_by(link, batches, _joined([read.kept_times for read in reads]))
+    return reads
+
+
+def _read(call: bytes, shards: int) -> list[bytes]:
+    """On a worker, return a row group's events for each shard, and then what was read."""
+    piece, settings = pickle.loads(call)
+    if not os.path.exists(piece.path):
+        raise InputError(f"{piece.path}: a Dask worker cannot see it. Mount it there at this path.")
+    events, tally = read_row_groups(
+        piece.path, piece.layout, [piece.row_group], skip_invalid=piece.skip_invalid
+    )
+    kept = without_allowed(events, settings)
+    return [
+        *worker.split(kept, shards),
+        worker.packed(_Read(tally, span_of(events), span_of(kept))),
+    ]
+
+
+def _joined(spans: list[Span]) -> Span:
+    spans = [NOTHING_OBSERVED, *spans]
+    return Span(min(span.start for span in spans), max(span.end for span in spans))

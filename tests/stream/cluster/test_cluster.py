@@ -1,0 +1,197 @@
+import json
+import subprocess
+import sys
+from contextlib import closing
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from holoscope import Detector, Settings, WindowLostError, detect
+from stream.cluster import ClusterShards, link, snapshot
+from stream.errors import InputError, ServiceError
+from stream.ingest.options import InputOptions
+from stream.pipeline.replay import replay
+from stream.traffic import generate
+from tests.broker import free_port, produce, wait_until
+from tests.cluster import Cluster
+from tests.serving import DAY, ServeProcess, Topics, holoscope_command, values_of_events
+
+METHODS = [Settings(), Settings(method="paper")]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("dask")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def events():
+    return generate(30_000, rings=2).events
+
+
+@pytest.fixture
+def shards(cluster):
+    cluster.resize(2)
+    with closing(ClusterShards(cluster.address)) as connected:
+        yield connected
+
+
+def parquet(path, events, **changes):
+    columns = {"user": events.users, "object": events.objects, "timestamp": events.times}
+    table = pa.table(columns | {"rating": events.ratings} | changes)
+    pq.write_table(table, path, row_group_size=4_000)
+    return path
+
+
+def alerts_of(windows):
+    return [alert for examined in windows for alert in examined.alerts]
+
+
+def run(*arguments):
+    return subprocess.run(holoscope_command(*arguments), capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("workers", [1, 2, 4])
+def test_the_rings_are_those_of_one_machine(cluster, events, workers, tmp_path):
+    cluster.resize(workers)
+    files = [parquet(tmp_path / "events.parquet", events)]
+    for settings in METHODS:
+        expected = detect(events, settings)
+        assert expected
+        with closing(ClusterShards(cluster.address)) as shards:
+            found = snapshot.detect_on(shards, files, InputOptions(), settings)
+        assert found == (expected, len(events), (events.times.min(), events.times.max()))
+
+
+def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events, tmp_path):
+    cluster.resize(2)
+    path, text = parquet(tmp_path / "events.parquet", events), tmp_path / "events.csv"
+    pq.read_table(path).to_pandas().to_csv(text, index=False)
+    expected = run("detect", path, "--format", "jsonl").stdout
+    assert len([json.loads(line) for line in expected.splitlines()]) == 2
+    for file in (path, text):
+        assert (
+            run("detect", file, "--format=jsonl", "--cluster", cluster.address).stdout == expected
+        )
+
+
+def test_a_bad_row_on_a_worker_is_reported_or_counted(shards, events, tmp_path, caplog):
+    users = events.users.to_pylist()
+    users[9_000] = users[20_000] = ""
+    files = [parquet(tmp_path / "bad.parquet", events, user=users)]
+    with pytest.raises(InputError, match="row 9001"):
+        snapshot.detect_on(shards, files, InputOptions(), Settings())
+    shards.clear()
+    found = snapshot.detect_on(shards, files, InputOptions(skip_invalid=True), Settings())
+    assert found.events == len(events) - 2
+    assert "skipped 2 invalid rows" in caplog.text
+
+
+def test_a_shard_lost_during_detect_is_read_again(cluster, shards, events, tmp_path, monkeypatch):
+    rings_in = snapshot.rings_in
+
+    def after_a_kill(*arguments):
+        monkeypatch.undo()
+        cluster.kill_worker(wait=False)
+        return rings_in(*arguments)
+
+    monkeypatch.setattr(snapshot, "rings_in", after_a_kill)
+    files = [parquet(tmp_path / "events.parquet", events)]
+    assert snapshot.detect_on(shards, files, InputOptions(), Settings()).rings == detect(events)
+    assert len(cluster.workers) == 1
+
+
+def test_a_worker_that_is_back_at_its_address_does_not_pass_for_its_shard(cluster, shards, events):
+    detector = Detector(shards=shards)
+    detector.update(events)
+    cluster.add_worker(cluster.kill_worker())
+    for _ in range(2):
+        with pytest.raises(WindowLostError, match="restarted"):
+            detector.rings()
+    detector.clear()
+    detector.update(events)
+    assert detector.rings() == detect(events)
+
+
+def test_a_killed_worker_and_other_cluster_sizes_change_no_alert(
+    cluster, brokers, events, tmp_path
+):
+    """The state is saved without a cluster, then opened with two workers, of which one dies."""
+    cluster.resize(2)
+    topics, values = Topics.create(brokers), values_of_events(events)
+    expected = alerts_of(replay(events, Detector(), window=10 * DAY, every=2 * DAY))
+    assert {alert.status for alert in expected} >= {"opened", "closed"}
+    options = ["--window", "10d", "--every", "2d", "--every-window", "--idle-timeout", "1h"]
+    options += ["--allowed-lateness", "0s", "--checkpoint-interval", "1s"]
+
+    def feed(service, first, stop):
+        produce(brokers, topics.input, values[first:stop])
+        end = events.times[stop - 1] // (2 * DAY) * 2 * DAY
+        service.wait_for("window_end_timestamp_seconds", end)
+
+    with ServeProcess(topics, tmp_path / "state", *options) as service:
+        feed(service, 0, 15_000)
+        assert service.terminate() == 0
+    with ServeProcess(
+        topics, tmp_path / "state", *options, "--cluster", cluster.address
+    ) as service:
+        feed(service, 15_000, 20_000)
+        cluster.kill_worker(wait=False)
+        feed(service, 20_000, len(values))
+        end = service.metric("window_end_timestamp_seconds")
+        due = [alert.alert_id for alert in expected if alert.window_end.timestamp() <= end]
+        wait_until(lambda: len(topics.alerts()) >= len(due), "the alerts")
+        assert [alert.alert_id for alert in topics.alerts()] == due
+        assert service.metric("detection_failures_total") == 0
+        assert "split over 2 Dask workers" in service.log()
+        assert "lost its window" in service.log()
+
+
+def test_replay_outlives_its_scheduler(events, tmp_path):
+    expected = alerts_of(replay(events, Detector(), window=20 * DAY, every=10 * DAY))
+    with Cluster(tmp_path) as own:
+        own.resize(1)
+        with closing(Detector(shards=ClusterShards(own.address))) as detector:
+            windows = replay(events, detector, window=20 * DAY, every=10 * DAY)
+            alerts = alerts_of([next(windows), next(windows)])
+            own.scheduler.kill()
+            own.scheduler.wait()
+            own.kill_worker(wait=False)
+            own.start_scheduler()
+            own.resize(1)
+            assert alerts + alerts_of(windows) == expected != []
+
+
+def test_a_worker_with_another_version_is_refused_by_name(cluster, tmp_path):
+    metadata = tmp_path / "holoscope-0.1.dist-info" / "METADATA"
+    metadata.parent.mkdir()
+    metadata.write_text("Metadata-Version: 2.1\nName: holoscope\nVersion: 0.1\n")
+    port = free_port()
+    cluster.add_worker(port, {"PYTHONPATH": str(tmp_path)})
+    try:
+        with pytest.raises(ServiceError, match=f"{port} has holoscope 0.1, and this one has"):
+            ClusterShards(cluster.address)
+    finally:
+        cluster.kill_worker()
+
+
+def test_a_cluster_that_is_not_there_or_empty_gets_a_clear_error(cluster, monkeypatch):
+    monkeypatch.setattr(link, "CONNECT_SECONDS", 2)
+    with pytest.raises(ServiceError, match="No Dask scheduler answers"):
+        ClusterShards(f"tcp://127.0.0.1:{free_port()}")
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        ClusterShards("nonsense://127.0.0.1")
+    cluster.resize(0)
+    with pytest.raises(ServiceError, match="has no workers"):
+        ClusterShards(cluster.address)
+
+
+def test_without_dask_one_machine_works_and_a_cluster_names_the_extra(events, tmp_path):
+    script = "import sys; sys.modules['dask'] = sys.modules['distributed'] = None; "
+    command = [sys.executable, "-c", script + "from stream.cli.main import main; main()", "detect"]
+    command.append(parquet(tmp_path / "events.parquet", events))
+    assert subprocess.run(command, capture_output=True).returncode == 0
+    done = subprocess.run([*command, "--cluster", "tcp://127.0.0.1:1"], capture_output=True)
+    assert (done.returncode, b"holoscope[cluster]" in done.stderr) == (2, True)
