@@ -39,13 +39,14 @@ def test_the_files_own_tool_accepts_it(command):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_the_manifest_follows_the_kubernetes_schemas():
+@pytest.mark.parametrize(("name", "resources"), [("holoscope", 3), ("dask", 4)])
+def test_the_manifest_follows_the_kubernetes_schemas(name, resources):
     import kubernetes_validate
 
-    manifest = yaml.safe_load_all((ROOT / "deploy/kubernetes/holoscope.yaml").read_text())
+    manifest = yaml.safe_load_all((ROOT / f"deploy/kubernetes/{name}.yaml").read_text())
     # The command of the same name passes a kind that it does not know; this function does not.
     kinds = [kubernetes_validate.validate(each, "1.31", strict=True) for each in manifest]
-    assert kinds == ["1.31"] * 3
+    assert kinds == ["1.31"] * resources
 
 
 @pytest.fixture

@@ -1,0 +1,102 @@
+# A Dask cluster for `--cluster`: see docs/cluster.md.
+#
+# Build the image with --build-arg EXTRAS=avro,cluster, use it in holoscope.yaml too, and add
+# HOLOSCOPE_CLUSTER: tcp://holoscope-scheduler:8786 to the ConfigMap there.
+apiVersion: v1
+kind: Service
+metadata:
+  name: holoscope-scheduler
+spec:
+  selector:
+    app.kubernetes.io/name: holoscope-dask
+    app.kubernetes.io/component: scheduler
+  ports:
+    - name: dask
+      port: 8786
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: holoscope-scheduler
+spec:
+  replicas: 1
+  strategy:
+    type: Recreate
+  selector:
+    matchLabels: &scheduler
+      app.kubernetes.io/name: holoscope-dask
+      app.kubernetes.io/component: scheduler
+  template:
+    metadata:
+      labels: *scheduler
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      containers:
+        - name: scheduler
+          image: holoscope:1.0.0
+          command: [dask, scheduler, --port=8786, --no-dashboard]
+          readinessProbe:
+            tcpSocket:
+              port: 8786
+          resources:
+            requests: {cpu: 500m, memory: 2Gi}
+            limits: {memory: 2Gi}
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: holoscope-workers
+spec:
+  replicas: 4
+  selector:
+    matchLabels: &worker
+      app.kubernetes.io/name: holoscope-dask
+      app.kubernetes.io/component: worker
+  template:
+    metadata:
+      labels: *worker
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      containers:
+        - name: worker
+          image: holoscope:1.0.0
+          command: [dask, worker, "tcp://holoscope-scheduler:8786", --nthreads=2, --no-dashboard]
+          resources:
+            requests: {cpu: "2", memory: 8Gi}
+            limits: {memory: 8Gi}
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+---
+# Dask runs whatever code reaches it, so only the service and the cluster itself may connect.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: holoscope-dask
+spec:
+  podSelector:
+    matchLabels:
+      app.kubernetes.io/name: holoscope-dask
+  policyTypes: [Ingress]
+  ingress:
+    - from:
+        - podSelector:
+            matchExpressions:
+              - key: app.kubernetes.io/name
+                operator: In
+                values: [holoscope, holoscope-dask]
