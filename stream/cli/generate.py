@@ -171,6 +171,8 @@ def _write(events: Events, path: Path) -> None:
 def _send(events: Events, connection: Connection, topic: str, rate: int | None) -> None:
     from kafka.errors import KafkaError
 
+    from stream.kafka.connection import close_at_once
+
     producer = connection.producer()
     unconfirmed: deque[Any] = deque()
     values = (value for rows in _as_text(events, ".jsonl") for value in rows.splitlines())
@@ -189,5 +191,5 @@ def _send(events: Events, connection: Connection, topic: str, rate: int | None) 
             f'cannot send to the topic "{topic}" ({error}). Check --topic, and that it exists.'
         ) from error
     finally:
-        producer.close(timeout=5)
+        close_at_once(producer)
     log.info("Sent %s events to %s.", f"{len(events):,}", topic)

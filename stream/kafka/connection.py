@@ -16,7 +16,7 @@ from kafka.net.selector import NetworkSelector
 from stream.errors import InputError, ServiceError
 from stream.kafka.options import parse_options
 
-__all__ = ["BrokerUnavailableError", "Connection", "LoginRefusedError"]
+__all__ = ["BrokerUnavailableError", "Connection", "LoginRefusedError", "close_at_once"]
 
 _COMMON = {
     "client_id": "holoscope",
@@ -111,6 +111,13 @@ class Connection:
             if value and key.endswith(("password", "proxy_url", "proxy")):
                 text = text.replace(value, "***")
         return text
+
+
+def close_at_once(producer: KafkaProducer) -> None:
+    """Close a producer, and give up on the records that it has not delivered."""
+    # Otherwise `close` raises over undelivered records, and leaves its thread sending them.
+    producer.flush = lambda timeout: None
+    producer.close(timeout=0)
 
 
 class _Network:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from kafka import KafkaConsumer, KafkaProducer
 from stream.errors import InputError
 
 _DEFAULTS: dict[str, Any] = {**KafkaConsumer.DEFAULT_CONFIG, **KafkaProducer.DEFAULT_CONFIG}
+
+_KEY = re.compile(r"[a-z]+(?:[._-][a-z]+)+")
 
 _ALIASES = {
     "sasl_username": "sasl_plain_username",
@@ -62,7 +65,9 @@ def parse_options(options: Iterable[str]) -> dict[str, Any]:
         if key not in _DEFAULTS:
             close = difflib.get_close_matches(key, _DEFAULTS.keys() - _RESERVED.keys(), 1)
             hint = f"Did you mean {close[0]}?" if close else "See kafka-python's settings."
-            raise InputError(f"--kafka-option {spelling!r} is not a setting. {hint}")
+            # What stands before an "=" may be a password, if the one after its key is missing.
+            named = repr(spelling) if _KEY.fullmatch(spelling) else "has a key that"
+            raise InputError(f"--kafka-option {named} is not a setting. {hint}")
         settings[key] = _typed(key, text)
     _check_sasl(settings)
     return settings

@@ -14,7 +14,7 @@ from typing import Any
 from kafka import errors
 
 from stream.errors import ServiceError
-from stream.kafka.connection import Connection
+from stream.kafka.connection import Connection, close_at_once
 from stream.kafka.messages import Message
 
 IN_FLIGHT = 1000
@@ -180,9 +180,7 @@ class Publisher:
     def _close(self) -> None:
         if self._producer is not None:
             producer, self._producer = self._producer, None
-            # Otherwise `close` raises over undelivered records, and leaves its thread sending them.
-            producer.flush = lambda timeout: None
-            producer.close(timeout=0)
+            close_at_once(producer)
 
 
 def _cannot_publish(topic: str, error: Exception) -> ServiceError:

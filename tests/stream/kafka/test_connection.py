@@ -33,6 +33,9 @@ def test_options_are_typed_and_may_be_spelled_as_for_other_clients():
     [
         ("hunter2", "KEY=VALUE"),
         ("sasl_plain_pasword=hunter2", "Did you mean sasl_plain_password"),
+        ("sasl_plain_password:hunter2==", "Did you mean sasl_plain_password"),
+        ("hunter2==", "not a setting"),
+        ("session.time=hunter2", "'session.time' is not a setting"),
         ("sasl_plain_password=hunter2", "no effect without"),
         ("linger_ms=hunter2", "takes a number"),
         ("check_crcs=hunter2", "true or false"),
