@@ -29,11 +29,15 @@ A ring near the threshold comes and goes for a time that does not depend on how 
 
 
 class Window(NamedTuple):
-    """The window being observed. `number` counts distinct ends, so a second look is not a miss."""
+    """The window being observed. `number` counts distinct ends, so a second look is not a miss.
+
+    `observed` is how far its events had come, if that is known.
+    """
 
     number: int
     start: float
     end: float
+    observed: float | None = None
 
 
 class Change(NamedTuple):
@@ -116,7 +120,7 @@ class History(Struct):
         users, objects = _members(draft)
         accounts, targets = self.users.change(users), self.objects.change(objects)
         grew = _is_material(accounts.new, targets.new)
-        struck_again = not _attack_is_before(draft, self.last_seen.end)
+        struck_again = not _attack_is_before(draft, self.last_seen.observed or self.last_seen.end)
         self.users.refresh(users, window)
         self.objects.refresh(objects, window)
         self.last_seen = window

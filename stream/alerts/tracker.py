@@ -21,7 +21,7 @@ SHARED_TARGETS = 0.5
 """They also are if more than this share of the targets of each is in both."""
 
 CLOSED_KEPT = 20
-"""How many closed rings are remembered, for the rings page and in case they return."""
+"""How many closed rings the page shows. The others are kept for as long as they may return."""
 
 
 class _State(msgspec.Struct):
@@ -50,15 +50,22 @@ class Tracker:
         """
         opened = [history.alert for history in self._state.rings.values() if history.is_open]
         opened.sort(key=lambda alert: -alert.score)
-        return opened + [history.alert for history in self._closed()]
+        return opened + [history.alert for history in self._closed()[:CLOSED_KEPT]]
 
-    def observe(self, rings: Sequence[Ring], start: float | None, end: float | None) -> list[Alert]:
+    def observe(
+        self,
+        rings: Sequence[Ring],
+        start: float | None,
+        end: float | None,
+        *,
+        observed: float | None = None,
+    ) -> list[Alert]:
         """Take the rings of the window `[start, end)`, and return the alerts to publish.
 
-        The same window may be observed again, with more events. A snapshot without times has
-        None for both ends.
+        The same window may be observed again, with more events, and `observed` says how far they
+        have come. A snapshot without times has None for both ends.
         """
-        window = self._numbered(float(start or 0), float(end or 0))
+        window = self._numbered(float(start or 0), float(end or 0), observed)
         histories = self._state.rings
         sightings: dict[str, list[Ring]] = {}
         strangers = []
@@ -85,7 +92,8 @@ class Tracker:
                 alerts.append(history.missed(window))
         alerts += [self._open(draft, window) for draft in newcomers]
         for history in self._closed()[CLOSED_KEPT:]:
-            del histories[history.alert.ring_id]
+            if history.last_seen.end <= window.start:
+                del histories[history.alert.ring_id]
         return [alert for alert in alerts if alert is not None]
 
     def dump(self) -> bytes:
@@ -106,10 +114,10 @@ class Tracker:
             raise ValueError(f"not the state of a ring tracker: {error}") from error
         return tracker
 
-    def _numbered(self, start: float, end: float) -> Window:
+    def _numbered(self, start: float, end: float, observed: float | None) -> Window:
         last = self._state.window
         number = 0 if last is None else last.number + (end != last.end)
-        return Window(number, start, end)
+        return Window(number, start, end, observed)
 
     def _recognise(self, ring: Ring, window: Window) -> str | None:
         """Return the id of the ring most like this one: an open one if possible, then the older."""

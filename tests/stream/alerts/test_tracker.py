@@ -99,6 +99,19 @@ def test_a_closed_ring_is_reopened_by_a_new_attack_and_not_by_the_old_one():
     assert len({alert.alert_id for _, alert in alerts}) == 3
 
 
+def test_a_closed_ring_is_reopened_by_an_attack_in_the_rest_of_an_unfinished_window():
+    tracker, old, new = Tracker(), ring(range(50)), ring(range(50), attack=(21.5, 21.75))
+    watch(tracker, [[old]] + [[]] * 8)
+    assert tracker.observe([old], day(-8), day(22), observed=day(21.25)) == []
+    assert [alert.status for alert in tracker.observe([new], day(-8), day(22))] == ["opened"]
+
+
+def test_any_number_of_closed_rings_are_known_when_they_are_seen_again():
+    rings = [ring([f"u{n}"], [f"o{n}"]) for n in range(25)]
+    alerts = watch(Tracker(), [rings] + [[]] * 8 + [rings])
+    assert [alert.status for _, alert in alerts] == ["opened"] * 25 + ["closed"] * 25
+
+
 def test_looking_at_one_window_again_is_not_another_miss():
     tracker = Tracker()
     tracker.observe([ring(range(9))], day(12), day(42))
