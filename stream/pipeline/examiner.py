@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -18,6 +21,10 @@ if TYPE_CHECKING:
 
 REFILLS = 5
 """How often one window is fed again to a cluster that keeps losing it."""
+
+CHUNKS = 10
+LEAST_CHUNK = 1_000_000
+"""A whole window is fed in chunks, to bound memory, but in few: each update copies the window."""
 
 
 class Findings(msgspec.Struct, frozen=True):
@@ -65,7 +72,7 @@ class Examiner:
     def clear(self) -> None:
         """Drop all events, so that a lost window can be fed again. The rings are remembered."""
         self._detector.clear()
-        self._unfed = []
+        self._unfed, self._events = [], 0
 
     def load(self, cut: Cut) -> Examined:
         """Feed the detector a window that was examined before a restart."""
@@ -75,26 +82,42 @@ class Examiner:
         """Examine a window. If this raises, its events are still part of the next one."""
         bounds = cut.bounds
         recomputed = self._feed(cut)
-        alerts = self._tracker.observe(self._detector.rings(), bounds.start, bounds.end)
+        rings = self._detector.rings()
+        alerts = self._tracker.observe(rings, bounds.start, bounds.end, observed=bounds.observed)
         self._windows_examined += 1
         return self._outcome(alerts, bounds, recomputed)
 
     def _feed(self, cut: Cut) -> int:
         start = cut.bounds.start
-        added = Events.concat(self._unfed + cut.added)
+        self._unfed += cut.added
         cut.added.clear()  # Else the cut would keep a second copy while the detector works.
-        if len(added) and times_of(added).min() < start:
-            added = added.take(times_of(added) >= start)
-        self._unfed = [added]
-        update = self._detector.update(added, start=start, end=cut.bounds.observed)
-        self._unfed = []
-        all_new = update.expired == self._events > 0
-        if len(added) and (self._since is None or all_new):
-            self._since = float(times_of(added).min())
+        size = max(LEAST_CHUNK, (self._events + sum(map(len, self._unfed))) / CHUNKS)
+        earliest, expired, recomputed = math.inf, 0, 0
+        while True:
+            chunk = self._next_chunk(size, start)
+            update = self._detector.update(chunk, start=start, end=cut.bounds.observed)
+            del self._unfed[0]
+            earliest = float(times_of(chunk).min(initial=earliest))
+            expired += update.expired
+            recomputed += update.objects_recomputed
+            if not self._unfed:
+                break
+        all_new = expired == self._events > 0
+        if earliest < math.inf and (self._since is None or all_new):
+            self._since = earliest
         elif not update.events:
             self._since = None
         self._events = update.events
-        return update.objects_recomputed
+        return recomputed
+
+    def _next_chunk(self, size: float, start: float) -> Events:
+        """Join the first unfed batches, up to the one that reaches `size`, and return the join."""
+        count = bisect_left(list(accumulate(map(len, self._unfed))), size) + 1
+        chunk = Events.concat(self._unfed[:count])
+        if len(chunk) and times_of(chunk).min() < start:
+            chunk = chunk.take(times_of(chunk) >= start)
+        self._unfed[:count] = [chunk]
+        return chunk
 
     def _outcome(self, alerts: list[Alert], bounds: Bounds, recomputed: int) -> Examined:
         filling = self._since is None or self._since > bounds.end - self._window

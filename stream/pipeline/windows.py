@@ -66,12 +66,17 @@ class Windows:
         self._backlog = Backlog()
         self._agenda = Agenda()
         self._cap = Cap(self.schedule, self.max_events)
-        for batch in events:
-            self._hold(batch, self._last.start if self._last else -math.inf)
+        for batch in map(in_time_order, events):
+            # A slice, so that events which are mapped from a file are not copied into memory.
+            expired = times_of(batch).searchsorted(self._last.start) if self._last else 0
+            self._hold(batch.take(slice(int(expired), None)))
         if self._last is not None:
-            self._agenda.remove_up_to(self._open_end)
-            if progress.next_is_due:
-                self._agenda.add({self._open_end})
+            open_end, before = self._open_end, self._backlog.count_before
+            self._agenda.remove_up_to(open_end)
+            # `next_is_due` speaks of the schedule before the restart, which may have been another.
+            entering = before(open_end) - before(self._last.observed)
+            if progress.next_is_due or entering or before(open_end - self.schedule.window):
+                self._agenda.add({open_end})
 
     @property
     def progress(self) -> Progress:
@@ -96,11 +101,7 @@ class Windows:
     @property
     def _open_end(self) -> float:
         """The earliest end at which a window can still be examined."""
-        if self._last is None:
-            return -math.inf
-        if self._last.observed < self._last.end:
-            return self.schedule.end_after(self._last.end - 1)
-        return self.schedule.end_after(self._last.end)
+        return self.schedule.end_after(self._last.observed) if self._last else -math.inf
 
     @property
     def oldest_usable(self) -> float:
@@ -111,20 +112,19 @@ class Windows:
 
     def admit(self, events: Events) -> Events:
         """Take a batch, and return the part of it that is not late."""
-        return self._hold(events, self.oldest_usable)
-
-    def _hold(self, events: Events, oldest: float) -> Events:
-        usable = times_of(events) >= oldest
+        usable = times_of(events) >= self.oldest_usable
         if not usable.all():
             events = events.take(usable)
-        if len(events):
-            ordered = in_time_order(events)
+        self._hold(in_time_order(events))
+        return events
+
+    def _hold(self, ordered: Events) -> None:
+        if len(ordered):
             self._backlog.add(ordered)
             open_end = self._open_end
             self._agenda.add(
                 {max(end, open_end) for end in self.schedule.changes(times_of(ordered))}
             )
-        return events
 
     def horizon(self, confirmed: float) -> float:
         """Return the time of the last event of a stream that has fallen quiet.
@@ -160,7 +160,8 @@ class Windows:
         """
         end = self.next_end
         if skip:
-            previous = self._last.end if self._last else end - self.schedule.every
+            last = self._last
+            previous = min(last.end, self._open_end) if last else end - self.schedule.every
             end = self._agenda.last_up_to(min(limit, previous + self.schedule.window / 2))
         self._agenda.remove_up_to(end)
         start, observed = end - self.schedule.window, end

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,7 +29,10 @@ class Segment(msgspec.Struct, frozen=True):
 
 
 def read_segment(folder: Path, segment: Segment) -> Events:
-    batch = pa.ipc.open_file(pa.py_buffer(read_file(folder, segment.file))).get_batch(0)
+    """Check a segment and map it, so that it takes no memory until used. It outlives its file."""
+    read_file(folder, segment.file)
+    with pa.memory_map(os.fsencode(folder / segment.file.name)) as file:
+        batch = pa.ipc.open_file(file).get_batch(0)
     numbers = {name: batch[name].to_numpy() for name in _NUMBERS if name in batch.schema.names}
     return Events(batch["users"], batch["objects"], **numbers)
 

@@ -188,3 +188,57 @@ def test_a_window_with_one_user_one_object_or_one_instant_is_examined(same):
     events = events_of(list(zip(map(str, users), map(str, objects), times, strict=True)))
     *_, last = replay(events, Detector(Settings()), window=2000, every=1000)
     assert last.view.events == 20_000
+
+
+def test_a_restart_with_a_longer_step_examines_the_events_that_were_waiting():
+    pipeline = Pipeline()
+    pipeline.admit(55, 75)
+    pipeline.advance(60)
+    pipeline.restart(Schedule(30, 30))
+    pipeline.advance(90)
+    assert (pipeline.ends, pipeline.held()) == ([60, 90], [75])
+
+
+def test_a_restart_with_a_shorter_step_does_not_wait_for_the_end_of_the_unfinished_window():
+    pipeline = Pipeline(window=1000, every=100)
+    pipeline.admit(12)
+    pipeline.fall_idle()
+    pipeline.restart(Schedule(30, 10))
+    assert pipeline.admit(13, 25) == 2
+    pipeline.advance(30)
+    assert (pipeline.ends, pipeline.held()) == ([100, 20, 30], [12, 13, 25])
+
+
+@pytest.mark.parametrize(("least", "sizes"), [(1, [10] * 10), (40, [40, 40, 20]), (100, [100])])
+def test_a_restored_window_is_fed_in_a_few_bounded_chunks(monkeypatch, least, sizes):
+    pipeline, fed = Pipeline(window=100, every=100), []
+    for start in range(0, 100, 5):
+        pipeline.admit(*range(start, start + 5))
+    pipeline.advance(100)
+    update = pipeline.detector.update
+
+    def counting(added, **span):
+        fed.append(len(added))
+        return update(added, **span)
+
+    pipeline.detector.update = counting
+    monkeypatch.setattr("stream.pipeline.examiner.LEAST_CHUNK", least)
+    pipeline.restart()
+    assert fed == sizes
+    assert [time for _, _, time in pipeline.detector.rows] == list(range(100))
+
+
+def test_a_failure_between_two_chunks_neither_loses_nor_repeats_an_event(monkeypatch):
+    monkeypatch.setattr("stream.pipeline.examiner.LEAST_CHUNK", 1)
+    pipeline = Pipeline()
+    for time in (1, 2, 3, 11):
+        pipeline.admit(time)
+    update = pipeline.detector.update
+    pipeline.detector.update = lambda added, **span: (
+        1 / 0 if 2 in added.times else update(added, **span)
+    )
+    with pytest.raises(ZeroDivisionError):
+        pipeline.advance(10)
+    pipeline.detector.update = update
+    pipeline.advance(20)
+    assert pipeline.held() == [1, 2, 3, 11]

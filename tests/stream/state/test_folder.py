@@ -2,15 +2,18 @@ import errno
 import json
 import os
 import shutil
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from holoscope import Events
 from stream.errors import InputError, ServiceError
 from stream.pipeline.examiner import Findings
-from stream.pipeline.windows import Bounds, Progress
+from stream.pipeline.schedule import Schedule
+from stream.pipeline.windows import Bounds, Progress, Windows
 from stream.state import Checkpoint, Rings, StateFolder
 from tests.serving import events_of, rows_of
 
@@ -179,3 +182,22 @@ def test_a_slow_topic_makes_few_files_and_expired_events_leave_the_disk(tmp_path
     assert set(range(179, 200)) <= times <= set(range(150, 200))
     assert len(list(tmp_path.iterdir())) < 20
     assert (tmp_path / "notes.txt").exists()
+
+
+def test_a_restored_window_takes_no_memory_and_outlives_its_files(tmp_path):
+    events = events_of([(f"u{n}", "o", n) for n in range(50_000)])
+    with StateFolder(tmp_path) as folder:
+        folder.save(Checkpoint(topic="t"), Rings(), [events])
+    windows, bounds = Windows(Schedule(1e6, 1e6)), Bounds(10, 1e6, 1e6)
+    arrow_before = pa.total_allocated_bytes()
+    tracemalloc.start()
+    try:
+        windows.restore(Progress(bounds), restore(tmp_path).events)
+        cut = windows.cut_again(bounds)
+        held = tracemalloc.get_traced_memory()[0] + pa.total_allocated_bytes() - arrow_before
+    finally:
+        tracemalloc.stop()
+    [segment] = tmp_path.glob("events-*")
+    assert held < segment.stat().st_size / 10
+    segment.unlink()
+    assert rows_of(Events.concat(cut.added)) == rows_of(events)[10:]
