@@ -1,5 +1,6 @@
 """`holoscope serve`: the service."""
 
+import gc
 from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
@@ -121,6 +122,7 @@ def serve(
     announce_compiling()
     with closing(detector_on(cluster, settings)) as detector:
         service = Service(options, connection, decoder, detector)
+        gc.freeze()  # Else a tenth of the polling goes to collections that walk the libraries.
         with StateFolder(state_dir) as folder, listening(listen, token, service):
             service.run(folder, stop)
         if service.is_detecting:
