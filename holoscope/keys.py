@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 from holoscope.arrays import Bytes, Ints, Keys
 from holoscope.kernels import kernel
 
+ODD = np.uint64(0x9E3779B97F4A7C15)
+"""2 ** 64 over the golden ratio. Multiplying by it mixes the bits of a key."""
+
 Number = TypeVar("Number", bound=np.integer)
 
 

@@ -9,10 +9,9 @@ from holoscope.contrast import Signals
 from holoscope.membership import Membership
 from holoscope.periods import Draft
 from holoscope.refinement import Refiner
-from holoscope.seeds import overlap_seeds, spectral_seeds
+from holoscope.seeds import Seed, overlap_seeds, spectral_seeds
 from holoscope.shaving import ROUND_SHARE, shave
 from holoscope.sketch import affinity, sketch_of
-from holoscope.splitting import weakest_cut
 from holoscope.subgraph import Subgraph
 from holoscope.surges import SurgeGraph
 
@@ -21,7 +20,7 @@ LEAST_CORE_SCORE = 1 / 8
 
 COSTLY_VISITS = 10_000
 LEAST_AFFINITY = 1.5
-"""A core this large is fitted only if it holds together more than popularity explains."""
+"""A group of surges this large is followed only if it holds together more than popularity explains."""
 
 
 def drafts_in(graph: SurgeGraph, base: float) -> list[Draft]:
@@ -69,23 +68,18 @@ class _Search:
         chosen = chosen[np.argsort(surges[chosen])]
         return surges[chosen], np.minimum(hits / self.sketch.rates[surges], sizes)[chosen]
 
-    def _follow(self, seed: Ints) -> None:
-        """Shave and refine a seed, and draft the promising rings in the result."""
-        surges, hits = self._core(seed)
+    def _is_mere_popularity(self, surges: Ints) -> bool:
         costly = len(surges) > 1 and self.graph.surges.sizes[surges].sum() > COSTLY_VISITS
-        if costly and affinity(self.graph, self.sketch, surges) < LEAST_AFFINITY:
+        return costly and affinity(self.graph, self.sketch, surges) < LEAST_AFFINITY
+
+    def _follow(self, seed: Seed) -> None:
+        """Shave and refine a seed, and draft the result if it holds."""
+        if self._is_mere_popularity(seed.surges):
             return
-        grown = self.refiner.refine(surges, hits, self.free)
-        waiting = [] if grown is None else [grown]
-        while waiting:
-            ring = waiting.pop()
-            if not self.refiner.holds(ring):
-                continue
-            side = weakest_cut(self.graph, ring, self.refiner.user_marks)
-            if side is None:
-                self.drafts.append(ring)
-                self.free[ring.surges] = False
-                continue
-            for part in (side, ~side):
-                if np.count_nonzero(part) > 1:
-                    waiting.append(self.refiner.fit(ring.surges[part], ring.hits[part]))
+        surges, hits = self._core(seed.users)
+        if self._is_mere_popularity(surges):
+            return
+        ring = self.refiner.refine(surges, hits, self.free)
+        if ring is not None and self.refiner.holds(ring):
+            self.drafts.append(ring)
+            self.free[ring.surges] = False

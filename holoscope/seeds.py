@@ -14,7 +14,7 @@ import numpy as np
 
 from holoscope.arrays import Flags, Floats, Ints
 from holoscope.kernels import kernel
-from holoscope.keys import repeated
+from holoscope.keys import ODD, repeated
 from holoscope.ragged import Ragged, starts_of
 from holoscope.refinement import LEAST_SIZE, likelihood_ratio
 from holoscope.sketch import Sketch
@@ -35,7 +35,14 @@ NEIGHBOURS = 32
 """A user links a surge with this many of its earlier and later ones, so that the cost is linear."""
 
 
-def spectral_seeds(graph: SurgeGraph, sketch: Sketch, free: Flags) -> list[Ints]:
+class Seed(NamedTuple):
+    """Users to shave, and the surges that brought them together."""
+
+    users: Ints
+    surges: Ints
+
+
+def spectral_seeds(graph: SurgeGraph, sketch: Sketch, free: Flags) -> list[Seed]:
     """Return the users above 1 / sqrt(|U|) in each leading left singular vector.
 
     Rows are scaled by the user's activity and columns by the surge's size, so that a vector is
@@ -44,29 +51,35 @@ def spectral_seeds(graph: SurgeGraph, sketch: Sketch, free: Flags) -> list[Ints]
     """
     links = np.diff(sketch.by_user.starts)
     users = np.flatnonzero(links > 1)
-    owners, surges = sketch.by_user.rows(users)
-    rows, row_weights = Ragged(starts_of(links[users]), surges), 1 / (graph.activity[users] + 1.0)
+    rows = Ragged(starts_of(links[users]), sketch.by_user.entries[np.repeat(links > 1, links)])
+    row_weights = 1 / (graph.activity[users] + 1.0)
     weights = free * (BLUNT_WEIGHT + np.log(graph.surges.bursts))
     scales = np.sqrt(weights / (sketch.rates * (graph.surges.sizes + SIZE_PRIOR)))[:, None]
     vectors = leading_vectors(
-        lambda block: scales * shared_users(rows, row_weights, scales * block),
-        graph.surge_keys(np.arange(len(scales))),
+        lambda block: scales * _shared_users(rows, row_weights, scales * block),
+        # An odd factor spreads a position over all bits, so two surges of one object start apart.
+        graph.surges.objects + np.arange(len(scales), dtype=np.uint64) * ODD,
     )
-    seeds = []
-    for vector in (scales * vectors).T:
-        left = np.sqrt(row_weights) * np.bincount(owners, vector[surges], len(users))
-        seeds.append(users[left >= (1 - 1e-6) * math.sqrt(np.mean(left**2))])
-    return seeds
+    left = np.zeros((len(users), vectors.shape[1]))
+    _project(rows, np.sqrt(row_weights), scales * vectors, left)
+    return [
+        Seed(users[_above_average(one)], _above_average(other))
+        for one, other in zip(left.T, vectors.T, strict=True)
+    ]
 
 
-def shared_users(by_user: Ragged, weights: Floats, block: Floats) -> Floats:
+def _above_average(vector: Floats) -> Ints:
+    return np.flatnonzero(vector >= (1 - 1e-6) * math.sqrt(np.mean(vector**2)))
+
+
+def _shared_users(by_user: Ragged, weights: Floats, block: Floats) -> Floats:
     """Multiply `block` by the matrix of the weighted users that two different surges share."""
     image = np.zeros(block.shape)
     _multiply(by_user, weights, np.ascontiguousarray(block), np.empty(block.shape[1]), image)
     return image
 
 
-def overlap_seeds(graph: SurgeGraph, sketch: Sketch, tried: Flags) -> Iterator[Ints]:
+def overlap_seeds(graph: SurgeGraph, sketch: Sketch, tried: Flags) -> Iterator[Seed]:
     """Yield the users that a surge and its partners share, for the most promising surges first.
 
     A surge is passed over if it is `tried` when its turn comes, here or by the caller.
@@ -87,7 +100,7 @@ def overlap_seeds(graph: SurgeGraph, sketch: Sketch, tried: Flags) -> Iterator[I
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
             tried[group] = True
-            yield repeated(sketch.by_surge.rows(group)[1]).astype(np.int64)
+            yield Seed(repeated(sketch.by_surge.rows(group)[1]).astype(np.int64), group)
 
 
 class _Partners(NamedTuple):
@@ -96,6 +109,14 @@ class _Partners(NamedTuple):
     surges: Ints
     ratios: Floats
     shared: Ints
+
+
+@kernel
+def _project(by_user: Ragged, weights: Floats, block: Floats, left: Floats) -> None:
+    for user in range(len(weights)):
+        for link in range(by_user.starts[user], by_user.starts[user + 1]):
+            for vector in range(block.shape[1]):
+                left[user, vector] += weights[user] * block[by_user.entries[link], vector]
 
 
 @kernel

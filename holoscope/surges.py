@@ -58,11 +58,6 @@ class SurgeGraph(NamedTuple):
     by_user: Ragged
     visits: int
 
-    def surge_keys(self, surges: Ints) -> Keys:
-        """Return a stable key for each of `surges`, which differs between those of one object."""
-        odd = np.uint64(0x9E3779B97F4A7C15)  # spreads a position over all bits
-        return self.surges.objects[surges] + surges.astype(np.uint64) * odd
-
 
 def surge_graph(shards: Shards, clock: Clock, visits: int) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""

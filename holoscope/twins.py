@@ -13,7 +13,7 @@ import numpy as np
 from holoscope.arrays import Flags, Ints, Keys
 from holoscope.edges import Edges
 from holoscope.kernels import kernel
-from holoscope.keys import repeated
+from holoscope.keys import ODD, repeated
 from holoscope.shards import Shards
 from holoscope.threads import over_objects
 from holoscope.verdict import INNOCENT
@@ -21,8 +21,6 @@ from holoscope.window import Window
 
 ORDERS = 4
 """An object signs with its first two visitors in each of this many random orders of the users."""
-
-_ODD = 0x9E3779B97F4A7C15
 
 
 class _Signatures(NamedTuple):
@@ -55,9 +53,7 @@ def _sign(window: Window) -> Keys:
         visitors = np.zeros(len(objects), np.int64)
         _find_lowest(window.edges, window.users.keys, objects, lowest, visitors)
         large = visitors > INNOCENT
-        return _Signatures(
-            objects[large], lowest[large, :, 0] * np.uint64(_ODD) + lowest[large, :, 1]
-        )
+        return _Signatures(objects[large], lowest[large, :, 0] * ODD + lowest[large, :, 1])
 
     signed = _Signatures(*map(np.concatenate, zip(*over_objects(sign_range, offsets), strict=True)))
     window.memo[__name__] = signed
@@ -75,7 +71,7 @@ def _find_lowest(
             visitors[index] += 1
             rank = user_keys[edges.rows[row]["user"]]
             for order in range(ORDERS):
-                rank = (rank ^ (rank >> np.uint64(32))) * np.uint64(_ODD)
+                rank = (rank ^ (rank >> np.uint64(32))) * ODD
                 if rank < lowest[index, order, 1]:
                     lowest[index, order, 1] = max(rank, lowest[index, order, 0])
                     lowest[index, order, 0] = min(rank, lowest[index, order, 0])
