@@ -13,11 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 from kafka import TopicPartition
 
 import holoscope
+from benchmarks.measuring import report, table_of, timed
 from holoscope import Detector
 from stream.ingest.files import read_events
 from stream.ingest.options import InputOptions
@@ -39,12 +39,6 @@ class IntakeOnly(Detector):
 
     def rings(self):
         return []
-
-
-def timed(work):
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
 
 
 def send(topics, events):
@@ -96,10 +90,6 @@ def memory_when_nearly_empty(brokers, state):
         return memory(service)[0]
 
 
-def report(what, figure, detail):
-    print(f"{what:<52}{figure:>9}  {detail}", flush=True)
-
-
 def measure_serve(events, folder):
     count = len(events)
     with Broker(folder / "broker") as broker:
@@ -141,15 +131,14 @@ def measure_serve(events, folder):
 
 def measure_replay(events, folder, bare):
     path = folder / "events.parquet"
-    columns = [events.users, events.objects, events.times, events.ratings]
-    pq.write_table(pa.table(columns, ["user", "object", "timestamp", "rating"]), path)
+    pq.write_table(table_of(events), path)
     for days in (30, 1):
 
         def take_in(days=days):
             read = read_events([path], InputOptions(), need_times=True)
             list(replay(read, IntakeOnly(), window=30 * DAY, every=days * DAY))
 
-        seconds = timed(take_in)
+        seconds, _ = timed(take_in)
         what = f"replay intake, --every {days}d / bare loop"
         report(what, f"{bare / seconds:.1f}x", f"{len(events) / seconds:,.0f} events/s")
 
@@ -163,7 +152,7 @@ def measure_skew():
             same = getattr(events, column).take(np.zeros(size, int))
             skewed = replace(events, **{column: same})
             windows = replay(skewed, Detector(), window=1000 * DAY, every=1000 * DAY)
-            seconds.append(timed(lambda windows=windows: list(windows)))
+            seconds.append(timed(lambda windows=windows: list(windows))[0])
         ratio = f"{seconds[1] / seconds[0]:.1f}x"
         report(f"one {name}: 1M events / 100,000", ratio, f"{seconds[1]:.2f} s")
 
