@@ -17,8 +17,8 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
-from benchmarks.planting import Plan, best_match, plant
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
+from benchmarks.planting import Plan, best_match, plant
 from holoscope import Detector, detect, warm_up
 from stream.ingest.files import read_events
 from stream.ingest.options import InputOptions

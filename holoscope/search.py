@@ -20,7 +20,7 @@ LEAST_CORE_SCORE = 1 / 8
 
 COSTLY_VISITS = 10_000
 LEAST_AFFINITY = 1.5
-"""A group of surges this large is followed only if it holds together more than popularity explains."""
+"""A group of surges this large is followed only if more than popularity holds it together."""
 
 
 def drafts_in(graph: SurgeGraph, base: float) -> list[Draft]:
