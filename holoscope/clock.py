@@ -23,6 +23,9 @@ LEAST_USED = 1 / 4
 """If all but this share of the visits lie in less than this part of the clock, it is set again to
 span those alone. A few wrong dates would otherwise make every tick coarse."""
 
+FLOOD = 10.0
+"""A tick with this many times the traffic of an average busy one may be an attack's own doing."""
+
 
 class Clock(NamedTuple):
     """`passed[i]` is the share of all visits that came before tick i."""
@@ -39,6 +42,12 @@ class Clock(NamedTuple):
     def share(self, starts: Floats, ends: Floats) -> Floats:
         """Return the share of all visits that lies in each period, both ends included."""
         return self.passed[self.ticks(ends) + 1] - self.passed[self.ticks(starts)]
+
+    def without_floods(self) -> Clock:
+        """Return a clock that a ring cannot speed up, hiding its surges, by flooding the log."""
+        shares = np.diff(self.passed)
+        passed = np.append(0, np.cumsum(shares.clip(max=FLOOD / np.count_nonzero(shares))))
+        return self._replace(passed=passed / passed[-1])
 
 
 def clock_of(shards: Shards, overview: Overview) -> Clock:

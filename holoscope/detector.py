@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,9 @@ class Detector:
             raise ValueError("cannot join events that have times with events that have none")
         if timed is False and (start is not None or end is not None):
             raise ValueError("events without times have no start or end")
-        if not all(math.isfinite(bound) for bound in (start, end) if bound is not None):
-            raise ValueError(f"start and end must be finite, not {start} and {end}")
+        for bound in (start, end):
+            if bound is not None and not (isinstance(bound, Real) and math.isfinite(bound)):
+                raise ValueError(f"start and end must be finite Unix seconds, not {bound!r}")
 
         events = without_allowed(events, self._settings)
         if start is not None and events.times is not None and (events.times < start).any():

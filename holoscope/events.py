@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -81,6 +82,16 @@ class Events:
                     f"the table has no column {name!r}, only {', '.join(map(repr, present))}. "
                     f"Name the right one with Events.from_table(table, {role}=...)"
                 )
+
+        unused = [name for name in present if name not in wanted.values()]
+        absent = [role for role in ("timestamp", "rating") if wanted[role] == role not in present]
+        if unused and absent:
+            options = ", ".join(f"{role}=..." for role in absent)
+            warnings.warn(
+                f"the table is read without a {' or a '.join(absent)}. If one of {unused} is that, "
+                f"name it with Events.from_table(table, {options}); if not, pass None there",
+                stacklevel=2,
+            )
 
         def optional(read: Callable[[Any, str], Column], name: str | None) -> Column | None:
             return read(table, name) if name is not None and name in present else None

@@ -25,7 +25,7 @@ from holoscope.visits import visits_of
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
     clock = clock_of(shards, overview)
-    drafts = drafts_in(surge_graph(shards, clock, overview.visits), settings.base)
+    drafts = drafts_in(surge_graph(shards, clock.without_floods(), overview.visits), settings.base)
     cases = completed(shards, overview, clock, drafts)
     if not cases:
         return []

@@ -46,7 +46,10 @@ def judge(case: Case, member_times: Floats, clock: Clock, overview: Overview) ->
     chance = np.maximum(ring.chance, _chance_then(member_times, events, surges, clock, overview))
     returning = np.maximum(ring.confirmed - _regulars(events, len(usual), overview), 0)
     products = verdict.involvement(returning, surges.sizes, chance)
-    products = products * verdict.burst(surges.sizes, usual, surges.ends - surges.starts)
+    bursts = verdict.burst(surges.sizes, usual, surges.ends - surges.starts)
+    if _is_launch(events):
+        bursts = bursts.clip(max=verdict.MOST_LAUNCH_BURST)
+    products = products * bursts
     if overview.rated:
         products *= _rating_ratios(events, len(usual), overview)
     return verdict.score_of(products)
@@ -95,6 +98,11 @@ def _busier_flank(events: _Events, surges: Surges, clock: Clock) -> Ints:
     counts = [_distinct_users(events, flank, len(surges.sizes)) for flank in (before, after)]
     busier: Ints = np.maximum(*counts)
     return busier
+
+
+def _is_launch(events: _Events) -> bool:
+    """Tell whether every target's life, as far as the snapshot shows, begins with its attack."""
+    return bool(events.attack[np.diff(events.periods, prepend=-1) > 0].all())
 
 
 def _regulars(events: _Events, count: int, overview: Overview) -> Ints:
@@ -152,7 +160,7 @@ def _rating_ratios(events: _Events, count: int, overview: Overview) -> Floats:
     def tally(chosen: Flags) -> Floats:
         return np.bincount(events.periods[chosen], minlength=count).astype(np.float64)
 
-    options = [np.ones(count)]
+    options = [np.full(count, verdict.ORDINARY_RATING)]
     for agrees, platform in (
         (events.ratings > overview.high_above, overview.high_share),
         (events.ratings < overview.low_below, overview.low_share),

@@ -29,13 +29,14 @@ def summary_of(accounts: int, targets: Sequence[Target], hits: Records, overview
     periods = [period for target in targets for period in target.periods]
     if not periods:
         share = sum(target.ring_events for target in targets) / sum(t.events for t in targets)
-        return f"{sentence}: {share:.0%} of all their traffic."
-    share = sum(period.ring_events for period in periods) / sum(p.events for p in periods)
-    expected = sum(period.expected_events for period in periods)
-    if 2 * expected > sum(period.events for period in periods):
-        return f"{sentence}: {share:.0%} of their traffic then."
-    usual = f"about {expected:,.0f}" if expected >= 1 else "less than one"
-    return f"{sentence}: {share:.0%} of their traffic then, where {usual} would be usual."
+        return f"{sentence}: {share:.0%} of all those objects' events."
+    events = sum(period.events for period in periods)
+    share = sum(period.ring_events for period in periods) / events
+    sentence += f": {share:.0%} of those objects' events in that time"
+    usual = sum(period.expected_events for period in periods)
+    if 2 * usual > events:
+        return f"{sentence}."
+    return f"{sentence}, when they usually draw about {_counted(max(round(usual), 1), 'visitor')}."
 
 
 def _counted(count: int, noun: str) -> str:

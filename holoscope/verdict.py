@@ -21,8 +21,12 @@ LEAST_USUAL_RATE = 1 / (7 * DAY)
 """However quiet an object has been, one visitor a week is no surprise."""
 
 MOST_BURST = 100.0
+MOST_LAUNCH_BURST = 10.0
 MOST_RATING = 4.0
-"""Going viral, or being loved, does not make a ring of a crowd, so these ratios are capped."""
+"""Going viral, being new or being loved does not make a ring of a crowd: the ratios are capped."""
+
+ORDINARY_RATING = 0.5
+"""The rating ratio of a group that rates as everyone does, and so neither boosts nor smears."""
 
 PROMISING = 4.0
 """A group is followed up from this product on, before its ratings and exact periods are known."""
@@ -48,8 +52,8 @@ def burst(sizes: Ints, usual: Floats, seconds: Floats) -> Floats:
 
 def rating(rated: Floats, dissent: Floats, usual_dissent: Floats) -> Floats:
     """Return the dissenting ratings that outsiders would have given for each one the ring gave."""
-    ratios: Floats = np.minimum((rated * usual_dissent + 1) / (dissent + 1), MOST_RATING)
-    return ratios
+    ratios: Floats = ORDINARY_RATING * (rated * usual_dissent + 1) / (dissent + 1)
+    return ratios.clip(max=MOST_RATING)
 
 
 def score_of(products: Floats) -> float:
