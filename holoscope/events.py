@@ -84,7 +84,7 @@ class Events:
                 )
 
         unused = [name for name in present if name not in wanted.values()]
-        absent = [role for role in ("timestamp", "rating") if wanted[role] == role not in present]
+        absent = [role for role in ("timestamp", "rating") if wanted[role] not in [None, *present]]
         if unused and absent:
             options = ", ".join(f"{role}=..." for role in absent)
             warnings.warn(

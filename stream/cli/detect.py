@@ -1,7 +1,9 @@
 """`holoscope detect`: one detection over whole files."""
 
+import logging
 import math
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,12 +11,17 @@ import typer
 
 from holoscope import Ring, Settings
 from stream.cli.cluster_option import Cluster
-from stream.cli.detection_options import with_detection_options
+from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.input_options import with_file_options
 from stream.cli.output import Output, announce_compiling, with_output_options
 from stream.ingest.options import InputOptions
 
 __all__ = ["detect"]
+
+log = logging.getLogger(__name__)
+
+NEAR_MISS = 1 / 3
+"""A group that scores this part of the threshold is mentioned in the log."""
 
 
 @with_output_options
@@ -39,17 +46,33 @@ def detect(
 
     output.progress("Reading events")
     announce_compiling()
+    lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     if cluster is None:
-        rings, count, times = _detect_here(files, input_options, settings, output)
+        rings, count, times = _detect_here(files, input_options, lenient, output)
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
 
         with closing(ClusterShards(cluster)) as shards:
-            rings, count, times = detect_on(shards, files, input_options, settings)
+            rings, count, times = detect_on(shards, files, input_options, lenient)
+    if settings.method == "full":
+        rings = _at_threshold(rings, settings.min_score)
+        if count and not times:
+            log.warning("Without times, only rings that make most of their targets' events show.")
     # A window does not hold its end.
     start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
     output.show(View(Tracker().observe(rings, start, end), start, end, count, windows_examined=1))
+
+
+def _at_threshold(rings: list[Ring], min_score: float) -> list[Ring]:
+    if misses := [ring for ring in rings if ring.score < min_score]:
+        log.info(
+            "The best group below the threshold of %g has %d accounts. --min-score %g reports it.",
+            min_score,
+            len(misses[0].users),
+            math.floor(misses[0].score * 100) / 100,
+        )
+    return [ring for ring in rings if ring.score >= min_score]
 
 
 def _detect_here(
@@ -62,6 +85,7 @@ def _detect_here(
     count, times = len(events), None
     if count and events.times is not None:
         times = float(events.times.min()), float(events.times.max())
+    check_rating_scale(events, settings)
     output.progress(f"Looking for rings in {count:,} events")
     detector = Detector(settings)
     detector.update(events)

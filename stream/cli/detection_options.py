@@ -1,9 +1,10 @@
 """The options that say what counts as a ring."""
 
+import logging
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,7 +12,12 @@ from holoscope.settings import Settings
 from stream.cli.option_group import option_group
 from stream.errors import InputError
 
-__all__ = ["with_detection_options"]
+if TYPE_CHECKING:
+    from holoscope import Events
+
+__all__ = ["check_rating_scale", "with_detection_options"]
+
+log = logging.getLogger(__name__)
 
 _DEFAULTS = Settings()
 _NUMBER = r"\s*([-+]?\d+(?:\.\d+)?)\s*"
@@ -20,6 +26,18 @@ _NUMBER = r"\s*([-+]?\d+(?:\.\d+)?)\s*"
 class Method(StrEnum):
     FULL = "full"
     PAPER = "paper"
+
+
+def check_rating_scale(events: "Events", settings: Settings) -> None:
+    """Warn of a --rating-scale that the ratings overflow, or of which they use less than half."""
+    import numpy as np
+
+    if settings.rating_scale is None or events.ratings is None or np.isnan(events.ratings).all():
+        return
+    low, high = np.array(settings.rating_scale, np.float32)
+    least, most = np.nanmin(events.ratings), np.nanmax(events.ratings)
+    if least < low or most > high or 2 * (most - least) < high - low:
+        log.warning("--rating-scale is %g..%g, but the ratings are %g..%g.", low, high, least, most)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:

@@ -69,7 +69,7 @@ def announce_compiling() -> None:
     """Explain the wait, should the detector have to be compiled. This imports numba."""
     import holoscope
 
-    message = "Compiling the detector for this machine. Only the first run does this."
+    message = "Compiling the detector for this machine. Later runs reuse it."
     holoscope.on_compile(lambda: logging.getLogger(__name__).info(message))
 
 

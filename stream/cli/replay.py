@@ -8,7 +8,7 @@ import typer
 
 from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
-from stream.cli.detection_options import with_detection_options
+from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.durations import Every, Window, parse_duration
 from stream.cli.input_options import with_file_options
 from stream.cli.output import Output, announce_compiling, with_output_options
@@ -44,6 +44,7 @@ def replay(
     schedule = Schedule(parse_duration(window), parse_duration(every))
     output.progress("Reading events")
     events = read_events(files, input_options, need_times=True)
+    check_rating_scale(events, settings)
     announce_compiling()
     view = View()
     with closing(detector_on(cluster, settings)) as detector:

@@ -15,6 +15,8 @@ from distributed import Client, Future
 from holoscope import WindowLostError
 from stream.errors import InputError, ServiceError
 
+log = logging.getLogger(__name__)
+
 CONNECT_SECONDS = 15.0
 """How long the scheduler may take to answer, and a first worker to join."""
 
@@ -30,6 +32,7 @@ class Link:
     """A client, and the workers that were there when it connected."""
 
     def __init__(self, address: str) -> None:
+        log.info("Connecting to the Dask scheduler at %s.", address)
         dask.config.set(_SETTINGS)
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # errors are raised
         try:

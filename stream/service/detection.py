@@ -54,7 +54,7 @@ class Detection:
         every_window: bool,
     ) -> None:
         self.findings = examiner.findings()
-        self.view = View()
+        self.view = View(filling=True)
         self.detected_at = 0.0
         self._windows = windows
         self._examiner = examiner
@@ -65,6 +65,7 @@ class Detection:
         self._before_job = windows.progress
         self._duration = 0.0
         self._warned_at = -math.inf
+        self._skipping = False
 
     @property
     def progress(self) -> Progress:
@@ -114,7 +115,7 @@ class Detection:
             behind = due * self._duration > min(PATIENCE_SECONDS, windows.schedule.every)
             self._before_job = windows.progress
             cut = windows.cut(limit, horizon, skip=behind and not self._every_window)
-            self._metrics.windows_skipped.inc(due - 1 - windows.due(limit))
+            self._note_skipped(due - 1 - windows.due(limit))
             self._note_evicted(cut.evicted)
             self._launch(cut, is_new=True)
 
@@ -153,6 +154,15 @@ class Detection:
             return examined, self._examiner.findings(), time.monotonic() - started
 
         self._job = _Job(cut, is_new, in_background("detection", work, self._wake), refills)
+
+    def _note_skipped(self, count: int) -> None:
+        self._metrics.windows_skipped.inc(count)
+        if count and not self._skipping:
+            log.info(
+                "Behind, so skipping ahead by up to half a window. Every event is still examined, "
+                "but alerts may be dated later than with --every-window."
+            )
+        self._skipping = count > 0
 
     def _note_evicted(self, count: int) -> None:
         self._metrics.evicted.inc(count)

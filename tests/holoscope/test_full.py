@@ -101,6 +101,31 @@ def test_fans_of_every_release_are_no_ring_because_outsiders_come_too(innocent):
     assert detect(Events.concat(releases)) == []
 
 
+@pytest.mark.parametrize("days_seen", [1, 3, 100])
+def test_the_launch_of_a_product_line_is_no_ring(innocent, days_seen):
+    rng = np.random.default_rng(days_seen)
+    bought = [rng.choice(4, rng.choice([1, 1, 1, 2, 3]), replace=False) for _ in range(300)]
+    users, products = np.repeat(range(300), list(map(len, bought))), np.concatenate(bought)
+    times = START + (200 + rng.exponential(3, len(users))) * DAY
+    line = table(users, products, times, rng.choice(innocent.ratings, len(users)))
+    events = Events.concat([innocent, line])
+    assert detect(events.take(events.times < START + (200 + days_seen) * DAY)) == []
+
+
+def test_a_ring_that_floods_a_toy_log_for_an_hour_is_found():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        users, objects = np.divmod(np.arange(100), 5)
+        toy = table(
+            np.append(users, rng.integers(20, 120, 300)),
+            np.append(objects, rng.integers(0, 30, 300)),
+            START + np.append(rng.uniform(40, 40.04, 100), rng.uniform(0, 90, 300)) * DAY,
+            np.append([5] * 100, rng.integers(1, 6, 300)),
+        )
+        (ring,) = detect(toy)
+        assert {account.id for account in ring.users} >= set(map(str, range(20)))
+
+
 def test_the_readers_of_each_days_news_are_no_ring():
     rng = np.random.default_rng(0)
     days = np.repeat(np.arange(30), 2_000)

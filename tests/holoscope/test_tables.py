@@ -89,3 +89,12 @@ def test_a_bad_table_is_refused_with_the_cause(table, message):
 def test_a_named_column_that_is_missing_is_not_passed_over():
     with pytest.raises(ValueError, match="no column 'stars'"):
         Events.from_table(COLUMNS, rating="stars")
+
+
+def test_a_column_that_may_hold_the_times_is_not_passed_over_in_silence(recwarn):
+    table = {"user": ["a"], "object": ["b"], "date": ["2024-01-01"], "rating": [1]}
+    Events.from_table(table, timestamp=None)
+    Events.from_table(table, timestamp="date")
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"without a timestamp.*'date'.*timestamp=\.\.\."):
+        Events.from_table(table)

@@ -54,6 +54,21 @@ def ids(members):
     return {member["id"] for member in members}
 
 
+def test_a_group_just_below_the_threshold_is_logged_with_the_option_that_reports_it(run, truth):
+    (ring,) = alerts_in(run("detect events.csv --format jsonl"))
+    printed = run(f"detect events.csv --format jsonl --min-score {ring['score'] + 1}")
+    assert printed.out == ""
+    option = printed.err.split("accounts. ")[1].split(" reports it")[0]
+    assert alerts_in(run(f"detect events.csv --format jsonl {option}")) == [ring]
+
+
+def test_a_doubtful_rating_scale_and_missing_times_are_warned_of(run, truth):
+    assert "but the ratings" not in run("detect events.csv --rating-scale 0..5").err
+    for scale in ("1..3", "0..100"):
+        assert "but the ratings are 1..5" in run(f"detect events.csv --rating-scale {scale}").err
+    assert "Without times" in run("detect events.csv --timestamp none").err
+
+
 def test_the_demo_names_the_planted_ring_within_80_columns_and_writes_its_page(run):
     text = run("demo --report rings.html").out
     ring_id = text.split("The planted ring is ")[1][:16]

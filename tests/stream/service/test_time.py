@@ -87,7 +87,10 @@ def test_neither_a_future_nor_a_wild_timestamp_expires_the_window(topics, state)
     assert b"in the future" in dict(letter.headers)["__connect.errors.exception.message"]
 
 
-def test_slow_detection_skips_ahead_by_half_a_window_at_most_and_reading_goes_on(topics, state):
+def test_slow_detection_skips_ahead_by_half_a_window_at_most_and_reading_goes_on(
+    topics, state, caplog
+):
+    caplog.set_level("INFO", "stream")
     rows = [(f"u{n}", "o", START + n / 4) for n in range(400)]
     produce(topics.brokers, topics.input, values_of(rows[:20]))
     entered, release = threading.Event(), threading.Event()
@@ -108,4 +111,5 @@ def test_slow_detection_skips_ahead_by_half_a_window_at_most_and_reading_goes_on
     starts = [start for start, _, _ in service.detector.seen]
     assert max(after - before for before, after in itertools.pairwise(starts)) == 20
     assert skipped + len(starts) == 100
+    assert "skipping ahead" in caplog.text
     assert {row for _, _, held in service.detector.seen for row in held} == set(rows)
