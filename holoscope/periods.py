@@ -9,13 +9,17 @@ import numpy as np
 
 from holoscope.arrays import Floats, Ints, Keys
 from holoscope.clock import Clock
-from holoscope.ragged import starts_of
+from holoscope.ragged import spans, starts_of
 from holoscope.refinement import LEAST_SIZE
 from holoscope.scan import FEWEST_VISITORS, SURGE_COST, surges_in
+from holoscope.verdict import FREE_VISITORS, LEAST_USUAL_RATE
 from holoscope.visits import Visits
 
 LEAST_LIFT = 2.0
 """Members who come this many times as often as its popularity predicts have chosen an object."""
+
+PAUSE = 1 / 3
+"""A silence this long, as a part of its period, lies between two waves."""
 
 
 class Draft(NamedTuple):
@@ -44,6 +48,7 @@ def periods_of(draft: Draft, visits: Visits, clock: Clock, all_events: int) -> P
     known = np.isin(visits.keys[touched], draft.objects)
     least = np.maximum(FEWEST_VISITORS, ~known * LEAST_SIZE * draft.hits)
     firsts, lasts = surges_in(clock, times, bounds, np.flatnonzero(np.diff(bounds) >= least))
+    firsts, lasts = _split_at_pauses(times, firsts, lasts)
     rows, counts = np.searchsorted(touched, objects[firsts]), lasts - firsts + 1
     starts, ends = _with_margins(rows, times[firsts], times[lasts], counts)
     in_order = np.sort(times)
@@ -58,6 +63,16 @@ def periods_of(draft: Draft, visits: Visits, clock: Clock, all_events: int) -> P
     return Periods(keys[chosen], starts[chosen], ends[chosen], traffic[chosen])
 
 
+def _split_at_pauses(times: Floats, firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
+    """Part the waves that the clock of an idle platform shows as one, however far apart."""
+    starts, before = spans(firsts, lasts)
+    periods = np.repeat(np.arange(len(firsts)), np.diff(starts))
+    long = np.maximum(PAUSE * (times[lasts] - times[firsts]), 1 / LEAST_USUAL_RATE)
+    fewer = np.minimum(before + 1 - firsts[periods], lasts[periods] - before)
+    pauses = before[(times[before + 1] - times[before] > long[periods]) & (fewer > FREE_VISITORS)]
+    return np.sort(np.append(firsts, pauses + 1)), np.sort(np.append(lasts, pauses))
+
+
 def _with_margins(
     objects: Ints, firsts: Floats, lasts: Floats, counts: Ints
 ) -> tuple[Floats, Floats]:
@@ -65,7 +80,7 @@ def _with_margins(
 
     Two periods of one object still do not meet.
     """
-    margins = (lasts - firsts) / (counts - 1)
+    margins = (lasts - firsts) / np.maximum(counts - 1, 1)
     room = np.where(objects[1:] == objects[:-1], (firsts[1:] - lasts[:-1]) / 3, np.inf)
     before, after = margins.copy(), margins
     before[1:] = np.minimum(before[1:], room)
