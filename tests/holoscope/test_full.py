@@ -134,7 +134,10 @@ def test_the_readers_of_each_days_news_are_no_ring():
     assert detect(table(users, articles, START + (days + rng.random(len(days))) * DAY)) == []
 
 
-def test_each_wave_is_a_period_of_its_own(innocent):
+@pytest.mark.parametrize("idle_between", [False, True])
+def test_each_wave_is_a_period_of_its_own(innocent, idle_between):
+    if idle_between:
+        innocent = innocent.take(np.abs(innocent.times - START - 100 * DAY) > 51 * DAY)
     days = np.array([50, 150, 300]).repeat(20) + np.tile(np.linspace(0, 1, 20), 3)
     users = [f"bot{(turn + 7 * target) % 60}" for target in range(10) for turn in range(60)]
     waves = table(users, np.arange(10).repeat(60), START + np.tile(days, 10) * DAY)
