@@ -6,6 +6,7 @@ import os
 import shutil
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,9 +16,14 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call. It then runs without the GIL."""
+    # A kernel holds the code of those that it calls, but numba watches only its own file. Cache
+    # files are named after the function, so this name ties them to all of the package.
+    function.__qualname__ += f"_{_SOURCES:08x}"
     compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(Function, compile_(function))
