@@ -74,7 +74,7 @@ def generate(
 
     Rings take turns to promote and to defame, and grow with the traffic, up to 2,000 accounts and
     100 targets. They strike in the second half of the period. Rings that the traffic is too small
-    to hide are left out: one needs about 500 events.
+    to hide are left out: one needs about 850 events.
 
     `users` and `objects` are the numbers of distinct ids. Every one appears, events permitting.
     """
@@ -125,7 +125,7 @@ class _Platform:
 
     def attacks(self, rings: int, events: int) -> tuple[list[_Rows], list[_Rows]]:
         """Return the fake events of each ring that fits in `events`, and its camouflage."""
-        size = int(np.clip(events // 800, 20, 2000))
+        size = int(np.clip(events // 800, 40, 2000))
         reach = int(np.clip(size // 10, 8, 100))
         # Rings use quiet accounts, on established objects that are neither hits nor unknown.
         accounts = self._rng.permutation(np.arange(self._users // 5, self._users, dtype=np.int32))
