@@ -25,6 +25,7 @@ SMALL = Plan(60, targets=20, hits=30, days=3)
 ATTACKS = {
     "tiny": [Plan(15, targets=8, hits=12, days=1)],
     "thin": [Plan(5_000, targets=100, hits=100, days=10)],
+    "small and thin": [Plan(500, targets=40, hits=25, days=10)],
     "camouflaged": [Plan(300, targets=30, hits=60, days=5, camouflage=8)],
     "waves": [Plan(400, targets=30, hits=80, days=3, waves=4)],
     "slow": [Plan(150, targets=30, hits=80, days=120, fading=False)],
