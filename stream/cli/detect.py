@@ -14,6 +14,7 @@ from stream.cli.cluster_option import Cluster
 from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.input_options import with_file_options
 from stream.cli.output import Output, announce_compiling, with_output_options
+from stream.cli.short_run import short_run
 from stream.ingest.options import InputOptions
 
 __all__ = ["detect"]
@@ -45,14 +46,15 @@ def detect(
     from stream.report import View
 
     output.progress("Reading events")
-    announce_compiling()
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     if cluster is None:
-        rings, count, times = _detect_here(files, input_options, lenient, output)
+        with short_run():
+            rings, count, times = _detect_here(files, input_options, lenient, output)
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
 
+        announce_compiling()
         with closing(ClusterShards(cluster)) as shards:
             rings, count, times = detect_on(shards, files, input_options, lenient)
     if settings.method == "full":
@@ -87,6 +89,7 @@ def _detect_here(
         times = float(events.times.min()), float(events.times.max())
     check_rating_scale(events, settings)
     output.progress(f"Looking for rings in {count:,} events")
+    announce_compiling()
     detector = Detector(settings)
     detector.update(events)
     del events  # The detector has its own, smaller copy.
