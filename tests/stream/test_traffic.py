@@ -79,7 +79,7 @@ def test_ids_say_nothing_about_guilt(traffic):
 
 
 def test_traffic_too_small_to_hide_a_ring_has_none():
-    assert [len(generate(count, rings=9).rings) for count in (100, 500, 1000)] == [0, 1, 2]
+    assert [len(generate(count, rings=9).rings) for count in (800, 850, 1700)] == [0, 1, 2]
 
 
 @pytest.mark.parametrize("nonsense", [{"days": 0}, {"rings": -1}, {"users": 0}, {"seed": -1}])
