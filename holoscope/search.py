@@ -58,12 +58,14 @@ class _Search:
         """Shave a seed by HS-alpha. Return the surges of what is left, and its hits on them."""
         starts, entries, surges = self.graph.by_user.renumbered(seed, self.refiner.surge_marks)
         sizes, free = self.graph.surges.sizes[surges], self.free[surges]
-        totals, priors = sizes[:, None].astype(np.float64), free.astype(np.float64)
+        # A seed is drawn from the sketch, so its share of a large surge is of the sample.
+        sampled = np.maximum(sizes * self.sketch.rates[surges], np.bincount(entries))
+        totals, priors = sampled[:, None], free.astype(np.float64)
         rows = Subgraph(starts, entries, np.ones((len(entries), 1)), totals, priors)
         kept = np.zeros(len(seed), np.bool_)
         kept[shave(rows, self.signals, ROUND_SHARE).users] = True
         hits = np.bincount(entries[np.repeat(kept, np.diff(starts))], minlength=len(surges))
-        scores = free * (hits > 1) * hits * self.signals.base ** (hits / sizes)
+        scores = free * (hits > 1) * hits * self.signals.base ** (hits / sampled)
         chosen = np.flatnonzero(scores > LEAST_CORE_SCORE * scores.max(initial=0))
         chosen = chosen[np.argsort(surges[chosen])]
         return surges[chosen], np.minimum(hits / self.sketch.rates[surges], sizes)[chosen]

@@ -176,3 +176,10 @@ def test_every_count_in_the_evidence_can_be_checked_in_the_log(innocent):
     scores = [account.score for account in ring.users]
     assert scores == sorted(scores, reverse=True)
     assert scores[-1] > 0
+
+
+def test_a_ring_of_a_hundred_thousand_accounts_is_found_from_its_sketch():
+    plan = Plan(100_000, targets=100, hits=4_000, days=5, camouflage=0.3)
+    events, (truth,) = plant(generate(2_000_000, rings=0).events, [plan])
+    (ring,) = detect(events)
+    assert min(best_match([ring], truth)) >= 0.95
