@@ -86,7 +86,9 @@ def create_topic(brokers, partitions=1, name=None):
     """Create a topic, by default with a name of its own, and return the name."""
     name = name or f"test-{uuid.uuid4().hex[:12]}"
     with Connection(brokers).admin() as admin:
-        layout = {"num_partitions": partitions, "replication_factor": 1}
+        # By default, retention would delete a record with an old timestamp within seconds.
+        forever = {"retention.ms": "-1"}
+        layout = {"num_partitions": partitions, "replication_factor": 1, "configs": forever}
         admin.create_topics({name: layout}, wait_for_metadata=True)
     return name
 
