@@ -17,7 +17,7 @@ from scipy.stats import mannwhitneyu
 from benchmarks.baselines import WEIGHTS, fixed_weight_block
 from benchmarks.planting import Plan, plant
 from holoscope import Settings, detect, warm_up
-from stream.ingest.files import read_events
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
 

@@ -24,7 +24,7 @@ import pyarrow as pa
 from holoscope import Events
 from stream.alerts import Inbox
 from stream.cli.durations import parse_duration
-from stream.ingest.files import read_events
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
 from stream.traffic import generate

@@ -19,7 +19,7 @@ from kafka import TopicPartition
 import holoscope
 from benchmarks.measuring import report, table_of, timed
 from holoscope import Detector
-from stream.ingest.files import read_events
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.kafka.connection import Connection
 from stream.pipeline.replay import replay

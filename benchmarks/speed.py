@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
 from benchmarks.planting import Plan, best_match, plant
 from holoscope import Detector, detect, warm_up
-from stream.ingest.files import read_events
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
 from tests.serving import holoscope_command

@@ -14,10 +14,13 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.planting import DAY, Plan, best_match, plant
-from holoscope import detect, judgement, refinement, search, surges, verdict
-from holoscope.periods import Periods
-from holoscope.shaving import Block
-from stream.ingest.files import read_events
+from holoscope import detect
+from holoscope.scoring import score
+from holoscope.scoring.periods import Periods
+from holoscope.search import candidates, refinement
+from holoscope.shaving.greedy import Block
+from holoscope.surges import graph, ratios
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
 
@@ -39,18 +42,18 @@ def no_seeds(*_):
     return []
 
 
-def unshaved(graph, *_):
-    return Block(np.arange(len(graph.starts) - 1), 0.0)
+def unshaved(rows, *_):
+    return Block(np.arange(len(rows.starts) - 1), 0.0)
 
 
 def core_only(_, ring, __):
     return ring.surges, ring.hits
 
 
-def drafted_periods(draft, visits, clock, _):
+def candidate_periods(candidate, visits, clock, _):
     """Take all of the members' time on each drafted object for its one period."""
-    numbers = visits.of_users(draft.members)
-    numbers = numbers[np.isin(visits.keys[visits.objects[numbers]], draft.objects)]
+    numbers = visits.of_users(candidate.members)
+    numbers = numbers[np.isin(visits.keys[visits.objects[numbers]], candidate.objects)]
     objects, times = visits.objects[numbers], visits.times[numbers]
     bounds = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
     firsts, lasts = bounds[:-1], bounds[1:] - 1
@@ -58,21 +61,23 @@ def drafted_periods(draft, visits, clock, _):
     return Periods(visits.keys[objects[firsts]], times[firsts], times[lasts], unknown)
 
 
-def no_twins(shards, shared=surges.shared_signatures):
+def no_audiences(shards, shared=graph.shared_signatures):
     return shared(shards)[:0]
 
 
 WITHOUT = {
     "Nothing": [],
-    "Seeds from overlaps": [patch.object(search, "overlap_seeds", no_seeds)],
-    "Seeds from singular vectors": [patch.object(search, "spectral_seeds", no_seeds)],
-    "Shaving": [patch.object(search, "shave", unshaved)],
+    "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", no_seeds)],
+    "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", no_seeds)],
+    "Shaving": [patch.object(candidates, "shave", unshaved)],
     "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
-    "The members' own periods": [patch("holoscope.completion.periods_of", drafted_periods)],
-    "MinHash for steady rings": [patch.object(surges, "shared_signatures", no_twins)],
-    "The members' share at the time": [patch.object(judgement, "_chance_then", lambda *_: 0.0)],
-    "The flanks of a period": [patch.object(judgement, "_busier_flank", lambda *_: 0)],
-    "The rating ratio": [patch.object(verdict, "MOST_RATING", 1.0)],
+    "The members' own periods": [
+        patch("holoscope.scoring.completion.periods_of", candidate_periods)
+    ],
+    "MinHash for steady rings": [patch.object(graph, "shared_signatures", no_audiences)],
+    "The members' share at the time": [patch.object(score, "_chance_then", lambda *_: 0.0)],
+    "The flanks of a period": [patch.object(score, "_busier_flank", lambda *_: 0)],
+    "The rating ratio": [patch.object(ratios, "MOST_RATING", 1.0)],
 }
 
 

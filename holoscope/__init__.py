@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from holoscope.errors import WindowLostError
-from holoscope.obstruction import time_obstruction
+from holoscope.paper.obstruction import time_obstruction
 from holoscope.rings import Account, Burst, Drop, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.settings import Settings
 
 if TYPE_CHECKING:
     from holoscope.detector import Detector, detect
     from holoscope.events import Events
-    from holoscope.kernels import on_compile
+    from holoscope.numerics.kernels import on_compile
     from holoscope.warmup import warm_up
-    from holoscope.window import Update
+    from holoscope.window.snapshot import Update
 
 __all__ = [
     "Account",
@@ -41,9 +41,9 @@ __all__ = [
 _HOMES = {
     "Detector": "detector",
     "Events": "events",
-    "Update": "window",
+    "Update": "window.snapshot",
     "detect": "detector",
-    "on_compile": "kernels",
+    "on_compile": "numerics.kernels",
     "warm_up": "warmup",
 }
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from holoscope.events import Events
-from holoscope.evidence import ring_of
-from holoscope.fast_greedy import best_blocks
-from holoscope.features import Span
+from holoscope.evidence.targets import ring_of
 from holoscope.full import all_rings
-from holoscope.keys import keys_of, keys_of_names
-from holoscope.overview import overview_of
+from holoscope.numerics.keys import keys_of, keys_of_names
+from holoscope.paper.fast_greedy import best_blocks
 from holoscope.rings import Ring
 from holoscope.settings import Settings
-from holoscope.shards import OneShard, Shards
-from holoscope.window import Update
+from holoscope.window.features import Span
+from holoscope.window.overview import overview_of
+from holoscope.window.shards import OneShard, Shards
+from holoscope.window.snapshot import Update
 
 NOTHING_OBSERVED = Span(math.inf, -math.inf)
 

@@ -7,31 +7,33 @@ from collections import Counter
 
 import numpy as np
 
-from holoscope.arrays import Keys
-from holoscope.clock import clock_of
-from holoscope.completion import Case, completed
-from holoscope.contrast import Signals, contrast_of
-from holoscope.evidence import Attack, Finding
-from holoscope.judgement import judge
-from holoscope.overview import Overview
-from holoscope.search import drafts_in
+from holoscope.findings import Attack, Finding
+from holoscope.numerics.arrays import Keys
+from holoscope.scoring.completion import Case, completed
+from holoscope.scoring.score import score_case
+from holoscope.search.candidates import candidates_in
 from holoscope.settings import Settings
-from holoscope.shards import Shards
-from holoscope.subgraph import subgraph_of
-from holoscope.surges import surge_graph
-from holoscope.visits import visits_of
+from holoscope.shaving.contrast import Signals, contrast_of
+from holoscope.shaving.subgraph import subgraph_of
+from holoscope.surges.graph import surge_graph
+from holoscope.surges.traffic import traffic_of
+from holoscope.window.overview import Overview
+from holoscope.window.shards import Shards
+from holoscope.window.visits import visits_of
 
 
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
-    clock = clock_of(shards, overview)
-    drafts = drafts_in(surge_graph(shards, clock.without_floods(), overview.visits), settings.base)
-    cases = completed(shards, overview, clock, drafts)
+    clock = traffic_of(shards, overview)
+    candidates = candidates_in(
+        surge_graph(shards, clock.without_floods(), overview.visits), settings.base
+    )
+    cases = completed(shards, overview, clock, candidates)
     if not cases:
         return []
     visits = visits_of(shards, np.unique(np.concatenate([case.members for case in cases])))
     judged = [
-        (judge(case, visits.times[visits.of_users(case.members)], clock, overview), case)
+        (score_case(case, visits.times[visits.of_users(case.members)], clock, overview), case)
         for case in cases
     ]
     judged.sort(key=lambda pair: -pair[0])

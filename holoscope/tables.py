@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from holoscope.arrays import Flags, Floats, Singles
+from holoscope.numerics.arrays import Flags, Floats, Singles
 
 LATEST_SECONDS = 1e11
 """The year 5138. A larger number is in some smaller unit."""

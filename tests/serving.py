@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from holoscope import Account, Events, Ring, Target, Update
 from stream.alerts import Inbox
 from stream.ingest.options import InputOptions
-from stream.ingest.records import RecordDecoder
+from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.pipeline.replay import replay
 from stream.service.background import in_background

@@ -5,7 +5,7 @@ import math
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,10 @@ from stream.cli.input_options import with_file_options
 from stream.cli.output import Output, announce_compiling, with_output_options
 from stream.cli.short_run import short_run
 from stream.ingest.options import InputOptions
+
+if TYPE_CHECKING:
+    from holoscope import Events
+    from stream.pipeline.snapshot import Snapshot
 
 __all__ = ["detect"]
 
@@ -43,7 +47,7 @@ def detect(
 ) -> None:
     """Find the rings in files, taken together as one snapshot."""
     from stream.alerts import Tracker
-    from stream.report import View
+    from stream.alerts.view import View
 
     output.progress("Reading events")
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
@@ -79,18 +83,16 @@ def _at_threshold(rings: list[Ring], min_score: float) -> list[Ring]:
 
 def _detect_here(
     files: list[Path], options: InputOptions, settings: Settings, output: Output
-) -> tuple[list[Ring], int, tuple[float, float] | None]:
+) -> "Snapshot":
     from holoscope import Detector
-    from stream.ingest.files import read_events
+    from stream.ingest.files.reader import read_events
+    from stream.pipeline.snapshot import snapshot_of
 
-    events = read_events(files, options, need_times=False)
-    count, times = len(events), None
-    if count and events.times is not None:
-        times = float(events.times.min()), float(events.times.max())
-    check_rating_scale(events, settings)
-    output.progress(f"Looking for rings in {count:,} events")
-    announce_compiling()
-    detector = Detector(settings)
-    detector.update(events)
-    del events  # The detector has its own, smaller copy.
-    return detector.rings(), count, times
+    def read() -> "Events":
+        events = read_events(files, options, need_times=False)
+        check_rating_scale(events, settings)
+        output.progress(f"Looking for rings in {len(events):,} events")
+        announce_compiling()
+        return events
+
+    return snapshot_of(read(), Detector(settings))

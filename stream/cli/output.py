@@ -21,7 +21,7 @@ from stream.logs import printable
 
 if TYPE_CHECKING:
     from stream.alerts import Alert
-    from stream.report import View
+    from stream.alerts.view import View
 
 __all__ = [
     "Format",

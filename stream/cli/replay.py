@@ -36,10 +36,10 @@ def replay(
     output: Output,
 ) -> None:
     """Print the alerts that the service would have published for the events in files."""
-    from stream.ingest.files import read_events
+    from stream.alerts.view import View
+    from stream.ingest.files.reader import read_events
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
-    from stream.report import View
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
     output.progress("Reading events")

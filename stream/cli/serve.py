@@ -112,7 +112,7 @@ def serve(
         checkpoint_interval=parse_duration(checkpoint_interval),
     )
 
-    from stream.ingest.records import RecordDecoder
+    from stream.ingest.records.decoder import RecordDecoder
     from stream.kafka.connection import Connection
     from stream.service.http import listening
     from stream.service.loop import Service

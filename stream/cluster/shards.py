@@ -13,8 +13,8 @@ from distributed import Future, KilledWorker
 from distributed.client import ClosedClientError, FutureCancelledError
 
 from holoscope import Events, Update, WindowLostError
-from holoscope.features import Span
-from holoscope.window import Window
+from holoscope.window.features import Span
+from holoscope.window.snapshot import Window
 from stream.cluster import worker
 from stream.cluster.link import BROKEN, Link
 from stream.errors import ServiceError

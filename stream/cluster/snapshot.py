@@ -13,33 +13,26 @@ from typing import NamedTuple
 
 import pyarrow.parquet as pq
 
-from holoscope import Events, Ring, Settings, WindowLostError
+from holoscope import Detector, Events, Settings, WindowLostError
 from holoscope.detector import NOTHING_OBSERVED, rings_in, span_of, without_allowed
-from holoscope.features import Span
+from holoscope.window.features import Span
 from stream.cluster import worker
 from stream.cluster.shards import ClusterShards
 from stream.errors import InputError
-from stream.ingest.convert import Tally
-from stream.ingest.files import log_tallies, parquet_layouts, read_events
-from stream.ingest.layout import Layout
+from stream.ingest.fields.convert import Tally
+from stream.ingest.fields.layout import Layout
+from stream.ingest.files.parquet import read_row_groups
+from stream.ingest.files.reader import log_tallies, parquet_layouts, read_events
 from stream.ingest.options import InputOptions
-from stream.ingest.parquet import read_row_groups
-from stream.pipeline.examiner import REFILLS
+from stream.pipeline.refills import with_refills
+from stream.pipeline.snapshot import Snapshot, snapshot_of
 
-__all__ = ["Snapshot", "detect_on"]
+__all__ = ["detect_on"]
 
 log = logging.getLogger(__name__)
 
 ROUNDS = 12
 """Files are loaded in this many steps. More need less memory in flight, but each copies a shard."""
-
-
-class Snapshot(NamedTuple):
-    """The rings of some files, how many events those hold, and the first and last time, if any."""
-
-    rings: list[Ring]
-    events: int
-    times: Span | None
 
 
 class _Piece(NamedTuple):
@@ -69,27 +62,22 @@ def detect_on(
     else:
         log.info("Not all files are Parquet, so this process reads them and holds their events.")
         source = read_events(files, options, need_times=False)
-    for _ in range(REFILLS):
-        try:
-            return _detect(shards, source, settings)
-        except WindowLostError as error:
-            log.warning("Loading the files again, because %s.", error)
-            shards.clear()
-    return _detect(shards, source, settings)
+
+    def refill(error: WindowLostError) -> None:
+        log.warning("Loading the files again, because %s.", error)
+        shards.clear()
+
+    return with_refills(lambda: _detect(shards, source, settings), refill)
 
 
 def _detect(shards: ClusterShards, source: Events | list[_Piece], settings: Settings) -> Snapshot:
     if isinstance(source, Events):
-        kept = without_allowed(source, settings)
-        span, count = span_of(kept), len(source)
-        times = None if source.times is None else span_of(source)
-        shards.advance(kept, span)
-    else:
-        reads = _load(shards, source, settings)
-        log_tallies([(piece.path, read.tally) for piece, read in zip(source, reads, strict=True)])
-        span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
-        timed = any("timestamp" in piece.layout.mapping for piece in source)
-        times = _joined([read.times for read in reads]) if timed else None
+        return snapshot_of(source, Detector(settings, shards=shards))
+    reads = _load(shards, source, settings)
+    log_tallies([(piece.path, read.tally) for piece, read in zip(source, reads, strict=True)])
+    span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
+    timed = any("timestamp" in piece.layout.mapping for piece in source)
+    times = _joined([read.times for read in reads]) if timed else None
     rings = rings_in(shards, span, settings) if count else []
     return Snapshot(rings, count, times if count else None)
 

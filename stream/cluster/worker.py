@@ -8,9 +8,9 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from holoscope import Events, WindowLostError
-from holoscope.features import Span
-from holoscope.keys import keys_of
-from holoscope.shards import OneShard
+from holoscope.numerics.keys import keys_of
+from holoscope.window.features import Span
+from holoscope.window.shards import OneShard
 
 _HELD: WeakValueDictionary[str, Holder] = WeakValueDictionary()
 

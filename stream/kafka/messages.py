@@ -1,12 +1,9 @@
-"""Alerts and dead letters as Kafka records."""
+"""Records to publish, and how a dead letter is made."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import Any
-
-from stream.alerts import Alert, encode_parts
-from stream.errors import ServiceError
 
 EXCERPT_BYTES = 512
 """How much of a record's key and value is kept when the broker refuses the whole."""
@@ -29,15 +26,6 @@ class Message:
     def size(self) -> int:
         headers = sum(len(name) + len(value) for name, value in self.headers)
         return len(self.key or b"") + len(self.value or b"") + headers
-
-
-def alert_messages(alert: Alert, topic: str, max_bytes: int) -> list[Message]:
-    """Return the parts of an alert. They share the ring's key, so they stay in order."""
-    key = alert.ring_id.encode()
-    try:
-        return [Message(topic, key, part) for part in encode_parts(alert, max_bytes)]
-    except ValueError as error:
-        raise ServiceError(f"{error}. Raise --kafka-option max_request_size.") from None
 
 
 def dead_letter(record: Any, stage: str, reason: str, topic: str) -> Message:

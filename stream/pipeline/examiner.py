@@ -12,15 +12,12 @@ import msgspec
 
 from holoscope import Events
 from stream.alerts import Alert, Tracker
+from stream.alerts.view import View
 from stream.pipeline.backlog import times_of
 from stream.pipeline.windows import Bounds, Cut
-from stream.report import View
 
 if TYPE_CHECKING:
     from holoscope import Detector
-
-REFILLS = 5
-"""How often one window is fed again to a cluster that keeps losing it."""
 
 CHUNKS = 10
 LEAST_CHUNK = 1_000_000

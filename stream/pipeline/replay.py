@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from holoscope import Events, WindowLostError
 from stream.pipeline.backlog import times_of
-from stream.pipeline.examiner import REFILLS, Examined, Examiner
+from stream.pipeline.examiner import Examined, Examiner
+from stream.pipeline.refills import with_refills
 from stream.pipeline.schedule import Schedule
-from stream.pipeline.windows import Cut, Windows
+from stream.pipeline.windows import Windows
 
 if TYPE_CHECKING:
     from holoscope import Detector
@@ -37,17 +38,14 @@ class Replay(Iterator[Examined]):
         if not self._windows.due(self._final_end):
             raise StopIteration
         cut = self._windows.cut(self._final_end, self._horizon)
-        for _ in range(REFILLS):
-            try:
-                return self._examiner.examine(cut)
-            except WindowLostError:
-                cut = self._refilled(cut)
-        return self._examiner.examine(cut)
 
-    def _refilled(self, cut: Cut) -> Cut:
-        self._examiner.clear()
-        self._windows.restore(self._windows.progress, [self._events])
-        return self._windows.cut_again(cut.bounds)
+        def refill(_: WindowLostError) -> None:
+            nonlocal cut
+            self._examiner.clear()
+            self._windows.restore(self._windows.progress, [self._events])
+            cut = self._windows.cut_again(cut.bounds)
+
+        return with_refills(lambda: self._examiner.examine(cut), refill)
 
 
 def replay(events: Events, detector: Detector, *, window: float, every: float) -> Replay:

@@ -1,6 +1,5 @@
 """Rings as an analyst sees them: on a page, through its API, and in the terminal."""
 
 from stream.report.site import RingsSite
-from stream.report.view import View
 
-__all__ = ["RingsSite", "View"]
+__all__ = ["RingsSite"]

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import jinja2
 
-from stream.report.view import View, counted, figure, minute
+from stream.alerts.view import View, counted, figure, minute
 
 _SCRIPTS = ("text.js", "charts.js", "tables.js", "page.js")
 

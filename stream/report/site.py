@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from stream.report.view import View
+from stream.alerts.view import View
 
 _ALWAYS = [
     ("Cache-Control", "no-store"),

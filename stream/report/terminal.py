@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from stream.alerts.format import Alert, Object
+from stream.alerts.view import View, counted, figure, minute
 from stream.logs import printable
-from stream.report.view import View, counted, figure, minute
 
 MOST_RINGS = 20
 MOST_TARGETS = 5

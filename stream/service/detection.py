@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 from holoscope import Events, WindowLostError
 from stream.alerts import Alert
-from stream.pipeline.examiner import REFILLS, Examined, Examiner, Findings
+from stream.alerts.view import View
+from stream.pipeline.examiner import Examined, Examiner, Findings
+from stream.pipeline.refills import REFILLS
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Cut, Progress, Windows
-from stream.report import View
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics

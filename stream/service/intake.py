@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from holoscope import Events
-from stream.ingest.records import RecordDecoder
+from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.messages import dead_letter
 from stream.kafka.publisher import Publisher
 from stream.kafka.source import Batch

@@ -9,7 +9,8 @@ import time
 from concurrent.futures import wait
 
 from holoscope import Detector
-from stream.ingest.records import RecordDecoder
+from stream.alerts.view import View
+from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.kafka.messages import Message
 from stream.kafka.monitor import Monitor
@@ -19,7 +20,6 @@ from stream.pipeline.examiner import Examiner
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Windows
-from stream.report import View
 from stream.service.background import in_background
 from stream.service.detection import Detection
 from stream.service.health import Health

@@ -10,8 +10,9 @@ import logging
 from collections import deque
 from collections.abc import Iterable
 
-from stream.alerts import Alert
-from stream.kafka.messages import alert_messages
+from stream.alerts import Alert, encode_parts
+from stream.errors import ServiceError
+from stream.kafka.messages import Message
 from stream.kafka.publisher import Publisher
 from stream.service.metrics import Metrics
 
@@ -19,6 +20,15 @@ log = logging.getLogger(__name__)
 
 FULL_ALERTS = 200
 """With this many alerts unconfirmed, detection waits."""
+
+
+def alert_messages(alert: Alert, topic: str, max_bytes: int) -> list[Message]:
+    """Return the parts of an alert. They share the ring's key, so they stay in order."""
+    key = alert.ring_id.encode()
+    try:
+        return [Message(topic, key, part) for part in encode_parts(alert, max_bytes)]
+    except ValueError as error:
+        raise ServiceError(f"{error}. Raise --kafka-option max_request_size.") from None
 
 
 class Outbox:

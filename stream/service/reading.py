@@ -6,7 +6,7 @@ import time
 
 from holoscope import Events
 from stream.errors import ServiceError
-from stream.ingest.records import RegistryUnavailableError
+from stream.ingest.records.decoder import RegistryUnavailableError
 from stream.kafka.monitor import Survey, Trouble
 from stream.kafka.source import Source
 from stream.pipeline.watermark import Watermark

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import holoscope
-from holoscope import Detector, Events, Settings, detect, threads
-from holoscope.keys import keys_of
-from holoscope.shards import OneShard
+from holoscope import Detector, Events, Settings, detect
+from holoscope.numerics import threads
+from holoscope.numerics.keys import keys_of
+from holoscope.window.shards import OneShard
 from stream.traffic import generate
 from tests.holoscope.naive import Edge, events_of
 

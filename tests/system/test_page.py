@@ -10,7 +10,8 @@ import pytest
 
 from holoscope.rings import Target
 from stream.alerts import Tracker
-from stream.report import RingsSite, View
+from stream.alerts.view import View
+from stream.report import RingsSite
 from stream.report.page import render_page
 from tests.made_up import AWKWARD_IDS, alert, day, ring
 

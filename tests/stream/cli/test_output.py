@@ -1,7 +1,7 @@
 import sys
 
+from stream.alerts.view import View
 from stream.cli.output import Format, Output, progress
-from stream.report import View
 from tests.made_up import alert
 
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from stream.errors import InputError
-from stream.ingest.files import read_events
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 
 

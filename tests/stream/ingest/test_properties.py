@@ -16,12 +16,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream.errors import InputError
-from stream.ingest.files import read_events
+from stream.ingest.fields.time_columns import convert_times
+from stream.ingest.fields.times import TimeRule
+from stream.ingest.fields.values import BadValueError
+from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
-from stream.ingest.records import RecordDecoder
-from stream.ingest.time_columns import convert_times
-from stream.ingest.times import TimeRule
-from stream.ingest.values import BadValueError
+from stream.ingest.records.decoder import RecordDecoder
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 

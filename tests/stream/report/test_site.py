@@ -6,7 +6,8 @@ from wsgiref.validate import validator
 import pytest
 
 from stream.alerts import encode
-from stream.report import RingsSite, View
+from stream.alerts.view import View
+from stream.report import RingsSite
 from tests.made_up import alert, day
 
 VIEW = View([alert(["suspect"])], day(0), day(30), events=1234, windows_examined=2)

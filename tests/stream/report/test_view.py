@@ -1,6 +1,6 @@
 import pytest
 
-from stream.report import View
+from stream.alerts.view import View
 from stream.report.page import render_page
 from stream.report.terminal import print_alert, print_view
 from tests.made_up import AWKWARD_IDS, alert, day

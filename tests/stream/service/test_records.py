@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from stream.ingest.options import InputOptions
-from stream.ingest.records import RecordDecoder, RegistryUnavailableError
+from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
 from stream.kafka.connection import Connection
 from tests.broker import PATIENCE, produce, read_topic, wait_until
 from tests.serving import DAY, START, ListDetector, ServiceThread, story, values_of

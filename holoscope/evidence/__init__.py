@@ -1,0 +1,1 @@
+"""Explains a ring: its targets' figures and its summary."""

@@ -1,0 +1,90 @@
+"""The key of an id: a stable 64-bit hash that stands for it in every process.
+
+Keys order accounts and objects wherever a tie must be broken, so no result depends on arrival
+order. The hash is SipHash-1-3, so that nobody can craft an id that passes for someone else's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from holoscope.numerics.arrays import Bytes, Ints, Keys
+from holoscope.numerics.kernels import kernel
+
+ODD = np.uint64(0x9E3779B97F4A7C15)
+"""2 ** 64 over the golden ratio. Multiplying by it mixes the bits of a key."""
+
+Number = TypeVar("Number", bound=np.integer)
+
+
+def keys_of(ids: pa.LargeStringArray) -> Keys:
+    """Return the key of each id."""
+    offsets, text = id_buffers(ids)
+    keys = np.empty(len(ids), np.uint64)
+    _siphash(offsets, text, keys)
+    return keys
+
+
+def keys_of_names(names: Iterable[str]) -> Keys:
+    """Return the key of each of a few ids."""
+    return keys_of(pa.array(list(names), pa.large_string()))
+
+
+def repeated(values: NDArray[Number]) -> NDArray[Number]:
+    """Return the values that occur more than once, sorted, and each of them once."""
+    values = np.sort(values)
+    again = values[1:][values[1:] == values[:-1]]
+    return np.append(again[:1], again[1:][again[1:] != again[:-1]])
+
+
+def id_buffers(ids: pa.LargeStringArray) -> tuple[Ints, Bytes]:
+    """Return read-only views of the ids' offsets and UTF-8 bytes."""
+    _, offset_buffer, text_buffer = ids.buffers()
+    if len(ids):
+        offsets = np.frombuffer(offset_buffer, np.int64, len(ids) + 1, ids.offset * 8)
+    else:
+        offsets = np.zeros(1, np.int64)
+    text = np.frombuffer(text_buffer or b"", np.uint8)
+    offsets.flags.writeable = text.flags.writeable = False  # one kernel signature, not four
+    return offsets, text
+
+
+@kernel
+def _rotated(word: np.uint64, bits: int) -> np.uint64:
+    return (word << np.uint64(bits)) | (word >> np.uint64(64 - bits))
+
+
+@kernel
+def _siphash(offsets: Ints, text: Bytes, keys: Keys) -> None:
+    for row in range(len(keys)):
+        start = offsets[row]
+        length = offsets[row + 1] - start
+        words = length // 8 + 1
+        a, b = np.uint64(0x736F6D6570736575), np.uint64(0x646F72616E646F6D)
+        c, d = np.uint64(0x6C7967656E657261), np.uint64(0x7465646279746573)
+        for step in range(words + 3):  # a round for each word, then three to finish
+            word = np.uint64(0)
+            if step < words:
+                for byte in range(min(8, length - 8 * step)):
+                    word |= np.uint64(text[start + 8 * step + byte]) << np.uint64(8 * byte)
+                if step == words - 1:
+                    word |= np.uint64(length) << np.uint64(56)
+            elif step == words:
+                c ^= np.uint64(0xFF)
+            d ^= word
+            a += b
+            c += d
+            b = _rotated(b, 13) ^ a
+            d = _rotated(d, 16) ^ c
+            a = _rotated(a, 32) + d
+            c += b
+            b = _rotated(b, 17) ^ c
+            d = _rotated(d, 21) ^ a
+            c = _rotated(c, 32)
+            a ^= word
+        keys[row] = a ^ b ^ c ^ d

@@ -1,0 +1,47 @@
+"""Runs kernels side by side. No result depends on how many threads there are."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from holoscope.numerics.arrays import Ints
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MAX_THREADS = 8
+"""The kernels are bound by memory traffic, which more threads do not relieve."""
+
+MIN_SHARE = 50_000
+"""Fewer rows than this take less time than a thread takes to start."""
+
+
+def thread_count(rows: int) -> int:
+    """Return how many threads are worth starting for work on `rows` rows."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(usable or 1, MAX_THREADS, rows // MIN_SHARE))
+
+
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
+    """Apply `work` to each item, keeping their order. Together they hold about `rows` rows."""
+    threads = thread_count(rows)
+    if threads == 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads, thread_name_prefix="holoscope") as pool:
+        return list(pool.map(work, items))
+
+
+def over_objects(work: Callable[[int, int], Result], offsets: Ints) -> list[Result]:
+    """Call `work(first, stop)` on consecutive ranges of objects with about as many edges each."""
+    edges = int(offsets[-1])
+    threads = thread_count(edges)
+    parts = 1 if threads == 1 else 4 * threads
+    inner = np.searchsorted(offsets, np.arange(1, parts) * edges // parts).tolist()
+    bounds = [0, *inner, len(offsets) - 1]
+    return in_parallel(lambda span: work(*span), pairwise(bounds), edges)

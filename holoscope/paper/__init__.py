@@ -1,0 +1,1 @@
+"""`--method paper`: FastGreedy as published."""

@@ -1,0 +1,1 @@
+"""Redraws each candidate on the raw events, and scores it."""

@@ -1,0 +1,1 @@
+"""Finds who struck together: from seeds to candidates."""

@@ -1,0 +1,1 @@
+"""The paper's objective HS(A) and GreedyShaving, which both methods use."""

@@ -1,0 +1,1 @@
+"""Finds when each object was unusually busy, and who came then."""

@@ -1,0 +1,63 @@
+"""Collects what a few users did, object by object, in an order that hides the shards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holoscope.numerics.arrays import Ints, Slots
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import offsets_of, ranges
+from holoscope.numerics.threads import over_objects
+from holoscope.window.edges import Edges
+from holoscope.window.snapshot import Window
+
+Piece = TypeVar("Piece")
+
+
+def pieces_of(
+    window: Window, positions: Slots, collect: Callable[[Ints, Ints], Piece]
+) -> list[Piece]:
+    """On a shard, call `collect(objects, visitors)` for one range of objects after another.
+
+    `objects` are the slots that a user with a position visited, and `visitors` says how many did.
+    """
+
+    def piece(first: int, stop: int) -> Piece:
+        visitors = _count_visits(window.edges, positions, first, stop)
+        touched = np.flatnonzero(visitors)
+        return collect(touched + first, visitors[touched])
+
+    return over_objects(piece, window.edges.offsets)
+
+
+def in_key_order(
+    answers: Sequence[Sequence[Sequence[NDArray[Any]]]], object_columns: int
+) -> list[NDArray[Any]]:
+    """Join the pieces of all shards, and order their columns by object key.
+
+    A piece's first `object_columns` columns have a row for each object: the first holds its key,
+    and the last its number of links. The other columns have a row for each link.
+    """
+    pieces = [piece for answer in answers for piece in answer]
+    columns = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+    by_key = np.argsort(columns[0])
+    _, links = ranges(offsets_of(columns[object_columns - 1]), by_key)
+    return [
+        column[by_key if place < object_columns else links] for place, column in enumerate(columns)
+    ]
+
+
+@kernel
+def _count_visits(edges: Edges, positions: Slots, first: int, stop: int) -> Ints:
+    """Return how many of the users that have a position visited each object of the range."""
+    counts = np.empty(stop - first, np.int64)
+    for item in range(first, stop):
+        count = 0
+        for row in range(edges.offsets[item], edges.offsets[item + 1]):
+            count += positions[edges.rows[row]["user"]] >= 0 and not edges.rows[row]["repeat"]
+        counts[item - first] = count
+    return counts

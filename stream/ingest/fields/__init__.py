@@ -1,0 +1,1 @@
+"""The rules that files and Kafka share: which column is which field, and what its values mean."""

@@ -1,0 +1,181 @@
+"""Settles how to read a table from all of its rows, so that any part can then be read alone."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stream.errors import InputError
+from stream.ingest.fields import buffers
+from stream.ingest.fields.columns import Column, is_text, python_values, uniform, values_at
+from stream.ingest.fields.dates import NUMERIC_DATE
+from stream.ingest.fields.header import choose_by_content, holds_times
+from stream.ingest.fields.mapping import Mapping, MappingError, choose_by_name, listed
+from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Head, Table
+from stream.ingest.fields.times import COMPACT_PATTERNS, TimeRule, compact_date
+from stream.ingest.fields.values import DECIMAL_COMMA, BadValueError, as_number, shown, trimmed
+from stream.ingest.options import InputOptions
+
+__all__ = ["Layout", "UnsettledDatesError", "settle"]
+
+# The years 1990 to 2040 as a spreadsheet counts days.
+_SPREADSHEET_DAYS = (32_874, 51_136)
+
+
+class UnsettledDatesError(InputError):
+    """Every date of a file could be day-first or month-first. Another file may settle it."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a table. It can be pickled.
+
+    Attributes:
+        columns: The names of the table's columns.
+        mapping: The position in `columns` of each field.
+        time_rule: How to read times.
+        decimal_comma: Whether "1,234" is a fraction.
+    """
+
+    columns: tuple[str, ...]
+    mapping: Mapping
+    time_rule: TimeRule
+    decimal_comma: bool
+
+
+def settle(table: Table, options: InputOptions, *, need_times: bool) -> Layout:
+    """Choose the mapping and the spelling of times and numbers, or raise `InputError`."""
+    try:
+        mapping = _choose_mapping(table.head, options, need_times)
+        rule, comma = TimeRule.from_options(options), False
+        numbers: list[float] = []
+        dates: set[bytes] = set()
+        for batch in table.survey(mapping):
+            comma = comma or _has_decimal_comma(batch)
+            if "timestamp" in batch and rule.format is None:
+                if len(numbers) < SAMPLE_ROWS:
+                    numbers += _some_numbers(batch["timestamp"])
+                if rule.day_first is None:
+                    dates |= _numeric_dates(batch["timestamp"])
+        if numbers:
+            rule = _settle_numbers(rule, numbers)
+        if dates:
+            rule = replace(rule, day_first=_settle_order(table.name, dates))
+    except MappingError as error:
+        raise InputError(f"{table.name}: {error}.") from None
+    return Layout(tuple(table.head.columns), mapping, rule, comma)
+
+
+def _choose_mapping(head: Head, options: InputOptions, need_times: bool) -> Mapping:
+    named = any(head.columns)
+    mapping = choose_by_name(head.columns, options) if named else choose_by_content(head, options)
+    if "timestamp" in mapping:
+        return mapping
+    if need_times:
+        raise MappingError(
+            "this command needs times, and no column is known to hold them"
+            + (f"; there are {listed(head.columns)}" if named else "")
+            + ". Pass --timestamp"
+        )
+    if options.timestamp is None:
+        for at, name in enumerate(head.columns):
+            if at not in mapping.values() and holds_times(head, at):
+                raise MappingError(
+                    f"the column {shown(name)} seems to hold times. "
+                    f"Pass --timestamp {shown(name or at + 1)}, or --timestamp none"
+                )
+    return mapping
+
+
+def _texts(column: Column) -> pa.LargeStringArray:
+    column = uniform(column)
+    if is_text(column):
+        return column
+    cells = column if isinstance(column, list) else []
+    return buffers.from_texts([cell for cell in cells if isinstance(cell, str)])
+
+
+def _has_decimal_comma(batch: Batch) -> bool:
+    for field in batch.keys() & {"rating", "weight"}:
+        texts = _texts(batch[field])
+        if (buffers.text_parts(texts)[1] == ord(",")).any() and (
+            pc.any(pc.match_substring_regex(texts, DECIMAL_COMMA)).as_py()
+        ):
+            return True
+    return False
+
+
+def _some_numbers(column: Column) -> list[float]:
+    """Return numbers from all over a column, since its first rows may all be alike."""
+    if not isinstance(column, list) and pa.types.is_temporal(column.type):
+        return []
+    numbers = []
+    for value in values_at(column, np.arange(0, len(column), len(column) // SAMPLE_ROWS + 1)):
+        try:
+            number = as_number(trimmed(value, "timestamp"))
+        except BadValueError:
+            continue
+        if number is not None:
+            numbers.append(number)
+    return numbers
+
+
+def _settle_numbers(rule: TimeRule, numbers: list[float]) -> TimeRule:
+    most = 0.9 * len(numbers)
+    compact = [number for number in numbers if compact_date(number)]
+    if len(compact) >= most:
+        return replace(rule, format=COMPACT_PATTERNS[len(f"{compact[0]:.0f}")])
+    days = [each for each in numbers if _SPREADSHEET_DAYS[0] <= each < _SPREADSHEET_DAYS[1]]
+    if len(days) >= most:
+        raise MappingError(
+            f"times such as {days[0]:.10g} could be a spreadsheet's serial days or seconds. "
+            "Pass --time-format excel or --time-format s"
+        )
+    # Dates among other numbers stay doubtful; a few are what counting seconds gives by chance.
+    return replace(rule, unix_numbers=len(compact) < len(numbers) / 4)
+
+
+def _numeric_dates(column: Column) -> set[bytes]:
+    texts = _texts(column)
+    text = buffers.text_parts(texts)[1]
+    if not len(text) or text.min() >= ord("0"):
+        return set()
+    texts = texts.filter(pc.match_substring_regex(texts, NUMERIC_DATE))
+    return set(python_values(pc.extract_regex(texts, NUMERIC_DATE).field("date").unique()))
+
+
+def _settle_order(name: str, spellings: set[bytes]) -> bool | None:
+    dates = {
+        text.decode(): [int(part) for part in re.findall(rb"\d+", text)]
+        for text in sorted(spellings)
+    }
+    day_first = [text for text, (left, right, _) in dates.items() if 1 <= right <= 12 < left <= 31]
+    month_first = [
+        text for text, (left, right, _) in dates.items() if 1 <= left <= 12 < right <= 31
+    ]
+    advice = "Pass --time-format day-first or --time-format month-first"
+    if day_first and month_first:
+        raise MappingError(
+            f"{shown(day_first[0])} has the day first, but {shown(month_first[0])} the month. "
+            + advice
+        )
+    short = [parts for parts in dates.values() if parts[2] < 100]
+    # In 24/01/31 either end could be the year. The day is the end that takes more values.
+    if short and not month_first and len({p[0] for p in short}) <= len({p[2] for p in short}):
+        raise MappingError(
+            f"cannot tell the year from the day in dates such as {shown(next(iter(dates)))}. "
+            f"{advice}, or a pattern such as %y/%m/%d"
+        )
+    if day_first or month_first:
+        return bool(day_first)
+    for text, (left, right, year) in dates.items():
+        if max(left, right) <= 12 and (left != right or year < 100):
+            raise UnsettledDatesError(
+                f"{name}: cannot tell the day from the month in dates such as {shown(text)}. "
+                f"{advice}."
+            )
+    return None

@@ -1,0 +1,125 @@
+"""Reads Parquet a batch at a time: all of a file, or given row groups by a settled layout."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from holoscope.events import Events
+from stream.errors import InputError
+from stream.ingest.fields.columns import is_text, python_values, uniform
+from stream.ingest.fields.convert import EventBuffer, Tally, convert_table
+from stream.ingest.fields.layout import Layout, settle
+from stream.ingest.fields.mapping import Mapping
+from stream.ingest.fields.table import Batch, Head, Table
+from stream.ingest.options import InputOptions
+
+__all__ = ["read_row_groups", "settle_parquet"]
+
+_SAMPLE_ROWS = 20
+# Small enough for the processor's cache, and to confine the slow path to a bad row's batch.
+_BATCH_ROWS = 65_536
+
+
+def settle_parquet(
+    path: str | os.PathLike[str], options: InputOptions, *, need_times: bool
+) -> Layout:
+    """Settle how to read a Parquet file. Only times and numbers stored as text are scanned."""
+    return settle(ParquetTable(os.fspath(path), os.fspath(path)), options, need_times=need_times)
+
+
+def read_row_groups(
+    path: str | os.PathLike[str],
+    layout: Layout,
+    row_groups: Sequence[int] | None = None,
+    *,
+    skip_invalid: bool = False,
+) -> tuple[Events, Tally]:
+    """Read some row groups, or all. A bad row is reported by its number in the whole file."""
+    table = ParquetTable(os.fspath(path), os.fspath(path), row_groups)
+    if tuple(table.head.columns) != layout.columns:
+        raise InputError(f"{table.name}: its columns are not those of the file that was settled.")
+    buffer = EventBuffer()
+    tally = convert_table(table, layout, buffer, skip_invalid=skip_invalid)
+    return buffer.finish(), tally
+
+
+class ParquetTable(Table):
+    """A Parquet file, with the fields of its structs as dotted columns."""
+
+    def __init__(
+        self, source: str | bytes, name: str, row_groups: Sequence[int] | None = None
+    ) -> None:
+        self.name = name
+        with self._errors():
+            self._file = pq.ParquetFile(
+                pa.BufferReader(source) if isinstance(source, bytes) else source,
+                pre_buffer=False,
+                buffer_size=1 << 20,
+            )
+            every_group = range(self._file.num_row_groups)
+            self._groups = list(every_group if row_groups is None else row_groups)
+            top = (
+                next(self._file.iter_batches(_SAMPLE_ROWS, self._groups), None)
+                if self._groups
+                else None
+            )
+            schema = self._file.schema_arrow
+            self._top = _leaves(
+                schema.names,
+                [pa.nulls(0, kind) for kind in schema.types] if top is None else top.columns,
+            )
+        rows = zip(*map(python_values, self._top.values()), strict=True)
+        self.head = Head(list(self._top), [list(row) for row in rows])
+
+    def load(self, mapping: Mapping) -> Iterator[Batch]:
+        if not self._groups:
+            return
+        paths = {field: self.head.columns[column] for field, column in mapping.items()}
+        with self._errors():
+            for batch in self._file.iter_batches(
+                _BATCH_ROWS, self._groups, sorted(set(paths.values()))
+            ):
+                leaves = _leaves(batch.schema.names, batch.columns)
+                yield {field: leaves[path] for field, path in paths.items()}
+
+    def survey(self, mapping: Mapping) -> Iterator[Batch]:
+        for field in mapping.keys() & {"timestamp", "rating", "weight"}:
+            batches = self.load({field: mapping[field]})
+            if is_text(uniform(self._top[self.head.columns[mapping[field]]])):
+                yield from batches
+            elif field == "timestamp":
+                yield from islice(batches, 1)
+
+    def place(self, row: int) -> str:
+        metadata = self._file.metadata
+        sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+        for group in self._groups:
+            if row < sizes[group]:
+                break
+            row -= sizes[group]
+        return f"row {sum(sizes[:group]) + row + 1}"
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(
+                f"{self.name}: cannot read it as Parquet ({str(error).strip()}). Copy it again."
+            ) from None
+
+
+def _leaves(names: Sequence[str], columns: Sequence[pa.Array]) -> dict[str, pa.Array]:
+    leaves: dict[str, pa.Array] = {}
+    for name, column in zip(names, columns, strict=True):
+        if pa.types.is_struct(column.type):
+            leaves |= _leaves([f"{name}.{field.name}" for field in column.type], column.flatten())
+        else:
+            leaves[name] = column
+    return leaves

@@ -1,0 +1,1 @@
+"""Decodes Kafka records. `decoder` is the way in."""

@@ -1,0 +1,25 @@
+"""Tries again when a cluster loses its window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from holoscope import WindowLostError
+
+Result = TypeVar("Result")
+
+REFILLS = 5
+"""How often one window is fed again to a cluster that keeps losing it."""
+
+
+def with_refills(
+    attempt: Callable[[], Result], refill: Callable[[WindowLostError], None]
+) -> Result:
+    """Return what `attempt` does. Call `refill` after each loss, and give up after REFILLS."""
+    for _ in range(REFILLS):
+        try:
+            return attempt()
+        except WindowLostError as error:
+            refill(error)
+    return attempt()
