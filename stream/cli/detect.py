@@ -51,9 +51,10 @@ def detect(
 
     output.progress("Reading events")
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
+    sample = None
     if cluster is None:
         with short_run():
-            rings, count, times = _detect_here(files, input_options, lenient, output)
+            (rings, count, times), sample = _detect_here(files, input_options, lenient, output)
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
@@ -65,6 +66,10 @@ def detect(
         rings = _at_threshold(rings, settings.min_score)
         if count and not times:
             log.warning("Without times, only rings that make most of their targets' events show.")
+    if sample is not None and not rings:
+        from stream.ingest.files.oddities import explain_silence
+
+        explain_silence(sample)
     # A window does not hold its end.
     start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
     output.show(View(Tracker().observe(rings, start, end), start, end, count, windows_examined=1))
@@ -83,16 +88,21 @@ def _at_threshold(rings: list[Ring], min_score: float) -> list[Ring]:
 
 def _detect_here(
     files: list[Path], options: InputOptions, settings: Settings, output: Output
-) -> "Snapshot":
+) -> "tuple[Snapshot, Events]":
+    """Return the result, and a sample of the events, which are freed during the detection."""
     from holoscope import Detector
+    from stream.ingest.files.oddities import sample_of
     from stream.ingest.files.reader import read_events
     from stream.pipeline.snapshot import snapshot_of
+
+    samples = []
 
     def read() -> "Events":
         events = read_events(files, options, need_times=False)
         check_rating_scale(events, settings)
+        samples.append(sample_of(events))
         output.progress(f"Looking for rings in {len(events):,} events")
         announce_compiling()
         return events
 
-    return snapshot_of(read(), Detector(settings))
+    return snapshot_of(read(), Detector(settings)), samples[0]

@@ -22,10 +22,17 @@ User = Annotated[
     str | None,
     _field("Who acted: a name, a position from 1 or a dotted path. Usual names are recognised."),
 ]
-Object = Annotated[str | None, _field("What they acted on.")]
+Object = Annotated[str | None, _field("What they acted on. A list gives an event for each item.")]
 Timestamp = Annotated[str | None, _field("When, or 'none'.")]
 Rating = Annotated[str | None, _field("The rating they gave, or 'none'.")]
 Weight = Annotated[str | None, _field("The event's prior suspiciousness, or 'none'.")]
+Where = Annotated[
+    list[str] | None,
+    _option(
+        "Keep only such events; may be repeated. Values of one field are alternatives.",
+        metavar="FIELD=VALUE",
+    ),
+]
 Timezone = Annotated[
     str, _option("Zone of times that name none: Europe/Paris, +05:30.", metavar="ZONE")
 ]
@@ -44,6 +51,7 @@ def _file_options(
     timestamp: Timestamp = None,
     rating: Rating = None,
     weight: Weight = None,
+    where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
     skip_invalid: Annotated[
@@ -61,7 +69,7 @@ def _file_options(
     ] = None,
     sheet: Annotated[str | None, _option("The workbook sheet to read.", metavar="NAME")] = None,
 ) -> InputOptions:
-    return InputOptions(**locals())
+    return InputOptions(**locals() | {"where": tuple(where or ())})
 
 
 def _record_options(
@@ -70,13 +78,20 @@ def _record_options(
     timestamp: Timestamp = None,
     rating: Rating = None,
     weight: Weight = None,
+    where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
     schema_registry: Annotated[
         str | None, _option("Schema Registry for framed Avro and JSON values.", metavar="URL")
     ] = None,
+    schema_registry_ca: Annotated[
+        str | None, _option("PEM file of the registry's certificate authority.", metavar="FILE")
+    ] = None,
+    schema_registry_token: Annotated[
+        str | None, _option("Bearer token for the registry.", metavar="TOKEN")
+    ] = None,
 ) -> InputOptions:
-    return InputOptions(**locals())
+    return InputOptions(**locals() | {"where": tuple(where or ())})
 
 
 with_file_options = option_group("input_options", _file_options)

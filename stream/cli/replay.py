@@ -37,6 +37,7 @@ def replay(
 ) -> None:
     """Print the alerts that the service would have published for the events in files."""
     from stream.alerts.view import View
+    from stream.ingest.files.oddities import explain_silence, sample_of
     from stream.ingest.files.reader import read_events
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
@@ -46,11 +47,14 @@ def replay(
     events = read_events(files, input_options, need_times=True)
     check_rating_scale(events, settings)
     announce_compiling()
-    view = View()
+    view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:
         windows = Replay(events, detector, schedule)
         for done, examined in enumerate(windows, 1):
             view = examined.view
+            any_alert |= bool(examined.alerts)
             output.emit(examined.alerts)
             output.progress("Examining windows", done, len(windows))
+    if not any_alert:
+        explain_silence(sample_of(events))
     output.finish(view)

@@ -19,10 +19,10 @@ from holoscope.window.features import Span
 from stream.cluster import worker
 from stream.cluster.shards import ClusterShards
 from stream.errors import InputError
-from stream.ingest.fields.convert import Tally
 from stream.ingest.fields.layout import Layout
+from stream.ingest.fields.tally import Tally, log_tallies
 from stream.ingest.files.parquet import read_row_groups
-from stream.ingest.files.reader import log_tallies, parquet_layouts, read_events
+from stream.ingest.files.reader import parquet_layouts, read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.refills import with_refills
 from stream.pipeline.snapshot import Snapshot, snapshot_of

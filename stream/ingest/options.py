@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -26,6 +26,7 @@ class InputOptions:
         timestamp: Likewise, or "none" to ignore a column that would be recognised.
         rating: Likewise.
         weight: Likewise.
+        where: Conditions, each FIELD=VALUE. An event needs one of the values of every field.
         timezone: The zone of times that name none: "Europe/Paris" or "+05:30".
         time_format: One of `NAMED_TIME_FORMATS`, or a `strptime` pattern.
         skip_invalid: Count a file's bad rows and go on, instead of stopping at the first.
@@ -34,6 +35,8 @@ class InputOptions:
         header: Whether the first row of a table holds column names.
         sheet: The name of the workbook sheet to read.
         schema_registry: The URL of the Schema Registry for framed Kafka values.
+        schema_registry_ca: A PEM file of the authorities that may sign the registry's certificate.
+        schema_registry_token: A bearer token for the registry.
     """
 
     user: str | None = None
@@ -41,6 +44,7 @@ class InputOptions:
     timestamp: str | None = None
     rating: str | None = None
     weight: str | None = None
+    where: tuple[str, ...] = ()
     timezone: str = "UTC"
     time_format: str | None = None
     skip_invalid: bool = False
@@ -49,6 +53,8 @@ class InputOptions:
     header: bool | None = None
     sheet: str | None = None
     schema_registry: str | None = None
+    schema_registry_ca: str | None = None
+    schema_registry_token: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.zone()
@@ -66,6 +72,30 @@ class InputOptions:
             raise InputError('--delimiter needs a separator such as ";", or "tab" or "space".')
         if self.schema_registry and not re.match(r"https?://[^/]", self.schema_registry):
             raise InputError("--schema-registry needs a URL that starts with http:// or https://.")
+        if not self.schema_registry and (self.schema_registry_ca or self.schema_registry_token):
+            raise InputError("A CA file or a token for the registry needs --schema-registry.")
+        for condition in self.where:
+            name, equals, value = condition.partition("=")
+            if not (name.strip() and equals) or name.endswith(("!", "<", ">")) or value[:1] == "=":
+                raise InputError(
+                    f'--where: cannot read "{condition}". Write FIELD=VALUE, such as event=review, '
+                    "once for each value to keep."
+                )
+
+    def conditions(self) -> list[tuple[str, str]]:
+        """Return the field and the value of each condition of `where`."""
+        parts = (condition.partition("=") for condition in self.where)
+        return [(name.strip(), value) for name, _, value in parts]
+
+    def names(self) -> list[str]:
+        """Return every name, position and path that the user gave."""
+        optional = [*(self.timestamp or "").split("+"), self.rating, self.weight]
+        given = [
+            self.user,
+            self.object,
+            *(each for each in optional if str(each).lower() != "none"),
+        ]
+        return [name for name in given if name] + [name for name, _ in self.conditions()]
 
     def zone(self) -> tzinfo:
         """Return the zone that `timezone` names."""

@@ -29,7 +29,12 @@ def nulls(array: pa.Array) -> NDArray[np.bool_]:
     """Return which rows are null."""
     if not array.null_count:
         return np.zeros(len(array), np.bool_)
-    return to_numpy(array.is_null().cast(pa.uint8()), np.bool_)
+    return flags(array.is_null())
+
+
+def flags(array: pa.BooleanArray) -> NDArray[np.bool_]:
+    """Unpack Arrow's bits. Those under a null are arbitrary."""
+    return to_numpy(array.cast(pa.uint8()), np.bool_)
 
 
 def text_parts(array: pa.LargeStringArray) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -19,12 +19,13 @@ from numpy.typing import NDArray
 
 from stream.ingest.fields import buffers
 from stream.ingest.fields.values import (
-    MAX_ID_BYTES,
     MAX_NUMBER,
     BadValueError,
+    LostDigitsError,
     read_id,
     read_number,
 )
+from stream.ingest.limits import MAX_ID_BYTES
 
 # An Arrow array, or Python values of any types.
 Column: TypeAlias = "pa.Array | list[Any]"
@@ -34,6 +35,7 @@ Result = TypeVar("Result")
 
 # Single precision holds every whole number up to here.
 _MAX_SINGLE_ID = 2**24
+_LIKE_A_FLOAT = r"^-?(\d{16,}[.,]0+|\d+[.,]\d+[eE]\d+)$"
 
 
 def uniform(column: Column) -> Column:
@@ -75,10 +77,14 @@ def python_values(column: Column) -> list[Any]:
 
 def values_at(column: Column, rows: NDArray[np.intp]) -> list[Any]:
     """Return `python_values` of some rows."""
-    column = uniform(column) if isinstance(column, pa.Array) else column
+    return python_values(take(column, rows))
+
+
+def take(column: Column, rows: NDArray[np.intp]) -> Column:
+    """Return some rows of a column."""
     if isinstance(column, list):
         return [column[row] for row in rows.tolist()]
-    return python_values(column.take(buffers.from_numpy(rows)))
+    return cast(pa.Array, uniform(column)).take(buffers.from_numpy(rows))
 
 
 def convert_ids(column: Column, field: str, faults: Faults) -> pa.LargeStringArray:
@@ -90,7 +96,7 @@ def convert_ids(column: Column, field: str, faults: Faults) -> pa.LargeStringArr
         if pa.types.is_integer(column.type):
             column = column.cast(pa.large_string())
         elif column.type == pa.float32():
-            rounded = BadValueError(f"the {field} is a single-precision number that lost digits")
+            rounded = LostDigitsError(f"the {field} is a single-precision number that lost digits")
             column = [
                 rounded if value and abs(value) >= _MAX_SINGLE_ID else value
                 for value in column.to_pylist()
@@ -117,6 +123,10 @@ def _doubtful_ids(column: pa.LargeStringArray) -> NDArray[np.intp]:
         doubtful |= text.take(offsets[1:] - 1, mode="clip") <= ord(" ")
         unusual = np.flatnonzero((signed < 0) | (signed == ord("+")))
         doubtful[np.searchsorted(offsets, unusual, "right") - 1] = True
+    # "," and "." differ in one bit.
+    if len(text) and signed.min() <= ord(".") and ((text | 2) == ord(".")).any():
+        floats = pc.match_substring_regex(column.view(pa.large_binary()), _LIKE_A_FLOAT)
+        doubtful |= buffers.flags(floats)
     return np.flatnonzero(doubtful)
 
 
@@ -162,7 +172,7 @@ def apply_rule(
             results.append(rule(value))
         except BadValueError as error:
             results.append(filler)
-            errors[code] = BadValueError(error.cause, error.option)
+            errors[code] = type(error)(error.cause, error.option)
     if errors:
         for row, code in zip(rows.tolist(), codes, strict=True):
             if code in errors:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from holoscope.events import Events
@@ -19,33 +21,40 @@ from stream.ingest.fields.columns import (
     python_values,
     values_at,
 )
+from stream.ingest.fields.doubts import float_survivor, spreadsheet_survivor
 from stream.ingest.fields.layout import Layout
-from stream.ingest.fields.names import simplified
+from stream.ingest.fields.names import IDS, simplified
+from stream.ingest.fields.selection import Selected
 from stream.ingest.fields.table import Batch, Table
+from stream.ingest.fields.tally import Tally
 from stream.ingest.fields.time_columns import convert_times
 from stream.ingest.fields.times import TimeRule, join_clock
-from stream.ingest.fields.values import BadValueError, is_blank
+from stream.ingest.fields.values import (
+    ENCODING_OPTION,
+    BadValueError,
+    LostDigitsError,
+    NoFieldsError,
+    is_blank,
+    shown,
+)
 
-__all__ = ["EventBuffer", "Tally", "convert_batch", "convert_table", "drop_rows"]
+__all__ = ["EventBuffer", "convert_batch", "convert_table", "drop_rows", "rows_sharing_a_fault"]
+
+log = logging.getLogger("stream.ingest")
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
+_IDS_EXAMINED = 4096
+_DIGITS_ALWAYS_KEPT = 15
 
 
-@dataclass
-class Tally:
-    """What became of a table's rows.
+class Converted(NamedTuple):
+    """The columns of `Events`, with fillers in the rows that are at fault."""
 
-    Attributes:
-        events: Rows that were read.
-        blank: Rows without any field, and repeated headers.
-        invalid: Bad rows that were skipped.
-        first_fault: The place and cause of the first of those.
-    """
-
-    events: int = 0
-    blank: int = 0
-    invalid: int = 0
-    first_fault: str = ""
+    users: pa.LargeStringArray
+    objects: pa.LargeStringArray
+    times: NDArray[np.float64] | None
+    ratings: NDArray[np.float32] | None
+    weights: NDArray[np.float32] | None
 
 
 class EventBuffer:
@@ -89,7 +98,7 @@ class EventBuffer:
 
 def convert_batch(
     batch: Batch, rule: TimeRule, faults: Faults, *, decimal_comma: bool, allow_nan: bool
-) -> Events:
+) -> Converted:
     """Convert every row. Those that it adds to `faults` hold fillers, and must be dropped."""
 
     def numbers(name: str) -> NDArray[np.float32] | None:
@@ -105,19 +114,27 @@ def convert_batch(
     if stamps is not None and "clock" in batch:
         stamps = list(map(join_clock, python_values(stamps), python_values(batch["clock"])))
     times = None if stamps is None else convert_times(stamps, rule, faults)
-    return Events(users, objects, times, numbers("rating"), numbers("weight"))
+    return Converted(users, objects, times, numbers("rating"), numbers("weight"))
 
 
-def drop_rows(events: Events, faults: Faults) -> tuple[Events, NDArray[np.int64]]:
-    """Return the events that are not at fault, and their positions.
+def rows_sharing_a_fault(origins: range | NDArray[np.int64], faults: Faults) -> NDArray[np.intp]:
+    """Return the events at fault, and the others of their rows: a row gives all or none."""
+    if not faults:
+        return np.empty(0, np.intp)
+    origins = np.asarray(origins)
+    return np.flatnonzero(np.isin(origins, origins[list(faults)]))
+
+
+def drop_rows(converted: Converted, dropped: NDArray[np.intp]) -> tuple[Events, NDArray[np.int64]]:
+    """Return the events that are not dropped, and their positions.
 
     Ratings and weights become None if the remaining events have none.
     """
-    rows = np.arange(len(events))
-    users, objects = events.users, events.objects
-    numbers: list[NDArray[Any] | None] = [events.times, events.ratings, events.weights]
-    if faults:
-        rows = np.delete(rows, list(faults))
+    users, objects = converted[:2]
+    rows = np.arange(len(users))
+    numbers: list[NDArray[Any] | None] = list(converted[2:])
+    if len(dropped):
+        rows = np.delete(rows, dropped)
         users, objects = (ids.take(buffers.from_numpy(rows)) for ids in (users, objects))
         numbers = [None if values is None else values[rows] for values in numbers]
     times, ratings, weights = numbers
@@ -128,57 +145,106 @@ def drop_rows(events: Events, faults: Faults) -> tuple[Events, NDArray[np.int64]
     return Events(users, objects, times, ratings, weights), rows
 
 
-def convert_table(table: Table, layout: Layout, into: EventBuffer, *, skip_invalid: bool) -> Tally:
+def convert_table(
+    table: Table,
+    layout: Layout,
+    parts: Iterable[Selected],
+    into: EventBuffer,
+    *,
+    skip_invalid: bool,
+) -> Tally:
     """Add a table's events to `into`. Raise `InputError` at a bad row, unless told to skip it."""
-    tally, start = Tally(), 0
-    batches = (batch for batch in table.batches(layout.mapping) if len(batch["user"]))
-    for batch, following in pairwise(chain(batches, [{}])):
+    tally = Tally(kind=layout.choice.kind)
+
+    def filled() -> Iterator[Selected]:
+        for part in parts:
+            tally.add(Tally(left_out=part.left_out, kinds=part.kinds))
+            if len(part.rows) and layout.mapping:
+                yield part
+
+    for part, following in pairwise(chain(filled(), [None])):
+        assert part is not None
         faults: Faults = {}
-        events = convert_batch(
-            batch, layout.time_rule, faults, decimal_comma=layout.decimal_comma, allow_nan=True
+        converted = convert_batch(
+            part.batch, layout.time_rule, faults, decimal_comma=layout.decimal_comma, allow_nan=True
         )
-        bad = _not_blank(batch, faults)
-        tally.blank += len(faults) - len(bad)
-        if table.may_end_in_totals and not following:
-            last = len(events) - 1
+        bad = _not_blank(part.batch, layout, faults)
+        tally.left_out["blank"] += len(faults) - len(bad)
+        if table.may_end_in_totals and following is None:
+            last = len(part.rows) - 1
             while last in faults and last > 0:
                 last -= 1
-            if last not in faults and _is_total(events, last):
+            if last not in faults and _is_total(converted, last):
                 faults[last] = BadValueError("this looks like a row of totals")
                 bad = sorted([*bad, last])
+        events, _ = drop_rows(converted, rows_sharing_a_fault(part.rows, faults))
         if bad and not tally.invalid:
             fault = faults[bad[0]]
-            tally.first_fault = f"{table.place(start + bad[0])}: {fault}"
+            if fault.option == ENCODING_OPTION and not table.takes_encoding:
+                fault = BadValueError(fault.cause)
+            tally.first_fault = f"{table.place(int(part.rows[bad[0]]))}: {fault}"
             if not skip_invalid:
-                advice = ", or" if fault.option else ". Correct it, or pass"
-                raise InputError(
-                    f"{table.name}, {tally.first_fault}{advice} --skip-invalid to go on."
-                )
-        tally.invalid += len(bad)
-        start += len(events)
-        events, _ = drop_rows(events, faults)
-        tally.events += len(events)
+                any_good = bool(tally.events or len(events))
+                advice = _way_out(fault, layout, any_good=any_good)
+                raise InputError(f"{table.name}, {tally.first_fault}{advice}.")
+        tally.invalid += len({part.rows[each] for each in bad})
         if len(events):
+            if not tally.events:
+                _check_long_ids(table.name, events)
+            tally.events += len(events)
             into.append(events)
     return tally
 
 
-def _is_total(events: Events, row: int) -> bool:
+def _way_out(fault: BadValueError, layout: Layout, *, any_good: bool) -> str:
+    """Return what to add to a fault's own advice. Skipping helps only if some rows are good."""
+    if isinstance(fault, LostDigitsError):
+        return ""
+    advice = "" if fault.option else ". Correct it"
+    if any_good:
+        advice += f", or{'' if fault.option else ' pass'} --skip-invalid to go on"
+    if layout.choice.kind and (isinstance(fault, NoFieldsError) or fault.cause.endswith("empty")):
+        kind = shown(layout.choice.kind)
+        advice += f". If only some values of {kind} are events, pass --where with them"
+    return advice
+
+
+def _check_long_ids(name: str, events: Events) -> None:
+    """Look for ids that are written as whole numbers, but went through floating-point ones."""
+    for field, ids in zip(IDS, (events.users, events.objects), strict=True):
+        first = ids.slice(0, _IDS_EXAMINED)
+        if np.diff(buffers.text_parts(first)[0]).max() <= _DIGITS_ALWAYS_KEPT:
+            continue
+        if example := float_survivor(first.to_pylist()):
+            raise InputError(
+                f"{name}: the {field} ids, such as {example}, have lost digits: each is rounded as "
+                "a floating-point number is. Export that column as text."
+            )
+        if example := spreadsheet_survivor(first.to_pylist()):
+            log.warning(
+                "%s: the %s ids, such as %s, may have lost digits: a spreadsheet keeps only 15.",
+                *(name, field, example),
+            )
+
+
+def _is_total(converted: Converted, row: int) -> bool:
     """A sum of Unix seconds passes for milliseconds, so only its label gives such a row away."""
     return any(
         simplified(label := ids[row].as_py()) in _TOTALS and ids.to_pylist().count(label) == 1
-        for ids in (events.users, events.objects)
+        for ids in converted[:2]
     )
 
 
-def _not_blank(batch: Batch, faults: Faults) -> list[int]:
-    """Return the rows at fault that hold something, in order."""
+def _not_blank(batch: Batch, layout: Layout, faults: Faults) -> list[int]:
+    """Return the events at fault that hold something besides their folders' values, in order."""
     if not faults:
         return []
     rows = np.array(sorted(faults))
-    contents = zip(*(values_at(column, rows) for column in batch.values()), strict=True)
+    constants = layout.choice.selection.constants
+    columns = [column for name, column in batch.items() if layout.mapping[name] not in constants]
+    contents = [values_at(column, rows) for column in columns]
     return [
         row
-        for row, cells in zip(rows.tolist(), contents, strict=True)
-        if not all(map(is_blank, cells))
+        for at, row in enumerate(rows.tolist())
+        if not (contents and all(is_blank(cells[at]) for cells in contents))
     ]

@@ -9,6 +9,8 @@ from __future__ import annotations
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from stream.ingest.fields.values import BadValueError, shown
 
@@ -29,9 +31,47 @@ _WITH_CLOCK = re.compile(
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?[0-5]\d)?|[a-z]{1,5})?"
-    r"(?: utc| \([a-z ]+\)|\[[\w/+-]+\])?(?P<year> \d{4})?"
+    r"(?: utc| \([a-z ]+\)|\[[\w/+-]+\]|(?<=[+-]\d{4}) (?:[a-z]{3,5}|[+-]\d+))?(?P<year> \d{4})?"
 )
 _OFFSET = re.compile(r"(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?")
+_ZONE_NAME = re.compile(r"(.*\d.*?)(?: ?\[| \(?)([A-Z][A-Za-z_]+(?:/[A-Z][\w+-]*){1,2})[\])]?")
+# Hours east of UTC. CST, IST and BST are left out, since each stands for several zones.
+_ABBREVIATIONS = {
+    name: hours
+    for hours, names in {
+        -10: "hst",
+        -9: "akst",
+        -8: "pst akdt",
+        -7: "mst pdt",
+        -6: "mdt",
+        -5: "est",
+        -4: "edt",
+        0: "wet",
+        1: "cet west",
+        2: "cest eet sast",
+        3: "eest msk",
+        8: "awst hkt sgt",
+        9: "jst kst",
+        10: "aest",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
+    }.items()
+    for name in names.split()
+}
+
+
+def is_time_array(parts: list[Any]) -> bool:
+    """Tell whether a list could be a year, a month, a day and perhaps a time of day."""
+    return 3 <= len(parts) <= 7 and all(type(part) is int for part in parts) and parts[0] < 10_000
+
+
+def moment_of_array(parts: list[Any]) -> datetime:
+    """Read [2025, 1, 31, 13, 5, 9, 500000000] as Jackson writes it: the last is nanoseconds."""
+    if not is_time_array(parts):
+        raise ValueError(parts)
+    year, month, day, hour, minute, second, nanosecond = [*parts, 0, 0, 0, 0][:7]
+    return datetime(year, month, day, hour, minute, second, nanosecond // 1000)
 
 
 def parse_moment(text: str, *, day_first: bool | None, zone: tzinfo) -> datetime:
@@ -43,6 +83,9 @@ def parse_moment(text: str, *, day_first: bool | None, zone: tzinfo) -> datetime
     """
     if _ISO.fullmatch(text) or _ISO_BASIC.fullmatch(text):
         return datetime.fromisoformat(text)
+    if named := _ZONE_NAME.fullmatch(text):
+        moment = parse_moment(named[1].rstrip(), day_first=day_first, zone=zone)
+        return moment if moment.tzinfo else moment.replace(tzinfo=_zone_called(named[2]))
     plain = " ".join(text.lower().split())
     parts = _WITH_CLOCK.fullmatch(plain)
     if parts is None:
@@ -58,17 +101,25 @@ def parse_moment(text: str, *, day_first: bool | None, zone: tzinfo) -> datetime
     return _in_named_zone(moment, parts["zone"], zone) if parts["zone"] else moment
 
 
+def _zone_called(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise BadValueError(f"{shown(name)} is not a known time zone") from None
+
+
 def _in_named_zone(moment: datetime, name: str, zone: tzinfo) -> datetime:
     if name in ("z", "utc", "gmt"):
         return moment.replace(tzinfo=UTC)
     if offset := _OFFSET.fullmatch(name):
         shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return moment.replace(tzinfo=timezone(shift if offset[1] == "+" else -shift))
-    # CST and IST each name several zones, so an abbreviation must agree with --timezone.
     for fold in (0, 1):
         local = moment.replace(tzinfo=zone, fold=fold)
         if local.tzname() == name.upper():
             return local
+    if name in _ABBREVIATIONS:
+        return moment.replace(tzinfo=timezone(timedelta(hours=_ABBREVIATIONS[name])))
     raise BadValueError(f"cannot tell which zone {shown(name.upper())} is", "--timezone")
 
 

@@ -7,25 +7,30 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from stream.ingest.fields.mapping import Mapping, MappingError, choose_named, names_in
-from stream.ingest.fields.names import FIELDS
+from stream.ingest.fields.doubts import LARGEST_RATING
+from stream.ingest.fields.mapping import Mapping, MappingError, names_in, propose_named
+from stream.ingest.fields.names import FIELDS, simplified
 from stream.ingest.fields.table import Head
 from stream.ingest.fields.times import looks_like_time
 from stream.ingest.fields.values import BadValueError, as_number, is_blank, shown
+from stream.ingest.limits import MAX_COLUMNS
 from stream.ingest.options import InputOptions
 
 Row = Sequence[Any]
 
 _COMMENT = re.compile(r"\s*(#|//|%|--)")
+_PIECE_OF_JSON = re.compile(r"""["']:|[\[{]["'{]|["'][\]}]""")
 # Some exports, such as Amazon's ratings, put the object first.
 _LIKE_AN_OBJECT = re.compile(r"B0[0-9A-Z]{8}$|\d{9}X$|(?i:item|prod|movie|obj|sku|[iop][-_]?\d+$)")
 _LIKE_A_USER = re.compile(r"A[0-9A-Z]{11,}$|(?i:user|cust|acc|u[-_]?\d+$)|.+@")
-_LARGEST_RATING = 100
+
+TOO_WIDE = f"it has more than {MAX_COLUMNS:,} columns, which is the limit. Export fewer"
 
 
 def usual_width(rows: Sequence[Row]) -> int:
     """Return the commonest number of cells in a row that is not blank or a comment."""
-    widths = Counter(len(row) for row in rows if _filled(row) and not _is_comment(row))
+    filled = (row for row in rows if not all(map(is_blank, row)))
+    widths = Counter(len(row) for row in filled if not _is_comment(row))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -33,7 +38,8 @@ def named_header(rows: Sequence[Row], options: InputOptions) -> int | None:
     """Return the position of the row that names the most fields, if one names two or more."""
     ranked = []
     for at, row in enumerate(rows):
-        fields = names_in([cell for cell in _names(row) if cell], options)
+        names = [name for name in set(_names(row[:MAX_COLUMNS])) if not _PIECE_OF_JSON.search(name)]
+        fields = names_in(names, options)
         if len(fields) >= 2:
             ranked.append((len(fields), not _is_comment(row), -at))
     return -max(ranked)[2] if ranked else None
@@ -42,6 +48,8 @@ def named_header(rows: Sequence[Row], options: InputOptions) -> int | None:
 def find_head(rows: Sequence[Row], options: InputOptions) -> tuple[Head, int]:
     """Return the head of a grid, and the position of its first row of data."""
     width = usual_width(rows)
+    if max(width, len(rows[0]) if rows else 0) > MAX_COLUMNS:
+        raise MappingError(TOO_WIDE)
     at = None if options.header is False else named_header(rows, options)
     if at is None:
         at = _first_full_row(rows, width)
@@ -75,7 +83,10 @@ def choose_by_content(head: Head, options: InputOptions) -> Mapping:
         ignored = field not in ("user", "object") and str(name).lower() == "none"
         if not (name is None or ignored or re.fullmatch(r"\d+(\+\d+)?", name)):
             raise _ask(head, f"there is no header in which to find {shown(name)}")
-    mapping = choose_named(head.columns, options)
+    proposal = propose_named(head.columns, options)
+    if question := proposal.question():
+        raise MappingError(question)
+    mapping = proposal.mapping
     free = [
         at for at in range(len(head.columns)) if at not in mapping.values() and _cells(head, at)
     ]
@@ -109,7 +120,7 @@ def holds_times(head: Head, column: int) -> bool:
 def _holds_ratings(head: Head, column: int) -> bool:
     numbers = [number for number in map(_number, _cells(head, column)) if number is not None]
     mostly = len(numbers) >= 0.8 * len(_cells(head, column))
-    return mostly and not any(abs(number) > _LARGEST_RATING for number in numbers)
+    return mostly and not any(abs(number) > LARGEST_RATING for number in numbers)
 
 
 def _user_comes_first(head: Head) -> bool:
@@ -164,7 +175,12 @@ def _is_header(first: Row, below: Sequence[Row], options: InputOptions) -> bool:
     if any(map(_is_figure, first)):
         return False
     names = _names(first)
-    if names_in(names, options) or any(any(map(_is_figure, row)) for row in below[:20]):
+    given = {simplified(name.partition(".")[0]) for name in options.names()}
+    if names_in(names, options) or given.intersection(map(simplified, names)):
+        return True
+    if any(any(map(_is_figure, row)) for row in below[:20]):
+        return True
+    if any(map(_holds_json, below[:20])) and not _holds_json(first):
         return True
     recurs = any(cell == row[at] for row in below for at, cell in enumerate(first))
     if recurs or all(re.search(r"\d", name) for name in names):
@@ -173,6 +189,10 @@ def _is_header(first: Row, below: Sequence[Row], options: InputOptions) -> bool:
         f"cannot tell whether the first row, {', '.join(map(shown, first[:6]))}, is a header. "
         "Pass --header or --no-header, and --user and --object with positions"
     )
+
+
+def _holds_json(row: Row) -> bool:
+    return any(isinstance(cell, str) and _PIECE_OF_JSON.match(cell) for cell in row)
 
 
 def _cells(head: Head, column: int) -> list[Any]:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +14,14 @@ import pyarrow.compute as pc
 
 from stream.errors import InputError
 from stream.ingest.fields import buffers
+from stream.ingest.fields.choice import Choice, choose
 from stream.ingest.fields.columns import Column, is_text, python_values, uniform, values_at
 from stream.ingest.fields.dates import NUMERIC_DATE
-from stream.ingest.fields.header import choose_by_content, holds_times
-from stream.ingest.fields.mapping import Mapping, MappingError, choose_by_name, listed
-from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Head, Table
+from stream.ingest.fields.doubts import are_counts
+from stream.ingest.fields.mapping import Mapping, MappingError
+from stream.ingest.fields.names import FIELDS, IDS, simplified
+from stream.ingest.fields.selection import KIND, Selected, Selection, select
+from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Table
 from stream.ingest.fields.times import COMPACT_PATTERNS, TimeRule, compact_date
 from stream.ingest.fields.values import DECIMAL_COMMA, BadValueError, as_number, shown, trimmed
 from stream.ingest.options import InputOptions
@@ -35,60 +41,83 @@ class Layout:
     """How to read a table. It can be pickled.
 
     Attributes:
-        columns: The names of the table's columns.
-        mapping: The position in `columns` of each field.
+        columns: The names of the table's own columns.
+        choice: Where each field is.
         time_rule: How to read times.
         decimal_comma: Whether "1,234" is a fraction.
     """
 
     columns: tuple[str, ...]
-    mapping: Mapping
+    choice: Choice
     time_rule: TimeRule
     decimal_comma: bool
 
+    @property
+    def mapping(self) -> Mapping:
+        """The position of each field among the names of `choice`."""
+        return self.choice.mapping
 
-def settle(table: Table, options: InputOptions, *, need_times: bool) -> Layout:
-    """Choose the mapping and the spelling of times and numbers, or raise `InputError`."""
+
+def settle(
+    table: Table, options: InputOptions, *, need_times: bool
+) -> tuple[Layout, Iterator[Selected]]:
+    """Choose the mapping and the spelling of times and numbers, or raise `InputError`.
+
+    Also return the table's raw events, so that what was parsed here is not parsed again.
+    """
     try:
-        mapping = _choose_mapping(table.head, options, need_times)
+        choice = choose(table, options, need_times=need_times)
+        if table.stores_columns:
+            survey, parts = (
+                _survey_columns(table, choice.selection),
+                select(table, choice.selection),
+            )
+        else:
+            held = deque(select(table, choice.selection))
+            # Each part is freed as soon as it is converted.
+            survey, parts = iter(held), (held.popleft() for _ in range(len(held)))
         rule, comma = TimeRule.from_options(options), False
         numbers: list[float] = []
+        ratings: list[float] = []
         dates: set[bytes] = set()
-        for batch in table.survey(mapping):
+        for batch in (part.batch for part in survey):
             comma = comma or _has_decimal_comma(batch)
+            if "rating" in batch and options.rating is None and len(ratings) < SAMPLE_ROWS:
+                ratings += _some_numbers(batch["rating"])
             if "timestamp" in batch and rule.format is None:
                 if len(numbers) < SAMPLE_ROWS:
                     numbers += _some_numbers(batch["timestamp"])
                 if rule.day_first is None:
                     dates |= _numeric_dates(batch["timestamp"])
+        if are_counts(ratings):
+            _doubt_ratings(choice, max(ratings))
         if numbers:
             rule = _settle_numbers(rule, numbers)
         if dates:
             rule = replace(rule, day_first=_settle_order(table.name, dates))
     except MappingError as error:
         raise InputError(f"{table.name}: {error}.") from None
-    return Layout(tuple(table.head.columns), mapping, rule, comma)
+    return Layout(tuple(table.head.columns), choice, rule, comma), parts
 
 
-def _choose_mapping(head: Head, options: InputOptions, need_times: bool) -> Mapping:
-    named = any(head.columns)
-    mapping = choose_by_name(head.columns, options) if named else choose_by_content(head, options)
-    if "timestamp" in mapping:
-        return mapping
-    if need_times:
-        raise MappingError(
-            "this command needs times, and no column is known to hold them"
-            + (f"; there are {listed(head.columns)}" if named else "")
-            + ". Pass --timestamp"
-        )
-    if options.timestamp is None:
-        for at, name in enumerate(head.columns):
-            if at not in mapping.values() and holds_times(head, at):
-                raise MappingError(
-                    f"the column {shown(name)} seems to hold times. "
-                    f"Pass --timestamp {shown(name or at + 1)}, or --timestamp none"
-                )
-    return mapping
+def _survey_columns(table: Table, selection: Selection) -> Iterator[Selected]:
+    """Read no more than it takes to settle the spelling of times and numbers."""
+    spelled = [path for name, path in selection.paths.items() if name in FIELDS and name not in IDS]
+    if selection.is_flat:
+        paths = {name: path for name, path in selection.paths.items() if name not in (*IDS, KIND)}
+        selection = replace(selection, paths=paths)
+    parts = (part for part in select(table, selection) if len(part.rows))
+    typed = all(path[0] in selection.constants or table.holds_numbers(path[0]) for path in spelled)
+    return islice(parts, int(bool(spelled)) if typed else None)
+
+
+def _doubt_ratings(choice: Choice, largest: float) -> None:
+    """Ask about a column such as "score". One that is called a rating only gets a warning."""
+    name = choice.names[choice.mapping["rating"]]
+    doubt = f"{shown(name)} seems to hold counts, such as {largest:.0f}, not ratings"
+    if name and "rating" not in simplified(name):
+        raise MappingError(f"{doubt}. Pass --rating none, or --rating {shown(name)} if it is right")
+    choice.warnings.append(f"{doubt}. Pass --rating none to ignore them")
 
 
 def _texts(column: Column) -> pa.LargeStringArray:

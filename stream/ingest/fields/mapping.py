@@ -3,169 +3,222 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from stream.ingest.fields.names import FIELDS, recognise, simplified
-from stream.ingest.fields.nesting import MAX_DEPTH
-from stream.ingest.fields.values import shown
+from stream.ingest.fields.changes import ENVELOPES
+from stream.ingest.fields.lookup import KEY, find, is_key, parents
+from stream.ingest.fields.names import FIELDS, IDS, recognise, simplified
+from stream.ingest.fields.values import listed, shown
 from stream.ingest.options import InputOptions
 
 # From a field to its column's position. "clock" is a time of day stored apart from its date.
 Mapping: TypeAlias = dict[str, int]
 
-_IDS = ("user", "object")
 _EDGE_ENDS = ("source", "target")
 # What a change event says about the row's past, or about its own structure.
-_NOT_THE_EVENT = ("before.", "payload.before.", "schema.")
+_NOT_THE_EVENT = ("before.", "payload.before.", "schema.", KEY)
 
 
 class MappingError(Exception):
     """A question that only the user can answer. The message says which option answers it."""
 
 
-def choose_by_name(
-    columns: Sequence[str], options: InputOptions, *, one_record: bool = False
-) -> Mapping:
-    """Map the fields that the user named, then those whose names are recognised.
+@dataclass
+class Proposal:
+    """A mapping, and all that must be asked before it can be used.
 
-    Args:
+    Attributes:
         one_record: The columns are one record's keys: their order means nothing, and an optional
             field that the user named may be absent.
+        absent: The name that the user gave to a field, where no column has it.
+        unknown: The fields that are needed, and that no column's name suggests.
+        questions: Any other doubt about a field, with the option that settles it.
     """
-    mapping = choose_named(columns, options, one_record=one_record)
-    open_fields = [field for field in FIELDS if getattr(options, field) is None]
 
-    def look(field: str, scopes: Iterable[str]) -> None:
+    columns: Sequence[str]
+    one_record: bool = False
+    mapping: Mapping = field(default_factory=dict)
+    absent: dict[str, str] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
+    questions: dict[str, str] = field(default_factory=dict)
+
+    def is_open(self, name: str) -> bool:
+        """Tell whether a field has neither a column nor a question."""
+        return all(name not in each for each in (self.mapping, self.absent, self.questions))
+
+    def question(self) -> str | None:
+        """Ask for everything at once, or return None if the mapping is whole."""
+        causes = []
+        if self.absent:
+            causes.append(f"no field is called {' or '.join(map(shown, self.absent.values()))}")
+        if ids := [name for name in self.unknown if name in IDS]:
+            causes.append(f"cannot tell which field holds the {' or the '.join(ids)}")
+        if "timestamp" in self.unknown:
+            causes.append("this command needs times, and no column is known to hold them")
+        sentences = list(self.questions.values())
+        if causes:
+            *others, last = (
+                f"--{name}" for name in FIELDS if name in (*self.absent, *self.unknown)
+            )
+            advice = f"Pass {', '.join(others)} and {last}" if others else f"Pass {last}"
+            if self.absent:
+                advice += " with one of them" + " each" * bool(others)
+                advice += "" if self.one_record else ", or with a position counted from 1"
+            if names := [name for name in self.columns if name]:
+                causes.append(f"there are {listed(names)}")
+            sentences.insert(0, f"{'; '.join(causes)}. {advice}")
+        return ". Also, ".join(sentences) or None
+
+
+def propose(
+    columns: Sequence[str],
+    options: InputOptions,
+    *,
+    one_record: bool = False,
+    last_resort: range = range(0),
+) -> Proposal:
+    """Map the fields that the user named, then those whose names are recognised.
+
+    The columns at `last_resort` are recognised only for a field that no other column fits.
+    """
+    proposal = propose_named(columns, options, one_record=one_record)
+    mapping = proposal.mapping
+    open_fields = [name for name in FIELDS if getattr(options, name) is None]
+
+    def look(name: str, scopes: Iterable[str]) -> None:
         for scope in scopes:
-            if found := _recognised(columns, field, scope, mapping):
-                if len(found) > 1:
-                    raise MappingError(_either(field, [columns[each] for each in found]))
-                mapping[field] = found[0]
+            found = _recognised(columns, name, scope, mapping, last_resort)
+            if len(found) > 1:
+                proposal.questions[name] = either(name, [columns[each] for each in found])
+            elif found:
+                mapping[name] = found[0]
+            if found:
                 return
 
-    named = [columns[mapping[field]] for field in _IDS if field in mapping]
-    scopes = _parents(named[0]) if named else [_event_scope(columns)]
-    for field in _IDS:
-        if field in open_fields:
-            look(field, scopes)
-    ends = [field for field in _IDS if field in open_fields and field in mapping]
-    ends = [field for field in ends if simplified(columns[mapping[field]]).endswith(_EDGE_ENDS)]
-    for field in _IDS:
-        # "source" is a user beside "target". Alone it is more often "web" or "app".
-        if field not in mapping or ends == [field]:
-            raise MappingError(
-                f"cannot tell which field holds the {field}; there are {listed(columns)}. "
-                f"Pass --{field}"
+    def scopes_of_ids() -> list[list[str]]:
+        """The key and the folders lie outside the record, and say nothing of where the rest is."""
+        at = [mapping[name] for name in IDS if name in mapping]
+        inside = [each for each in at if each not in last_resort and not is_key(columns[each])]
+        return [parents(columns[each]) for each in inside]
+
+    if named := scopes_of_ids():
+        scopes = named[0]
+    else:
+        scopes = [_event_scope(columns), *(f"{each}." for each in ENVELOPES if mapping)]
+    for name in IDS:
+        if name in open_fields:
+            look(name, scopes)
+    ends = [name for name in IDS if name in open_fields and name in mapping]
+    ends = [name for name in ends if simplified(columns[mapping[name]]).endswith(_EDGE_ENDS)]
+    # "source" is a user beside "target". Alone it is more often "web" or "app".
+    proposal.unknown = [name for name in IDS if proposal.is_open(name) or ends == [name]]
+    if "user" in mapping and mapping["user"] == mapping.get("object"):
+        proposal.questions["user"] = (
+            "--user and --object name the same field. Pass two different ones"
+        )
+
+    if found := scopes_of_ids():
+        scopes = [scope for scope in reversed(found[0]) if scope in found[-1]]
+    for name in (each for each in open_fields if each not in IDS):
+        look(name, scopes)
+        if proposal.is_open(name) and (inner := _nested_in(columns, name, scopes)):
+            proposal.questions[name] = (
+                f"the {name} is a nested record with {listed(inner)}. "
+                f"Pass --{name} with one of them"
+                + ("" if name == "timestamp" else f", or --{name} none")
             )
-    if mapping["user"] == mapping["object"]:
-        raise MappingError("--user and --object name the same field. Pass two different ones")
-
-    of_user, of_object = (_parents(columns[mapping[field]]) for field in _IDS)
-    scopes = [scope for scope in reversed(of_user) if scope in of_object]
-    for field in open_fields:
-        if field not in mapping:
-            look(field, scopes)
-        if field not in mapping and (inner := _nested_in(columns, field, scopes)):
-            raise MappingError(
-                f"the {field} is a nested record with {listed(inner)}. "
-                f"Pass --{field} with one of them, or --{field} none"
-            )
-    return mapping
+    return proposal
 
 
-def choose_named(
+def propose_named(
     columns: Sequence[str], options: InputOptions, *, one_record: bool = False
-) -> Mapping:
+) -> Proposal:
     """Map only the fields that the user named."""
-    mapping = {}
-    for field in FIELDS:
-        name = getattr(options, field)
-        if name is None or (name.lower() == "none" and field not in _IDS):
+    proposal = Proposal(columns, one_record)
+    for name in FIELDS:
+        given = getattr(options, name)
+        if given is None or (given.lower() == "none" and name not in IDS):
             continue
-        wanted = {field: name}
-        if field == "timestamp" and name.count("+") == 1 and name not in columns:
-            wanted = dict(zip((field, "clock"), name.split("+"), strict=True))
-        found = {key: _find(columns, each, field, not one_record) for key, each in wanted.items()}
-        if None not in found.values():
-            mapping.update({key: column for key, column in found.items() if column is not None})
-        elif field in _IDS or not one_record:
-            raise MappingError(
-                f"no field is called {shown(name)}; there are {listed(columns)}. "
-                f"Pass --{field} with one of them"
-                + ("" if one_record else ", or with a position counted from 1")
-            )
-    return mapping
+        wanted = {name: given}
+        if name == "timestamp" and given.count("+") == 1 and given not in columns:
+            wanted = dict(zip((name, "clock"), given.split("+"), strict=True))
+        found = {key: find(columns, each, one_record=one_record) for key, each in wanted.items()}
+        if several := next((each for each in found.values() if len(each) > 1), None):
+            proposal.questions[name] = either(name, [columns[each] for each in several])
+        elif all(found.values()):
+            proposal.mapping.update({key: each[0] for key, each in found.items()})
+        elif name in IDS or not one_record:
+            proposal.absent[name] = given
+    return proposal
+
+
+def look_in_items(proposal: Proposal, options: InputOptions, lists: Iterable[str]) -> None:
+    """Take the time and the rating from the items of a list that holds just one of the ids."""
+    columns, mapping = proposal.columns, proposal.mapping
+    ids = [columns[mapping[name]] for name in IDS if name in mapping]
+    scopes = [f"{path}." for path in lists if sum(id.startswith(f"{path}.") for id in ids) == 1]
+    for name in ("timestamp", "rating"):
+        if getattr(options, name) is None and name not in proposal.questions:
+            found = [at for scope in scopes for at in _recognised(columns, name, scope, mapping)]
+            found += [mapping[name]] if name in mapping else []
+            if len(found) > 1:
+                proposal.questions[name] = either(name, [columns[each] for each in found])
+            elif found:
+                mapping[name] = found[0]
 
 
 def names_in(cells: Sequence[str], options: InputOptions) -> set[str]:
     """Return the fields that these cells would name if they were a header."""
     found = {match[0] for match in map(recognise, cells) if match}
-    simple = set(map(simplified, cells)) - {""}
-    for field in FIELDS:
-        name = getattr(options, field)
-        if name and not name.isdecimal() and simplified(name) in simple:
-            found.add(field)
+    if options.names():
+        simple = set(map(simplified, cells)) - {""}
+        for name in FIELDS:
+            given = getattr(options, name)
+            if given and not given.isdecimal() and simplified(given) in simple:
+                found.add(name)
     return found
 
 
 def describe(columns: Sequence[str], mapping: Mapping) -> str:
     """Say which column each field comes from."""
     sources = {
-        field: shown(columns[column]) if columns[column] else f"column {column + 1}"
-        for field, column in mapping.items()
+        name: shown(columns[column]) if columns[column] else f"column {column + 1}"
+        for name, column in mapping.items()
     }
     if "clock" in sources:
         sources["timestamp"] += f" + {sources['clock']}"
     return ", ".join(
-        f"{field} = {sources[field]}" if field in sources else f"no {field}"
-        for field in FIELDS
-        if field in sources or field != "weight"
+        f"{name} = {sources[name]}" if name in sources else f"no {name}"
+        for name in FIELDS
+        if name in sources or name != "weight"
     )
 
 
-def listed(names: Sequence[str]) -> str:
-    """List column names for a message."""
-    more = f" and {len(names) - 30} more" if len(names) > 30 else ""
-    return (", ".join(map(shown, names[:30])) or "none") + more
+def either(name: str, columns: list[str]) -> str:
+    """Ask which of some columns holds a field."""
+    advice = f"Pass --{name} with one of them"
+    if len(set(columns)) < len(columns):
+        advice = f"Pass --{name} with a position counted from 1"
+    elif sorted(map(simplified, columns)) == ["date", "time"]:
+        advice += f", or --timestamp {'+'.join(sorted(columns, key=simplified))} to join them"
+    return f"more than one field could hold the {name}: {listed(columns)}. {advice}"
 
 
-def _find(columns: Sequence[str], name: str, field: str, by_position: bool) -> int | None:
-    if by_position and name.isdecimal() and 1 <= int(name) <= len(columns):
-        return int(name) - 1
-    simple = simplified(name)
-    found = (
-        [at for at, column in enumerate(columns) if column == name]
-        or [at for at, column in enumerate(columns) if simple and simplified(column) == simple]
-        or [
-            at
-            for at, column in enumerate(columns)
-            if column in (f"after.{name}", f"payload.{name}", f"payload.after.{name}")
-        ]
-    )
-    if len(found) > 1:
-        raise MappingError(_either(field, [columns[each] for each in found]))
-    return found[0] if found else None
-
-
-def _parents(path: str) -> list[str]:
-    """Return "", "a." and "a.b." for "a.b.c"."""
-    steps = path.split(".", MAX_DEPTH)[:-1]
-    return list(accumulate((step + "." for step in steps), initial=""))
-
-
-def _recognised(columns: Sequence[str], field: str, scope: str, taken: Mapping) -> list[int]:
+def _recognised(
+    columns: Sequence[str], name: str, scope: str, taken: Mapping, last_resort: range = range(0)
+) -> list[int]:
     ranks = {
-        at: match[1]
+        at: (at in last_resort, match[1])
         for at, column in enumerate(columns)
         if column.startswith(scope) and at not in taken.values()
-        if (match := recognise(column[len(scope) :])) and match[0] == field
+        if (match := recognise(column[len(scope) :])) and match[0] == name
     }
-    best = min(ranks.values(), default=0)
+    best = min(ranks.values(), default=None)
     found = [at for at, rank in ranks.items() if rank == best]
-    if len(found) > 1 and all(scope + each in map(str.lower, columns) for each in _IDS):
+    if len(found) > 1 and all(scope + each in map(str.lower, columns) for each in IDS):
         # Data that follows the documented event means the documented names, whatever it adds.
-        return [at for at in found if columns[at].lower() == scope + field] or found
+        return [at for at in found if columns[at].lower() == scope + name] or found
     return found
 
 
@@ -173,27 +226,18 @@ def _event_scope(columns: Sequence[str]) -> str:
     """Return the prefix of the record that holds both ids: the top, or the one nested in it."""
     holders: dict[str, set[str]] = {}
     for column in columns:
-        for scope in () if column.startswith(_NOT_THE_EVENT) else _parents(column):
+        for scope in () if column.startswith(_NOT_THE_EVENT) else parents(column):
             if match := recognise(column[len(scope) :]):
                 holders.setdefault(scope, set()).add(match[0])
-    scopes = [scope for scope, fields in holders.items() if fields.issuperset(_IDS)]
+    scopes = [scope for scope, fields in holders.items() if fields.issuperset(IDS)]
     return scopes[0] if len(scopes) == 1 else ""
 
 
-def _nested_in(columns: Sequence[str], field: str, scopes: list[str]) -> list[str]:
+def _nested_in(columns: Sequence[str], name: str, scopes: list[str]) -> list[str]:
     return [
         column
         for scope in scopes
         for column in columns
         if column.startswith(scope) and "." in (rest := column[len(scope) :])
-        if recognise(rest.partition(".")[0]) == (field, 0)
+        if recognise(rest.partition(".")[0]) == (name, 0)
     ]
-
-
-def _either(field: str, names: list[str]) -> str:
-    advice = f"Pass --{field} with one of them"
-    if len(set(names)) < len(names):
-        advice = f"Pass --{field} with a position counted from 1"
-    elif sorted(map(simplified, names)) == ["date", "time"]:
-        advice += f", or --timestamp {'+'.join(sorted(names, key=simplified))} to join them"
-    return f"more than one field could hold the {field}: {listed(names)}. {advice}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 FIELDS = ("user", "object", "timestamp", "rating", "weight")
+IDS = ("user", "object")
 
 _USERS = "user reviewer author account customer member rater voter visitor buyer follower editor"
 _OBJECTS = (
@@ -39,9 +40,20 @@ _FALLBACK = {
     "rating": "bookrating userrating reviewrating",
     "weight": "",
 }
+_RANKED = {
+    **{name: (field, 1) for field, names in _FALLBACK.items() for name in names.split()},
+    **{name: (field, 0) for field, names in _USUAL.items() for name in names},
+}
 # Keys that only wrap their parent's value, such as the type tags of MongoDB and Avro.
 _WRAPPER = re.compile(r"(\.(value|\$\w+|string|int|long|float|double))+$")
 _LONGEST_NAME = 100
+_DESCRIBED = {
+    field: re.compile(f"({'|'.join(nouns.split())})(name|title|url|link|handle)|{others}")
+    for field, nouns, others in (
+        ("user", _USERS, "screenname|login"),
+        ("object", _OBJECTS, "title|url"),
+    )
+}
 
 
 def simplified(name: str) -> str:
@@ -49,16 +61,27 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def unwrapped(name: str) -> str:
+    """Return a dotted name without the keys at its end that only wrap a value."""
+    return name if len(name) > _LONGEST_NAME else _WRAPPER.sub("", name)
+
+
+def is_bare_noun(name: str) -> bool:
+    """Tell whether a name such as "page" or "member" could also be a number, a flag or a class."""
+    simple = simplified(name.rpartition(".")[2])
+    return simple not in IDS and simple in f"{_USERS} {_OBJECTS}".split()
+
+
+def names_by_name(name: str) -> str | None:
+    """Return "user" or "object" for a column such as "hotel_name", which could stand for an id."""
+    simple = simplified(name[-_LONGEST_NAME:].rpartition(".")[2])
+    return next((field for field, names in _DESCRIBED.items() if names.fullmatch(simple)), None)
+
+
 def recognise(name: str) -> tuple[str, int] | None:
     """Return the field that a column's name suggests, and a rank: the lowest rank wins."""
     if len(name) > _LONGEST_NAME:
         return None
-    unwrapped = _WRAPPER.sub("", name)
     # A unit or zone in brackets, as in "Time (UTC)", is no part of the name.
-    simple = simplified(re.sub(r"\(.*\)\s*$", "", unwrapped))
-    for field in FIELDS:
-        if simple in _USUAL[field]:
-            return field, 0
-        if simple in _FALLBACK[field].split():
-            return field, 1
-    return None
+    simple = simplified(re.sub(r"\(.*\)\s*$", "", unwrapped(name)))
+    return _RANKED.get(simple)

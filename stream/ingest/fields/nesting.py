@@ -1,15 +1,32 @@
-"""Gives the values of a nested record dotted names, and knows Debezium's change events."""
+"""Gives dotted names to what is inside a record: in nested records, in lists and in JSON text."""
 
 from __future__ import annotations
 
-from typing import Any
+import ast
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import msgspec
 
 from stream.ingest.fields.values import BadValueError
+from stream.ingest.limits import MAX_DEPTH
 
-MAX_DEPTH = 32
+# A column's position, then a key for each list or JSON text that the way leads through.
+Path: TypeAlias = tuple[Any, ...]
+
 TOO_DEEP = f"the record is nested more than {MAX_DEPTH} levels deep"
 # Every path repeats its prefix, so a long one could make a small record take gigabytes.
 _LONGEST_PREFIX = 256
+_EXAMPLES = 20
+_CONTAINER = re.compile(r"\s*[\[{]")
+# A value as Python prints it, and the space by which numpy separates it from the next.
+_PYTHON_VALUE = re.compile(
+    r"""('(?:[^'\\\n]|\\.)*+'|"(?:[^"\\\n]|\\.)*+"|None|True|False)(\s+(?=['"]))?|(['"].*)""", re.S
+)
+_decode = msgspec.json.Decoder().decode
 
 
 def flatten(record: dict[str, Any]) -> dict[str, Any]:
@@ -46,17 +63,78 @@ def is_too_deep(value: object) -> bool:
     return True
 
 
-def is_delete(record: dict[str, Any]) -> bool:
-    """Tell whether a record is a change event that removes a row, or all rows."""
-    payload = record.get("payload")
-    change = payload if isinstance(payload, dict) else record
-    if change.get("__deleted") in ("true", True):
-        return True
-    if change.get("after") is not None:
-        return False
-    if "op" in change:
-        enveloped = (
-            "before" in change or "after" in change or isinstance(change.get("source"), dict)
-        )
-        return enveloped and change["op"] in ("d", "t")
-    return "after" in change and isinstance(change.get("before"), dict)
+def is_page(value: object) -> bool:
+    """Tell whether a value is a list of records, each of which stands alone."""
+    return isinstance(value, list) and all(isinstance(each, dict) for each in value)
+
+
+def opened(value: object) -> Any:
+    """Return the list or record that text spells, in JSON or as pandas saves it. Else the value."""
+    text = value.decode(errors="surrogateescape") if isinstance(value, bytes) else value
+    if isinstance(text, str) and _CONTAINER.match(text):
+        with suppress(ValueError, RecursionError):
+            return _decode(text)
+        with suppress(ValueError, SyntaxError, RecursionError):
+            return json.loads(_PYTHON_VALUE.sub(_as_json, text))
+    return value
+
+
+def _as_json(value: re.Match[str]) -> str:
+    if value[3]:
+        raise ValueError("a quote is not closed")
+    return json.dumps(ast.literal_eval(value[1])) + ("," if value[2] else "")
+
+
+class Inside:
+    """What was found in the lists and the JSON text of some columns.
+
+    Attributes:
+        examples: The first values at the end of each path.
+        lists: The paths at which there was a list.
+    """
+
+    def __init__(self, most_paths: int) -> None:
+        self.examples: dict[Path, list[Any]] = {}
+        self.lists: set[Path] = set()
+        self._most_paths = most_paths
+
+    @property
+    def paths(self) -> list[Path]:
+        """The paths that lead into a column, in the order in which they were found."""
+        return [path for path in self.examples if len(path) > 1]
+
+    def look_into(self, value: object, path: Path, depth: int = 0) -> None:
+        """Add what a value holds. Raise `BadValueError` if it is too deep or too wide."""
+        if depth > MAX_DEPTH:
+            raise BadValueError(TOO_DEEP)
+        if path not in self.examples and len(self.examples) >= self._most_paths:
+            raise BadValueError(f"the record has more than {self._most_paths:,} fields")
+        examples = self.examples.setdefault(path, [])
+        content = opened(value)
+        if isinstance(content, list):
+            self.lists.add(path)
+            for item in content:
+                self.look_into(item, path, depth + 1)
+        elif isinstance(content, dict) and sum(map(len, path[1:])) < _LONGEST_PREFIX:
+            for key, inner in flatten(content).items():
+                self.look_into(inner, (*path, key), depth + 1)
+        elif value is not None and len(examples) < _EXAMPLES:
+            examples.append(value)
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        """Name the columns and then `paths`. One that only holds others has an empty name."""
+        inner = [_dotted(columns, path) for path in self.paths]
+        holders = {name[: dot.start()] for name in inner for dot in _dots(name)}
+        return ["" if name in holders else name for name in (*columns, *inner)]
+
+    def list_names(self, columns: Sequence[str]) -> list[str]:
+        """Name the paths at which there was a list."""
+        return sorted(_dotted(columns, path) for path in self.lists)
+
+
+def _dotted(columns: Sequence[str], path: Path) -> str:
+    return ".".join([columns[path[0]][:_LONGEST_PREFIX], *path[1:]])
+
+
+def _dots(name: str) -> list[re.Match[str]]:
+    return list(re.finditer(r"\.", name[: 2 * _LONGEST_PREFIX]))

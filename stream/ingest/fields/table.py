@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import abc
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 from stream.ingest.fields.columns import Column, uniform
@@ -38,32 +40,30 @@ class Table(ABC):
 
     Attributes:
         name: What messages call the file.
+        folder_values: What its folders' names say of every row, as in date=2025-01-31.
         may_end_in_totals: Whether the format is one that spreadsheets write.
+        takes_encoding: Whether `--encoding` can change how it is read.
+        stores_columns: Whether one column can be read without parsing the others.
     """
 
     name: str
     head: Head
+    folder_values: abc.Mapping[str, str | None] = MappingProxyType({})
     may_end_in_totals = False
-    _loaded: tuple[Mapping, list[Batch]] | None = None
+    takes_encoding = False
+    stores_columns = False
 
     @abstractmethod
     def load(self, mapping: Mapping) -> Iterable[Batch]:
-        """Parse the mapped columns."""
+        """Parse the mapped columns, a piece of the file at a time."""
 
     @abstractmethod
     def place(self, row: int) -> str:
         """Say where the user finds a row, counted from 0 across the batches: "line 12"."""
 
-    def survey(self, mapping: Mapping) -> Iterable[Batch]:
-        """Return enough of the mapped columns to settle how times and numbers are spelled."""
-        if self._loaded is None or self._loaded[0] != mapping:
-            self._loaded = mapping, list(self.load(mapping))
-        return self._loaded[1]
-
-    def batches(self, mapping: Mapping) -> Iterable[Batch]:
-        """Return the mapped columns, without parsing again what `survey` parsed."""
-        loaded, self._loaded = self._loaded, None
-        return loaded[1] if loaded and loaded[0] == mapping else self.load(mapping)
+    def holds_numbers(self, column: int) -> bool:
+        """Tell whether a column's type rules out text, so that no spelling has to be settled."""
+        return False
 
 
 def in_batches(rows: Iterable[Sequence[Any]], fields: Iterable[str]) -> Iterator[Batch]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
-from stream.ingest.fields.dates import parse_moment
+from stream.ingest.fields.dates import moment_of_array, parse_moment
+from stream.ingest.fields.nesting import opened
 from stream.ingest.fields.values import (
     BadValueError,
     as_number,
@@ -29,6 +31,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _MICROSECOND = timedelta(microseconds=1)
 _LONGEST_TEXT = 100
+# A year, or three numbers that are not just a time of day.
+_MAY_HOLD_A_DATE = re.compile(r"\d{4}|\d+[^\d:]+\d+\D+\d|\d+\W*[A-Za-z]{3,}\W*\d\d")
 _YEAR_1990 = 631_152_000
 
 
@@ -62,12 +66,28 @@ class TimeRule:
         try:
             seconds = self._seconds(value)
         except (ValueError, OverflowError):
-            raise BadValueError(f"cannot read {shown(value)} as a time", "--time-format") from None
+            cause = f"cannot read {shown(value)} as a time"
+            raise BadValueError(cause, self._option_for(value)) from None
         if not 0 <= seconds < END_OF_TIME:
-            raise BadValueError(f"{shown(value)} is not a time from 1970 to 2286", "--time-format")
+            cause = f"{shown(value)} is not a time from 1970 to 2286"
+            is_number = not isinstance(value, str) or value.replace(".", "", 1).isdecimal()
+            raise BadValueError(cause, self._option_for(value) if is_number else None)
         return seconds
 
+    def _option_for(self, value: object) -> str | None:
+        """Return "--time-format" if some format could read the value."""
+        if isinstance(value, str):
+            fits = len(value) <= _LONGEST_TEXT and not isinstance(opened(value), list | dict)
+            return "--time-format" if fits and _MAY_HOLD_A_DATE.search(value) else None
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return "--time-format" if 0 <= value < END_OF_TIME * UNITS["ns"] else None
+        return None
+
     def _seconds(self, value: object) -> float:
+        if isinstance(value, str) and value[0] == "[" and len(value) <= _LONGEST_TEXT:
+            value = opened(value)
+        if isinstance(value, list):
+            return self._since_epoch(moment_of_array(value))
         if isinstance(value, date):
             moment = value if isinstance(value, datetime) else datetime.combine(value, time())
             return self._since_epoch(moment)
@@ -137,10 +157,15 @@ def join_clock(day: object, clock: object) -> object:
         return day
     if isinstance(day, datetime) and day.time() == time():
         day = day.date()
+    with suppress(ValueError, OverflowError):
+        if isinstance(day, list):
+            day = moment_of_array(day).date()
+        if isinstance(clock, list):
+            clock = moment_of_array([1970, 1, 1, *clock]).time()
     parts = [
         each.decode(errors="replace") if isinstance(each, bytes) else each for each in (day, clock)
     ]
-    if any(isinstance(each, dict | list) for each in parts):
+    if any(isinstance(each, dict | list | tuple) for each in parts):
         return BadValueError("the date and the time of day must be text")
     return " ".join(str(each) for each in parts if each is not None)
 

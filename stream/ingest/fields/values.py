@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from uuid import UUID
 
-MAX_ID_BYTES = 1024
+from stream.ingest.limits import MAX_ID_BYTES
+
 # Spreadsheets keep 15 digits, so a larger floating-point number is an id that was rounded.
 MAX_FLOAT_ID = 1e15
+# Double precision holds every whole number up to here.
+MAX_EXACT_FLOAT = 2**53
 # Ratings and weights are stored in single precision.
 MAX_NUMBER = 1e38
 
@@ -23,6 +27,12 @@ _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)")
+# 1.5e+18, 1.5E18, 1e+18 or 1500000000000000000.0. Not 15e17, which may be hexadecimal.
+_FLOAT = re.compile(
+    r"[+-]?(?:\d{16,40}[.,]0+|"
+    r"\d+(?:[.,](?P<fraction>\d+)|(?=e\+))e(?P<plus>\+?)0*(?P<power>[1-3]?\d))",
+    re.I | re.A,
+)
 
 
 class BadValueError(Exception):
@@ -41,19 +51,33 @@ class BadValueError(Exception):
         return f"{self.cause}. Pass {self.option}" if self.option else self.cause
 
 
+class NoFieldsError(BadValueError):
+    """Stands for the user of a record that has none of the mapped fields."""
+
+
+class LostDigitsError(BadValueError):
+    """An id went through a floating-point number. Its whole column did, so skipping is no cure."""
+
+
 def shown(value: object) -> str:
     """Quote a value for a message: short, on one line, and without control characters."""
-    if isinstance(value, dict | list):
-        return "a list" if isinstance(value, list) else "a nested record"
+    if isinstance(value, dict | list | tuple):
+        return "a nested record" if isinstance(value, dict) else "a list"
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     short = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:60])
     return f'"{short}..."' if len(text) > 60 else f'"{short}"'
 
 
+def listed(names: Sequence[str]) -> str:
+    """List names for a message."""
+    more = f" and {len(names) - 30} more" if len(names) > 30 else ""
+    return (", ".join(map(shown, names[:30])) or "none") + more
+
+
 def trimmed(value: object, field: str) -> object:
     """Return text without the space around it, and any other value as it is."""
     if isinstance(value, BadValueError):
-        raise BadValueError(value.cause, value.option)
+        raise type(value)(value.cause, value.option)
     try:
         if isinstance(value, bytes):
             return value.decode().strip(_PADDING)
@@ -70,12 +94,31 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str | bytes) and not value.strip())
 
 
+def is_missing(value: object) -> bool:
+    """Tell whether a cell holds nothing, or a word for nothing such as NULL."""
+    if isinstance(value, str | bytes):
+        text = value[:20].decode(errors="replace") if isinstance(value, bytes) else value[:20]
+        return text.strip().lower() in _NO_NUMBER or text.lower() == "nan"
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
 def refuse_rounded(text: str, field: str) -> None:
     """Refuse what a spreadsheet leaves of a long number, such as 1.23457E+18."""
     if _ROUNDED.fullmatch(text):
-        raise BadValueError(
+        raise LostDigitsError(
             f"the {field} {shown(text)} was rounded by a spreadsheet; export that column as text"
         )
+
+
+def _has_lost_digits(text: str) -> bool:
+    """Tell whether text spells a floating-point number that no longer has all of an id's digits."""
+    if not (spelling := _FLOAT.fullmatch(text)):
+        return False
+    if abs(float(text.replace(",", "."))) >= MAX_EXACT_FLOAT:
+        return True
+    # C's %g and its heirs stop at six digits. R writes a round id, such as 100000, as 1e+05.
+    kept, power = len(spelling["fraction"] or ""), int(spelling["power"] or 0)
+    return bool(spelling["plus"]) and kept < power and (kept == 5 or power > 10)
 
 
 def read_id(value: object, field: str) -> str:
@@ -84,18 +127,28 @@ def read_id(value: object, field: str) -> str:
     if value is None or value == "" or value != value:
         raise BadValueError(f"the {field} is empty")
     if isinstance(value, float) and math.isfinite(value) and abs(value) >= MAX_FLOAT_ID:
-        raise BadValueError(
+        raise LostDigitsError(
             f"the {field} {value:.0f} is a floating-point number that may have lost digits; "
             "store ids as text"
         )
     if isinstance(value, float | Decimal) and math.isfinite(value) and value == int(value):
         value = int(value)
+    if isinstance(value, dict) and value:
+        raise BadValueError(
+            f"the {field} is a nested record with {listed(list(value))}",
+            f"--{field} with the dotted path to one of them",
+        )
     if isinstance(value, bool) or not isinstance(value, str | int | UUID):
         raise BadValueError(f"the {field} must be text or a whole number, not {shown(value)}")
     text = unicodedata.normalize("NFC", str(value))
     if len(text.encode()) > MAX_ID_BYTES:
         raise BadValueError(f"the {field} is longer than {MAX_ID_BYTES} bytes")
     refuse_rounded(text, field)
+    if _has_lost_digits(text):
+        raise LostDigitsError(
+            f"the {field} {shown(text)} is a floating-point number that has lost digits; "
+            "export that column as text"
+        )
     return text
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from stream.ingest.fields.buffers import whole_text
 from stream.ingest.fields.header import named_header, usual_width
 from stream.ingest.fields.table import SAMPLE_ROWS
+from stream.ingest.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS
 from stream.ingest.options import InputOptions
 
 # Stands for any run of spaces and tabs, as in columns that are aligned.
@@ -22,21 +23,32 @@ _DELIMITERS = ["\t", "::", ";", "|", ",", " ", _BLANKS]
 _NAMED_DELIMITERS = {"tab": ["\t"], "\\t": ["\t"], "space": [" ", _BLANKS]}
 # Replaces a delimiter that is longer than the one byte that the parsers need.
 _UNIT_SEPARATOR = "\x1f"
-_LONGEST_CELL = 1 << 24
+# A sample of long lines is cut short, and the longest say no more about the delimiter than this.
+_SAMPLE_BYTES = 1 << 20
+_CELLS_COMPARED = 100_000
+_FEWEST_LINES = 20
+_LINE = re.compile(rb"[^\r\n]++(?:\r\n?|\n)?|\r\n?|\n")
+
+UNFINISHED = "the row goes on in later lines"
 
 
 class Row(NamedTuple):
-    """A row and the lines that it spans, counted from 1. `broken` means that its quotes are."""
+    """A row and the lines that it spans, counted from 1. `fault` says why it cannot be split."""
 
     first_line: int
     last_line: int
     cells: list[str]
-    broken: bool = False
+    fault: str | None = None
 
 
-def split_rows(lines: list[bytes], delimiter: str, *, quoting: bool = True) -> Iterator[Row]:
-    """Yield every row but the empty lines, which Arrow leaves out too."""
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+def split_rows(
+    lines: list[bytes], delimiter: str, *, quoting: bool = True, more: bool = False
+) -> Iterator[Row]:
+    """Yield every row but the empty lines, which Arrow leaves out too.
+
+    If `more` lines are to come, the last row may have the fault `UNFINISHED`.
+    """
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_CHARACTERS))
     done = 0
     while done < len(lines):
         start = done
@@ -52,29 +64,41 @@ def split_rows(lines: list[bytes], delimiter: str, *, quoting: bool = True) -> I
                 first, done = done + 1, start + reader.line_num
                 if cells:
                     yield Row(first, done, cells)
-        except csv.Error:
+        except csv.Error as error:
+            if more and "end of data" in str(error):
+                yield Row(done + 1, len(lines), [], UNFINISHED)
+                return
+            fault = "a quote is not closed, or text follows it"
+            if "field limit" in str(error) and len(lines[done]) > MAX_CELL_CHARACTERS:
+                fault = f"a cell has more than {MAX_CELL_CHARACTERS:,} characters, the limit"
             # Only the line with the quote is bad: parsing starts again on the next.
             line = lines[done].decode(errors="replace").rstrip("\r\n")
             done += 1
-            yield Row(done, done, line.split(delimiter), broken=True)
+            yield Row(done, done, line.split(delimiter, MAX_COLUMNS), fault)
 
 
-def first_lines(data: bytes) -> list[bytes]:
+def first_lines(blocks: Iterable[bytes]) -> list[bytes]:
     """Return the lines that serve as a sample, with their ends."""
-    size = 1 << 14
-    while len(lines := data[:size].splitlines(keepends=True)) <= SAMPLE_ROWS and size < len(data):
-        size *= 4
-    return lines[:SAMPLE_ROWS]
+    lines: list[bytes] = []
+    size = 0
+    for block in blocks:
+        for line in _LINE.finditer(block):
+            lines.append(line[0])
+            size += len(line[0])
+            enough = SAMPLE_ROWS if size < _SAMPLE_BYTES else _FEWEST_LINES
+            if len(lines) >= (enough if size < 4 * _SAMPLE_BYTES else 2):
+                return lines
+    return lines
 
 
-def choose_delimiter(data: bytes, options: InputOptions) -> str:
+def choose_delimiter(lines: list[bytes], options: InputOptions) -> str:
     """Prefer the delimiter that reveals a header, then the first that gives rows one width."""
     candidates = _DELIMITERS
     if options.delimiter:
         candidates = _NAMED_DELIMITERS.get(options.delimiter, [options.delimiter])
-    elif declared := re.match(rb'"?sep=([ -~\t])"?[\r\n]', data):
+    elif declared := re.match(rb'"?sep=([ -~\t])"?[\r\n]', lines[0]):
         candidates = [declared[1].decode()]
-    top = b"".join(first_lines(data))
+    top = b"".join(line for line in lines if len(line) <= _SAMPLE_BYTES) or lines[0][:_SAMPLE_BYTES]
     present = [each for each in candidates if (" " if each == _BLANKS else each).encode() in top]
     return max(present or candidates, key=lambda delimiter: _merit(top, delimiter, options))
 
@@ -82,7 +106,8 @@ def choose_delimiter(data: bytes, options: InputOptions) -> str:
 def _merit(top: bytes, delimiter: str, options: InputOptions) -> tuple[bool, bool, float]:
     text, short = with_short_delimiter(top, delimiter)
     rows = [row.cells for row in split_rows(text.splitlines(keepends=True), short)]
-    header = named_header(rows, options)
+    widest = max(map(len, rows), default=0)
+    header = named_header(rows[: max(_CELLS_COMPARED // (widest or 1), _FEWEST_LINES)], options)
     body = [row for row in rows[header or 0 :] if "".join(row).strip()]
     width = usual_width(body)
     share = sum(len(row) == width for row in body) / len(body) if width > 1 else 0.0
@@ -114,7 +139,20 @@ def with_short_delimiter(data: bytes, delimiter: str) -> tuple[bytes, str]:
     return data, _UNIT_SEPARATOR
 
 
-def is_well_quoted(body: memoryview, delimiter: str) -> bool:
+def well_quoted_end(data: bytes, delimiter: str) -> int:
+    """Return where the whole rows of some lines end if they are well quoted, or else 0."""
+    end, open_quotes = len(data), data.count(b'"') % 2
+    # Walk back to the line that opens the last cell, which later lines go on with.
+    while open_quotes:
+        quote = data.rfind(b'"', 0, end)
+        start = data.rfind(b"\n", 0, quote) + 1
+        start = data.rfind(b"\r", start, quote) + 1 or start
+        end, open_quotes = start, (open_quotes + data.count(b'"', start, end)) % 2
+    end = end or len(data)
+    return end if _is_well_quoted(memoryview(data)[:end], delimiter) else 0
+
+
+def _is_well_quoted(body: memoryview, delimiter: str) -> bool:
     """Tell whether each quote that opens a cell also ends it. Arrow does not check."""
     ends = rf"\x{ord(delimiter):02x}\r\n"
     padding = "" if delimiter == " " else " *"

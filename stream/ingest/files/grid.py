@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any
 
 from stream.ingest.fields.header import find_head
@@ -13,15 +14,15 @@ from stream.ingest.options import InputOptions
 
 
 class GridTable(Table):
-    """Rows of cells, perhaps under a title and a header. `place` locates a row of `rows`."""
+    """Rows of cells, perhaps under a title and a header. `rows` can be gone through again."""
 
     may_end_in_totals = True
 
     def __init__(
-        self, rows: list[Any], name: str, options: InputOptions, place: Callable[[int], str]
+        self, rows: Iterable[Any], name: str, options: InputOptions, place: Callable[[int], str]
     ) -> None:
         self.name = name
-        top = [row if isinstance(row, list) else [] for row in rows[:SAMPLE_ROWS]]
+        top = [row if isinstance(row, list) else [] for row in islice(rows, SAMPLE_ROWS)]
         self.head, self._start = find_head(top, options)
         self._rows = rows
         self._place = place
@@ -31,7 +32,7 @@ class GridTable(Table):
         broken = [BadValueError(f"expected a list of {width} values")] * len(columns)
         rows = (
             [row[at] for at in columns] if isinstance(row, list) and len(row) == width else broken
-            for row in self._rows[self._start :]
+            for row in islice(self._rows, self._start, None)
         )
         return in_batches(rows, mapping)
 

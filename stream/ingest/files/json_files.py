@@ -1,22 +1,26 @@
-"""Reads JSON Lines, and JSON documents that hold a list of records."""
+"""Reads JSON Lines a piece at a time, and JSON documents that hold a list of records."""
 
 from __future__ import annotations
 
-import json
 import logging
 import re
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-import msgspec
-
 from stream.errors import InputError
-from stream.ingest.fields.mapping import Mapping, listed, names_in
-from stream.ingest.fields.nesting import TOO_DEEP, flatten, is_delete
+from stream.ingest.fields.changes import is_delete
+from stream.ingest.fields.mapping import Mapping
+from stream.ingest.fields.names import IDS
+from stream.ingest.fields.nesting import flatten, is_page
 from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Head, Table, in_batches
-from stream.ingest.fields.values import ENCODING_OPTION, BadValueError, shown
+from stream.ingest.fields.values import BadValueError, NoFieldsError, shown
 from stream.ingest.files.grid import GridTable
+from stream.ingest.files.json_documents import parse, parse_document, records_of
+from stream.ingest.files.text import LongLineError, Text, count_lines
+from stream.ingest.limits import MAX_COLUMNS
 from stream.ingest.options import InputOptions
 
 log = logging.getLogger("stream.ingest")
@@ -24,69 +28,103 @@ log = logging.getLogger("stream.ingest")
 # Comments and a code fence above the data, then a record, or a list that is not a bracketed title.
 _START = re.compile(rb'(?:\s|(?:#|//|```)[^\r\n]*+)*+(?=\{\s*["\'}]|\[\s*(?:[\[{\]"]|-?\d+\s*,))')
 _LINES_TRIED = 5
-_decode = msgspec.json.Decoder().decode
+# A file that starts with this many values that are not records has none.
+_MOST_FAULTS_FIRST = 10_000
 
 
-def is_json(data: bytes) -> bool:
+def is_json(text: Text) -> bool:
     """Tell whether text starts as JSON does."""
-    return _START.match(data) is not None
+    return _START.match(text.start) is not None
 
 
-def open_json(data: bytes, name: str, options: InputOptions) -> Table | None:
+def open_json(text: Text, options: InputOptions) -> Table | None:
     """Return the records of a JSON file, or None if it has none."""
-    start = _START.match(data)
+    start = _START.match(text.start)
     assert start is not None
-    above = len(re.findall(rb"\r\n?|\n", start[0]))
-    body = data[start.end() :]
-    lines = body.splitlines()
-    filled = [at for at, line in enumerate(lines) if line.strip(b" \t\x1a")]
-    top = [_parse(lines[at]) for at in filled[:_LINES_TRIED]] if len(filled) > 1 else []
-    items: Sequence[Any] = _Lines([lines[at] for at in filled])
-    by_line = True
-    if not (top and _is_row(top[0])):
+    above = count_lines(start[0])
+    lines = _Lines(text, above)
+    first: list[bytes] = []
+    # A document may be one line of any length.
+    with suppress(LongLineError):
+        first.extend(line for _, line in islice(lines.filled(), _LINES_TRIED))
+    top = list(map(parse, first)) if len(first) > 1 else []
+    items: Iterable[Any] = lines
+    place = lines.place
+    if not _are_lines(top):
+        body = text.whole()
+        body = body[match.end() :] if (match := _START.match(body)) else body
         try:
-            items, by_line = _records_of(_parse_document(body, name, above), name, options), False
+            items = records_of(parse_document(body, text.name, above), text.name, options)
+            place = _place_in_document
         except InputError:
             # JSON Lines whose first line is bad, unless it is a document that is broken.
             if body.startswith(b"[") or not any(isinstance(each, dict) for each in top):
                 raise
-
-    def place(row: int) -> str:
-        return f"line {above + filled[row] + 1}" if by_line else f"record {row + 1}"
-
-    if items and isinstance(items[0], list):
-        return GridTable(list(items), name, options, place)
-    table = _RecordTable(items, name, place)
+    table: Table
+    if isinstance(next(iter(items), None), list):
+        table = GridTable(items, text.name, options, place)
+    else:
+        table = _RecordTable(items, text.name, place)
+    table.takes_encoding = text.takes_encoding
     return table if table.head.columns else None
 
 
-def _is_row(value: object) -> bool:
-    """Tell a record, or a list of cells, from a page of records."""
-    if isinstance(value, list):
-        return not any(isinstance(each, dict | list) for each in value)
-    return isinstance(value, dict)
+def _are_lines(top: list[Any]) -> bool:
+    """Tell from the first lines, each parsed alone, whether they all stand alone."""
+    if not top:
+        return False
+    if isinstance(top[0], list):
+        flat = not any(isinstance(each, dict) for each in top[0]) and top[0]
+        return bool(flat and not isinstance(flat[0], list)) or all(map(is_page, top))
+    records = sum(isinstance(each, dict) for each in top)
+    return isinstance(top[0], dict) or records == _LINES_TRIED - 1
 
 
-class _Lines(Sequence[Any]):
-    """Parses lines when they are asked for, since parsed records take far more memory."""
+def _place_in_document(row: int) -> str:
+    return f"record {row + 1}"
 
-    def __init__(self, lines: list[bytes]) -> None:
-        self._lines = lines
 
-    def __len__(self) -> int:
-        return len(self._lines)
+class _Lines:
+    """Parses the lines anew for each pass, since parsed records take far more memory than events.
 
-    def __getitem__(self, row: Any) -> Any:
-        return _parse(self._lines[row])
+    A line that is a list of records stands for those records.
+    """
+
+    def __init__(self, text: Text, above: int) -> None:
+        self._text = text
+        self._above = above
+        self._line_of_row = array("I")
+
+    def filled(self) -> Iterator[tuple[int, bytes]]:
+        """Yield each line that holds something, with its number."""
+        done = 0
+        for block in self._text.blocks():
+            if block.isspace():
+                done += count_lines(block)
+                continue
+            for line in block.splitlines():
+                done += 1
+                if done > self._above and line.strip(b" \t\x1a"):
+                    yield done, line
 
     def __iter__(self) -> Iterator[Any]:
-        return map(_parse, self._lines)
+        row, numbers = 0, self._line_of_row
+        for number, line in self.filled():
+            value = parse(line)
+            for item in value if type(value) is list and is_page(value) else (value,):
+                if row == len(numbers):
+                    numbers.append(number)
+                row += 1
+                yield item
+
+    def place(self, row: int) -> str:
+        return f"line {self._line_of_row[row]}"
 
 
 class _RecordTable(Table):
     """Records as a table with a column for each dotted path that any of them has."""
 
-    def __init__(self, items: Sequence[Any], name: str, place: Callable[[int], str]) -> None:
+    def __init__(self, items: Iterable[Any], name: str, place: Callable[[int], str]) -> None:
         self.name = name
         self._items = items
         self._place = place
@@ -99,6 +137,8 @@ class _RecordTable(Table):
                 deletes += 1
             else:
                 fault = fault or f"{name}, {place(row)}: {record}."
+                if not paths and row - deletes > _MOST_FAULTS_FIRST:
+                    break
         if fault and not paths:
             raise InputError(fault)
         if deletes:
@@ -113,7 +153,12 @@ class _RecordTable(Table):
         for item in self._items:
             if isinstance(item, dict):
                 try:
-                    yield None if is_delete(item) else flatten(item)
+                    record = None if is_delete(item) else flatten(item)
+                    if record and len(record) > MAX_COLUMNS:
+                        raise BadValueError(
+                            f"the record has more than {MAX_COLUMNS:,} fields, which is the limit"
+                        )
+                    yield record
                 except BadValueError as error:
                     yield error
             elif item is None or isinstance(item, BadValueError):
@@ -124,7 +169,10 @@ class _RecordTable(Table):
     def load(self, mapping: Mapping) -> Iterable[Batch]:
         paths = [self.head.columns[column] for column in mapping.values()]
         nothing = [None] * len(paths)
-        lacking = [BadValueError(f"the record has no {shown(paths[0])}")] * len(paths)
+        lacking = [
+            NoFieldsError(f"the record has no {shown(path)}") if field in IDS else None
+            for field, path in zip(mapping, paths, strict=True)
+        ]
 
         def values(record: dict[str, Any] | BadValueError | None) -> Sequence[Any]:
             if not isinstance(record, dict):
@@ -136,81 +184,3 @@ class _RecordTable(Table):
 
     def place(self, row: int) -> str:
         return self._place(row)
-
-
-def _parse_leniently(text: bytes) -> Any:
-    """Parse what msgspec refused: Python writes NaN, and bad bytes may be in an unused field."""
-    return json.loads(text.decode(errors="surrogateescape").lstrip("\ufeff"))
-
-
-def _parse(line: bytes) -> Any:
-    try:
-        try:
-            return _decode(line)
-        except (msgspec.DecodeError, UnicodeError):
-            return _parse_leniently(line)
-    except RecursionError:
-        return BadValueError(TOO_DEEP)
-    except ValueError as error:
-        # The second byte of a Japanese or Chinese character can be a backslash.
-        readable = line.decode(errors="ignore").encode() == line
-        return BadValueError(_cause(error), None if readable else ENCODING_OPTION)
-
-
-def _parse_document(body: bytes, name: str, above: int) -> Any:
-    document = _parse(body)
-    if not isinstance(document, BadValueError):
-        return document
-    # jq prints one indented record after another.
-    text, records, at = body.decode(errors="surrogateescape").rstrip(), [], 0
-    decoder, blank = json.JSONDecoder(), re.compile(r"\s*")
-    try:
-        while at < len(text):
-            record, end = decoder.raw_decode(text, at)
-            records += record if isinstance(record, list) else [record]
-            at = blank.match(text, end).end()  # type: ignore[union-attr]
-    except (ValueError, RecursionError) as error:
-        where = f", line {above + error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        advice = f"Pass {document.option}" if document.option else "Correct the file"
-        raise InputError(f"{name}{where}: {_cause(error)}. {advice}.") from None
-    return records
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, json.JSONDecodeError):
-        return f"not valid JSON ({error.msg.removesuffix(' at')} at column {error.colno})"
-    return TOO_DEEP if isinstance(error, RecursionError) else "a number has too many digits"
-
-
-def _records_of(document: Any, name: str, options: InputOptions) -> list[Any]:
-    """Return the list itself, the one list of records in a wrapper, or a single record."""
-    if isinstance(document, list):
-        return document
-    if len(names_in(list(document), options) & {"user", "object"}) == 2:
-        return _transposed(document) or [document]
-    lists = [
-        key
-        for key, value in document.items()
-        if isinstance(value, list) and value and isinstance(value[0], dict)
-    ]
-    if len(lists) > 1:
-        raise InputError(
-            f"{name}: more than one list could hold the events: {listed(lists)}. "
-            "Save the right one as a file of its own."
-        )
-    return list(document[lists[0]]) if lists else [document]
-
-
-def _transposed(document: dict[str, Any]) -> list[dict[str, Any]] | None:
-    """Return the records of a document with one entry a column, as pandas writes by default."""
-    columns = [
-        dict(enumerate(each)) if isinstance(each, list) else each for each in document.values()
-    ]
-    if not all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
-        return None
-    if not all(str(key).isdecimal() for key in columns[0]):
-        return None
-    return [
-        {field: column[key] for field, column in zip(document, columns, strict=True)}
-        for key in columns[0]
-    ]

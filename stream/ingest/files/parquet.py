@@ -5,23 +5,26 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from holoscope.events import Events
 from stream.errors import InputError
-from stream.ingest.fields.columns import is_text, python_values, uniform
-from stream.ingest.fields.convert import EventBuffer, Tally, convert_table
+from stream.ingest.fields.columns import python_values
+from stream.ingest.fields.convert import EventBuffer, convert_table
+from stream.ingest.fields.header import TOO_WIDE
 from stream.ingest.fields.layout import Layout, settle
 from stream.ingest.fields.mapping import Mapping
-from stream.ingest.fields.table import Batch, Head, Table
+from stream.ingest.fields.selection import select
+from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Head, Table
+from stream.ingest.fields.tally import Tally
+from stream.ingest.limits import MAX_COLUMNS, overpacking
 from stream.ingest.options import InputOptions
 
 __all__ = ["read_row_groups", "settle_parquet"]
 
-_SAMPLE_ROWS = 20
+_SAMPLE_CELLS = 400_000
 # Small enough for the processor's cache, and to confine the slow path to a bad row's batch.
 _BATCH_ROWS = 65_536
 
@@ -30,7 +33,8 @@ def settle_parquet(
     path: str | os.PathLike[str], options: InputOptions, *, need_times: bool
 ) -> Layout:
     """Settle how to read a Parquet file. Only times and numbers stored as text are scanned."""
-    return settle(ParquetTable(os.fspath(path), os.fspath(path)), options, need_times=need_times)
+    table = ParquetTable(os.fspath(path), os.fspath(path))
+    return settle(table, options, need_times=need_times)[0]
 
 
 def read_row_groups(
@@ -45,12 +49,15 @@ def read_row_groups(
     if tuple(table.head.columns) != layout.columns:
         raise InputError(f"{table.name}: its columns are not those of the file that was settled.")
     buffer = EventBuffer()
-    tally = convert_table(table, layout, buffer, skip_invalid=skip_invalid)
+    parts = select(table, layout.choice.selection)
+    tally = convert_table(table, layout, parts, buffer, skip_invalid=skip_invalid)
     return buffer.finish(), tally
 
 
 class ParquetTable(Table):
     """A Parquet file, with the fields of its structs as dotted columns."""
+
+    stores_columns = True
 
     def __init__(
         self, source: str | bytes, name: str, row_groups: Sequence[int] | None = None
@@ -64,11 +71,9 @@ class ParquetTable(Table):
             )
             every_group = range(self._file.num_row_groups)
             self._groups = list(every_group if row_groups is None else row_groups)
-            top = (
-                next(self._file.iter_batches(_SAMPLE_ROWS, self._groups), None)
-                if self._groups
-                else None
-            )
+            self._check_size(len(source) if isinstance(source, bytes) else os.path.getsize(source))
+            count = min(SAMPLE_ROWS, _SAMPLE_CELLS // (self._file.metadata.num_columns or 1))
+            top = next(self._file.iter_batches(count, self._groups), None) if self._groups else None
             schema = self._file.schema_arrow
             self._top = _leaves(
                 schema.names,
@@ -88,13 +93,18 @@ class ParquetTable(Table):
                 leaves = _leaves(batch.schema.names, batch.columns)
                 yield {field: leaves[path] for field, path in paths.items()}
 
-    def survey(self, mapping: Mapping) -> Iterator[Batch]:
-        for field in mapping.keys() & {"timestamp", "rating", "weight"}:
-            batches = self.load({field: mapping[field]})
-            if is_text(uniform(self._top[self.head.columns[mapping[field]]])):
-                yield from batches
-            elif field == "timestamp":
-                yield from islice(batches, 1)
+    def holds_numbers(self, column: int) -> bool:
+        kind = self._top[self.head.columns[column]].type
+        return bool(pa.types.is_primitive(kind) or pa.types.is_decimal(kind))
+
+    def _check_size(self, size: int) -> None:
+        metadata = self._file.metadata
+        if metadata.num_columns > MAX_COLUMNS:
+            raise InputError(f"{self.name}: {TOO_WIDE}.")
+        groups = [metadata.row_group(group) for group in self._groups]
+        unpacked = sum(group.total_byte_size for group in groups)
+        if excess := overpacking(size, unpacked, sum(group.num_rows for group in groups)):
+            raise InputError(f"{self.name}: {excess}.")
 
     def place(self, row: int) -> str:
         metadata = self._file.metadata
@@ -109,6 +119,8 @@ class ParquetTable(Table):
     def _errors(self) -> Iterator[None]:
         try:
             yield
+        except MemoryError:
+            raise
         except (OSError, pa.ArrowException) as error:
             raise InputError(
                 f"{self.name}: cannot read it as Parquet ({str(error).strip()}). Copy it again."

@@ -6,26 +6,40 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
 
 from holoscope.events import Events
 from stream.errors import InputError
-from stream.ingest.fields.convert import EventBuffer, Tally, convert_table
+from stream.ingest.fields.convert import EventBuffer, convert_table
 from stream.ingest.fields.layout import Layout, UnsettledDatesError, settle
-from stream.ingest.fields.mapping import MappingError, describe, listed
+from stream.ingest.fields.mapping import MappingError, describe
+from stream.ingest.fields.selection import Selected
 from stream.ingest.fields.table import Table
-from stream.ingest.files.content import read_bytes, to_utf8
+from stream.ingest.fields.tally import files_called, log_tallies
+from stream.ingest.fields.values import listed
+from stream.ingest.files.content import Content
 from stream.ingest.files.delimited import DelimitedTable
+from stream.ingest.files.folders import File, files_at
 from stream.ingest.files.json_files import is_json, open_json
+from stream.ingest.files.oddities import warn_of_misreads
+from stream.ingest.files.text import Text
 from stream.ingest.options import InputOptions
 
-__all__ = ["log_tallies", "parquet_layouts", "read_events"]
+__all__ = ["parquet_layouts", "read_events"]
 
 log = logging.getLogger("stream.ingest")
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_YEAR = 365 * 86_400
+
+
+class _Settled(NamedTuple):
+    file: File
+    table: Table
+    layout: Layout
+    parts: Iterator[Selected]
 
 
 def read_events(
@@ -33,139 +47,116 @@ def read_events(
 ) -> Events:
     """Read files, the files in folders, and standard input for "-", as one batch of events.
 
-    Rows are not sorted. The mapping of each file and the count of skipped rows are logged.
+    Rows are not sorted. The mapping, the count of skipped rows and any doubts are logged.
 
     Raises:
-        InputError: A file is unreadable, ambiguous or has a bad row, or `need_times` is set and
-            it has no times.
+        InputError: A file is unreadable, ambiguous, past a limit or has a bad row, or `need_times`
+            is set and it has no times.
     """
     buffer = EventBuffer()
     tallies = []
-    for table, layout in _consistent(_settled(paths, options, need_times)):
-        tally = convert_table(table, layout, buffer, skip_invalid=options.skip_invalid)
-        tallies.append((table.name, tally))
+    files = files_at(paths, options)
+    try:
+        for _, table, layout, parts in _consistent(_settled(files, options, need_times)):
+            tally = convert_table(table, layout, parts, buffer, skip_invalid=options.skip_invalid)
+            tallies.append((table.name, tally))
+    except MemoryError:
+        raise InputError(
+            f"{files_called([file.path for file in files])}: too large for the memory at hand. "
+            "Split it by time, and write JSON as JSON Lines."
+        ) from None
+    # Arrow's allocator would keep what parsing took, and the detector does not use Arrow's.
+    pa.default_memory_pool().release_unused()
     log_tallies(tallies)
-    result = buffer.finish()
-    if len(result) and result.times is not None and result.times.min() < _YEAR:
-        log.warning(
-            "Events dated 1970: %s. Pass --time-format if small numbers are not seconds.",
-            f"{(result.times < _YEAR).sum():,}",
-        )
-    return result
+    events = buffer.finish()
+    warn_of_misreads(events)
+    return events
 
 
 def parquet_layouts(
     paths: Iterable[str | os.PathLike[str]], options: InputOptions
 ) -> list[tuple[str, Layout]]:
     """Return each file with its layout if all are Parquet, for others to read. Else nothing."""
-    files = [file for path in paths for file in _files_at(os.fspath(path))]
-    if not all(map(_is_parquet_file, files)):
+    files = files_at(paths, options)
+    if not all(_is_parquet_file(file.path) for file in files):
         return []
-    return [(table.name, layout) for table, layout in _consistent(_settled(files, options, False))]
+    return [(each.file.path, each.layout) for each in _consistent(_settled(files, options, False))]
 
 
-def log_tallies(tallies: Iterable[tuple[str, Tally]]) -> None:
-    """Log what became of each file's rows, given for the whole file or for parts of it."""
-    files: dict[str, Tally] = {}
-    for name, part in tallies:
-        tally = files.setdefault(name, Tally())
-        tally.events += part.events
-        tally.blank += part.blank
-        tally.invalid += part.invalid
-        tally.first_fault = tally.first_fault or part.first_fault
-    for name, tally in files.items():
-        if tally.blank:
-            log.info("%s: blank rows passed over: %s", name, f"{tally.blank:,}")
-        if tally.invalid:
-            count = f"{tally.invalid:,} invalid row{'s' * (tally.invalid > 1)}"
-            log.warning("%s: skipped %s; the first is at %s.", name, count, tally.first_fault)
-        elif not tally.events:
-            log.warning("%s: holds no events.", name)
-    if any(t.invalid for t in files.values()) and not any(t.events for t in files.values()):
-        raise InputError("Every row is invalid. Run without --skip-invalid to see what to pass.")
-
-
-def _consistent(files: Iterable[tuple[Table, Layout]]) -> Iterator[tuple[Table, Layout]]:
-    """Log each file's mapping, and refuse files with times beside files without."""
+def _consistent(files: Iterable[_Settled]) -> Iterator[_Settled]:
+    """Log each mapping, once for a folder, and refuse files with times beside files without."""
     timed: dict[bool, str] = {}
-    for table, layout in files:
-        timed.setdefault("timestamp" in layout.mapping, table.name)
-        if len(timed) > 1:
-            raise InputError(
-                f"{timed[True]} has times, but {timed[False]} has none. "
-                "Pass --timestamp none to read both without."
-            )
-        log.info("%s: %s", table.name, _summary(layout))
-        yield table, layout
+    logged: set[tuple[str, str]] = set()
+    for settled in files:
+        file, table, layout, _ = settled
+        if layout.mapping:
+            timed.setdefault("timestamp" in layout.mapping, table.name)
+            if len(timed) > 1:
+                raise InputError(
+                    f"{timed[True]} has times, but {timed[False]} has none. "
+                    "Pass --timestamp none to read both without."
+                )
+            source = (file.given, describe(layout.choice.names, layout.mapping))
+            if source not in logged:
+                logged.add(source)
+                name = table.name if file.path == file.given else file.given
+                log.info("%s: %s", name, _summary(layout))
+                for warning in layout.choice.warnings:
+                    log.warning("%s: %s.", table.name, warning)
+        yield settled
 
 
-def _settled(
-    paths: Iterable[str | os.PathLike[str]], options: InputOptions, need_times: bool
-) -> Iterator[tuple[Table, Layout]]:
+def _settled(files: list[File], options: InputOptions, need_times: bool) -> Iterator[_Settled]:
     """Yield each file with its layout. One whose dates are ambiguous waits for the others."""
-    waiting: list[tuple[Table, UnsettledDatesError]] = []
+    waiting: list[tuple[File, Table, InputError]] = []
     orders: set[bool | None] = set()
-    files, empty = [file for path in paths for file in _files_at(os.fspath(path))], []
-    for path in files:
-        name = "standard input" if path == "-" else path
+    empty = []
+    for file in files:
+        name = "standard input" if file.path == "-" else file.path
         try:
-            table = _open(path, name, options)
+            table = _open(Content(file.path, name), options)
         except MappingError as error:
             raise InputError(f"{name}: {error}.") from None
         if table is None:
             empty.append(name)
             continue
+        table.folder_values = file.values
         try:
-            layout = settle(table, options, need_times=need_times)
+            layout, parts = settle(table, options, need_times=need_times)
         except UnsettledDatesError as error:
-            waiting.append((table, error))
+            # A new error, since the traceback of this one holds on to the file's rows.
+            waiting.append((file, table, InputError(str(error))))
         else:
             orders.add(layout.time_rule.day_first)
-            yield table, layout
+            yield _Settled(file, table, layout, parts)
     if files and len(empty) == len(files):
         raise InputError(f"{empty[0]}: it is empty. Check the export that made it.")
-    for name in empty:
-        log.warning("%s: holds no events.", name)
+    if empty:
+        log.warning("%s: holds no events.", files_called(empty))
     orders.discard(None)
-    for table, unsettled in waiting:
+    for file, table, unsettled in waiting:
         if len(orders) != 1:
             raise unsettled
         agreed = replace(options, time_format="day-first" if True in orders else "month-first")
-        yield table, settle(table, agreed, need_times=need_times)
+        yield _Settled(file, table, *settle(table, agreed, need_times=need_times))
 
 
-def _files_at(path: str) -> list[str]:
-    if path == "-" or not os.path.isdir(path):
-        return [path]
-    # Spark and Hive mark what is not data with a leading underscore or dot.
-    files = sorted(
-        str(file)
-        for file in Path(path).rglob("*")
-        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(path).parts)
-    )
-    if not files:
-        raise InputError(f"{path}: the folder holds no files. Check the path.")
-    return files
-
-
-def _open(path: str, name: str, options: InputOptions) -> Table | None:
+def _open(content: Content, options: InputOptions) -> Table | None:
     """Return a file as a table, or None if it is empty."""
-    data = None if _is_parquet_file(path) else read_bytes(path, name)
-    if data is None or data.startswith(_PARQUET):
+    if content.start.startswith(_PARQUET):
         from stream.ingest.files.parquet import ParquetTable
 
-        return ParquetTable(data or path, name)
-    if data.startswith(_WORKBOOKS):
+        return ParquetTable(
+            content.path if content.is_plain_file else content.whole(), content.name
+        )
+    if content.start.startswith(_WORKBOOKS):
         from stream.ingest.files.workbook import open_workbook
 
-        return open_workbook(data, name, options)
-    data = to_utf8(data, name, options.encoding)
-    if data.startswith(b"```"):
-        # Text copied from a chat or a README ends with a code fence too.
-        data = data.rstrip().removesuffix(b"```")
-    if not data or data.isspace():
+        return open_workbook(content.whole(), content.name, options)
+    text = Text(content, options.encoding)
+    if text.is_empty():
         return None
-    return open_json(data, name, options) if is_json(data) else DelimitedTable(data, name, options)
+    return open_json(text, options) if is_json(text) else DelimitedTable(text, options)
 
 
 def _is_parquet_file(path: str) -> bool:
@@ -177,13 +168,14 @@ def _is_parquet_file(path: str) -> bool:
 
 
 def _summary(layout: Layout) -> str:
-    parts = [describe(layout.columns, layout.mapping)]
+    names = layout.choice.names
+    parts = [describe(names, layout.mapping)]
     rule = layout.time_rule
     if rule.day_first is not None:
         parts.append("dates are " + ("day-first" if rule.day_first else "month-first"))
     elif rule.format:
         parts.append(f"times are {rule.format}")
-    mapped = set(layout.mapping.values())
-    if unused := [name for at, name in enumerate(layout.columns) if name and at not in mapped]:
+    used = {*layout.mapping.values(), *layout.choice.filtering}
+    if unused := [name for at, name in enumerate(names) if name and at not in used]:
         parts.append(f"not used: {listed(unused)}")
     return "; ".join(parts)

@@ -1,14 +1,12 @@
-"""Decodes Kafka values into events. No record's fate depends on any other record."""
+"""Decodes Kafka records into events. No record's fate depends on any other record."""
 
 from __future__ import annotations
 
-import codecs
-import logging
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import Enum
+from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 import numpy as np
@@ -16,140 +14,153 @@ from numpy.typing import NDArray
 
 from holoscope.events import Events
 from stream.ingest.fields.columns import Faults
-from stream.ingest.fields.convert import convert_batch, drop_rows
-from stream.ingest.fields.mapping import Mapping, MappingError, choose_by_name, describe, listed
+from stream.ingest.fields.convert import convert_batch, drop_rows, rows_sharing_a_fault
+from stream.ingest.fields.lookup import KEY, is_key
 from stream.ingest.fields.names import FIELDS
-from stream.ingest.fields.nesting import MAX_DEPTH, TOO_DEEP, flatten, is_delete, is_too_deep
+from stream.ingest.fields.nesting import flatten
 from stream.ingest.fields.table import Batch
 from stream.ingest.fields.time_columns import convert_times
-from stream.ingest.fields.times import END_OF_TIME, TimeRule, join_clock
-from stream.ingest.fields.values import ENCODING_OPTION, BadValueError, is_blank, shown
+from stream.ingest.fields.times import END_OF_TIME, TimeRule
+from stream.ingest.fields.values import ENCODING_OPTION, BadValueError, is_blank
+from stream.ingest.limits import MAX_RECORD_BYTES
 from stream.ingest.options import InputOptions
+from stream.ingest.records.framing import Headers, parse_key, parse_value
+from stream.ingest.records.reading import Fields, RecordReader, Skipped
 from stream.ingest.records.registry import RegistryUnavailableError, SchemaRegistry
 
 __all__ = ["Decoded", "RecordDecoder", "RegistryUnavailableError"]
 
-log = logging.getLogger("stream.ingest")
+_decode_plain = msgspec.json.Decoder(Fields).decode
 
-MAX_RECORD_BYTES = 1 << 20
-MAX_FIELDS = 4096
-# A record's set of keys is its shape. These bound what is remembered and logged about shapes.
-_SHAPES_KEPT = 256
-_LONGEST_SHAPE_KEPT = 16_384
-_MAPPINGS_LOGGED = 10
-_FRAME_BYTES = 5
+
+class Record(Protocol):
+    """What is read of a Kafka record besides its value and its time."""
+
+    @property
+    def key(self) -> bytes | None: ...
+
+    @property
+    def headers(self) -> Headers: ...
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """The outcome of each record of a batch.
+    """The outcome of each record of a batch. A record gives all of its events or none.
 
     Attributes:
-        events: The accepted records, in order. All have times.
-        rows: The position in the batch of each event.
-        invalid: The position and reason of each record that cannot be an event, in order.
-        tombstones: The number of records without a value.
-        deletes: The number of change events that remove a row.
+        events: The events of the accepted records, in order. All have times.
+        rows: The position in the batch of each event's record.
+        invalid: The position and reason of each record that cannot be read, in order.
+        skipped: How many sound records gave no event, for each outcome in `Skipped`.
     """
 
     events: Events
     rows: NDArray[np.int64]
     invalid: list[tuple[int, str]]
-    tombstones: int
-    deletes: int
+    skipped: dict[str, int]
 
+    @property
+    def tombstones(self) -> int:
+        """The number of records without a value."""
+        return self.skipped[Skipped.TOMBSTONE]
 
-class _Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """A record's raw fields. A record with just these names is parsed straight into one."""
-
-    user: str | int
-    object: str | int
-    timestamp: int | float | str | None = None
-    rating: int | float | str | None = None
-    weight: int | float | str | None = None
-
-
-class _Skipped(Enum):
-    TOMBSTONE = 1
-    DELETE = 2
-
-
-_decode_plain = msgspec.json.Decoder(_Fields).decode
-_decode_any = msgspec.json.Decoder().decode
+    @property
+    def deletes(self) -> int:
+        """The number of change events that remove a row."""
+        return self.skipped[Skipped.DELETE]
 
 
 class RecordDecoder:
     """Decodes JSON, and Avro or JSON with Schema Registry framing. Use it from one thread."""
 
     def __init__(self, options: InputOptions) -> None:
-        self._options = options
         self._rule = TimeRule.from_options(options)
-        self._registry = (
-            SchemaRegistry(options.schema_registry) if options.schema_registry else None
+        self._registry = SchemaRegistry(options) if options.schema_registry else None
+        self._reader = RecordReader(options)
+        self._uses_key = any(map(is_key, options.names()))
+        self._plain = not options.where and all(
+            getattr(options, field) in (None, field) for field in FIELDS
         )
-        self._plain = all(getattr(options, field) in (None, field) for field in FIELDS)
-        self._shapes: dict[tuple[str, ...], tuple[str | None, ...] | str] = {}
-        self._logged: set[str] = set()
+        # An id that the user named may be the text of a list, which takes the long way.
+        self._may_hold_text_lists = bool(options.user or options.object)
 
     def decode(
-        self, values: Sequence[bytes | None], record_times_ms: Sequence[int] | NDArray[np.integer]
+        self,
+        values: Sequence[bytes | None],
+        record_times_ms: Sequence[int] | NDArray[np.integer],
+        records: Sequence[Record] | None = None,
     ) -> Decoded:
         """Decode a batch. An event without a timestamp takes its record's time.
+
+        Args:
+            records: The record of each value, for its key and headers.
 
         Raises:
             RegistryUnavailableError: A schema cannot be fetched. Decode the same batch later.
         """
         if self._registry:
             self._registry.forget_refusals()
-        records: list[_Fields] = []
-        others: dict[int, _Skipped | str] = {}
+        found: list[Fields] = []
+        counts = np.ones(len(values), np.int64)
+        invalid: dict[int, str] = {}
+        skipped: Counter[str] = Counter()
         longest_plain = MAX_RECORD_BYTES if self._plain else 0
+        text_lists = self._may_hold_text_lists
         for position, value in enumerate(values):
-            if value and len(value) <= longest_plain:
+            if value and len(value) <= longest_plain and not (text_lists and b"[" in value):
                 try:
-                    records.append(_decode_plain(value))
+                    found.append(_decode_plain(value))
                     continue
                 except (msgspec.DecodeError, UnicodeError):
                     pass
             try:
-                outcome = self._read(value)
+                outcome = self._read(value, records[position] if records else None)
             except BadValueError as error:
-                others[position] = str(error)
+                invalid[position], counts[position] = _reason(error), 0
+                continue
+            if isinstance(outcome, list):
+                found += outcome
+                if len(outcome) > 1:
+                    counts[position] = len(outcome)
             else:
-                if isinstance(outcome, _Fields):
-                    records.append(outcome)
-                else:
-                    others[position] = outcome
+                skipped[outcome] += 1
+                counts[position] = 0
 
-        positions = np.delete(np.arange(len(values)), list(others))
+        positions = np.repeat(np.arange(len(values)), counts)
         faults: Faults = {}
-        events, kept = self._convert(records, positions, record_times_ms, faults)
-        invalid = [(at, reason) for at, reason in others.items() if isinstance(reason, str)]
-        invalid += [(int(positions[row]), _reason(fault)) for row, fault in faults.items()]
-        skipped = list(others.values())
-        return Decoded(
-            events,
-            positions[kept],
-            sorted(invalid),
-            skipped.count(_Skipped.TOMBSTONE),
-            skipped.count(_Skipped.DELETE),
-        )
+        events, kept = self._convert(found, positions, record_times_ms, faults)
+        for row in sorted(faults):
+            invalid.setdefault(int(positions[row]), _reason(faults[row]))
+        outcomes = {each.value: skipped[each] for each in Skipped}
+        return Decoded(events, positions[kept], sorted(invalid.items()), outcomes)
+
+    def _read(self, value: bytes | None, record: Record | None) -> list[Fields] | Skipped:
+        if value is None:
+            return Skipped.TOMBSTONE
+        raw_key, headers = (record.key, record.headers) if record else (None, ())
+        key: dict[str, Any] = {}
+        if self._uses_key:
+            try:
+                key = flatten({KEY: parse_key(raw_key, headers, self._registry)})
+            except BadValueError as error:
+                key = {KEY: error}
+        return self._reader.read(parse_value(value, headers, self._registry), key)
 
     def _convert(
         self,
-        records: list[_Fields],
+        found: list[Fields],
         positions: NDArray[np.int64],
         record_times_ms: Sequence[int] | NDArray[np.integer],
         faults: Faults,
     ) -> tuple[Events, NDArray[np.int64]]:
-        if not records:
+        if not found:
             return Events.empty(), positions
-        batch: Batch = {field: list(map(attrgetter(field), records)) for field in FIELDS}
+        batch: Batch = {field: list(map(attrgetter(field), found)) for field in FIELDS}
         stamps = batch.pop("timestamp")
         for field in ("rating", "weight"):
-            if batch[field].count(None) == len(records):
+            if batch[field].count(None) == len(found):
                 del batch[field]
-        events = convert_batch(batch, self._rule, faults, decimal_comma=False, allow_nan=False)
+        converted = convert_batch(batch, self._rule, faults, decimal_comma=False, allow_nan=False)
 
         if set(map(type, stamps)) <= {int, float}:
             times = convert_times(stamps, self._rule, faults)
@@ -163,87 +174,7 @@ class RecordDecoder:
                 faults.setdefault(own[row], fault)
             for row in np.flatnonzero(~((times >= 0) & (times < END_OF_TIME))).tolist():
                 faults.setdefault(row, BadValueError("neither the event nor its record has a time"))
-        return drop_rows(replace(events, times=times), faults)
-
-    def _read(self, value: bytes | None) -> _Fields | _Skipped:
-        if value is None:
-            return _Skipped.TOMBSTONE
-        record = self._parse(value)
-        if isinstance(record, list):
-            record = {str(position): each for position, each in enumerate(record, 1)}
-        if not isinstance(record, dict):
-            raise BadValueError(f"expected a JSON object, found {shown(record)}")
-        if is_delete(record):
-            return _Skipped.DELETE
-        if record.get("payload", True) is None and record.keys() == {"schema", "payload"}:
-            return _Skipped.TOMBSTONE
-        flat: dict[Any, Any] = flatten(record)
-        if len(flat) > MAX_FIELDS:
-            raise BadValueError(f"the record has more than {MAX_FIELDS:,} fields")
-        shape = tuple(flat)
-        paths = self._shapes.get(shape) or self._map(shape)
-        if isinstance(paths, str):
-            raise BadValueError(paths)
-        user, target, stamp, rating, weight, clock = map(flat.get, paths)
-        if paths[-1] is not None:
-            stamp = join_clock(stamp, clock)
-        return _Fields(user, target, stamp, rating, weight)  # type: ignore[arg-type]
-
-    def _parse(self, value: bytes) -> Any:
-        if not value:
-            raise BadValueError("the value is empty")
-        if len(value) > MAX_RECORD_BYTES:
-            raise BadValueError(f"the value is larger than {MAX_RECORD_BYTES:,} bytes")
-        if value[0] == 0 and len(value) >= _FRAME_BYTES:
-            if self._registry is None:
-                raise BadValueError("the value has Schema Registry framing", "--schema-registry")
-            read_avro = self._registry.reader(int.from_bytes(value[1:_FRAME_BYTES], signed=True))
-            value = value[_FRAME_BYTES:]
-            if read_avro:
-                return read_avro(value)
-        try:
-            record = _decode_any(value.removeprefix(codecs.BOM_UTF8))
-        except UnicodeError:
-            raise BadValueError("the value is not UTF-8 text") from None
-        except msgspec.DecodeError as error:
-            raise BadValueError(f"the value is not valid JSON ({error})") from None
-        except RecursionError:
-            raise BadValueError(TOO_DEEP) from None
-        if value.count(b"{") + value.count(b"[") > MAX_DEPTH and is_too_deep(record):
-            raise BadValueError(TOO_DEEP)
-        return record
-
-    def _map(self, shape: tuple[str, ...]) -> tuple[str | None, ...] | str:
-        """Return the path of each field in records of this shape, or why there is none."""
-        paths: tuple[str | None, ...] | str
-        try:
-            mapping = choose_by_name(shape, self._options, one_record=True)
-        except MappingError as error:
-            paths = str(error)
-        else:
-            paths = tuple(
-                shape[mapping[each]] if each in mapping else None for each in (*FIELDS, "clock")
-            )
-            self._log(shape, mapping)
-        if len(self._shapes) >= _SHAPES_KEPT:
-            self._shapes.clear()
-        if len(shape) + sum(map(len, shape)) <= _LONGEST_SHAPE_KEPT:
-            self._shapes[shape] = paths
-        return paths
-
-    def _log(self, shape: tuple[str, ...], mapping: Mapping) -> None:
-        summary = describe(shape, mapping)
-        if summary in self._logged or len(self._logged) >= _MAPPINGS_LOGGED:
-            return
-        self._logged.add(summary)
-        if unused := [path for at, path in enumerate(shape) if at not in mapping.values()]:
-            summary += f"; not used: {listed(unused)}"
-        if "timestamp" in mapping or self._options.timestamp == "none":
-            log.info("Records: %s", summary)
-        else:
-            log.warning(
-                "Records: %s. They take Kafka's time unless --timestamp names one.", summary
-            )
+        return drop_rows(converted._replace(times=times), rows_sharing_a_fault(positions, faults))
 
 
 def _reason(fault: BadValueError) -> str:

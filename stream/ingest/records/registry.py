@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import base64
-import io
 import json
-from collections.abc import Callable
+import re
+import ssl
+from contextlib import suppress
 from http.client import HTTPException
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import Request, urlopen
+from uuid import UUID
 
 from stream.errors import InputError
 from stream.ingest.fields.values import BadValueError, shown
+from stream.ingest.options import InputOptions
+
+if TYPE_CHECKING:
+    from stream.ingest.records.avro import AvroReader
 
 __all__ = ["RegistryUnavailableError", "SchemaRegistry"]
 
@@ -21,8 +27,8 @@ TIMEOUT_SECONDS = 5.0
 _MAX_ANSWER_BYTES = 1 << 24
 # The registry's own codes for an unknown subject, version and schema.
 _NOT_FOUND = (40401, 40402, 40403)
-
-AvroReader = Callable[[bytes], Any]
+# How a server answers a request of a kind that it does not have.
+_NO_SUCH_ROUTE = (400, 404, 405, 501)
 
 
 class RegistryUnavailableError(Exception):
@@ -32,32 +38,30 @@ class RegistryUnavailableError(Exception):
 class SchemaRegistry:
     """A schema never changes under its id, so each is fetched once."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, options: InputOptions) -> None:
         try:
-            import fastavro
+            import fastavro  # noqa: F401
         except ImportError:
             raise InputError(
                 "--schema-registry needs the Avro extra: pip install 'holoscope[avro]'"
             ) from None
-        self._avro = fastavro
-        parts = urlsplit(url)
+        parts = urlsplit(options.schema_registry or "")
         self._url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        self._login = None
-        if parts.username is not None:
-            login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
-            self._login = "Basic " + base64.b64encode(login.encode()).decode()
-        self._readers: dict[int, AvroReader | None] = {}
-        self._refused: dict[int, str] = {}
+        self._login = _authorization(parts.username, parts.password, options.schema_registry_token)
+        self._trust = _trust(options.schema_registry_ca, parts.scheme)
+        self._readers: dict[int | UUID, AvroReader | None] = {}
+        self._refused: dict[int | UUID, str] = {}
 
     def forget_refusals(self) -> None:
         """Ask again about ids that were unknown, since they may have been registered since."""
         self._refused.clear()
 
-    def reader(self, schema_id: int) -> AvroReader | None:
-        """Return the function that decodes a schema's Avro payloads, or None for a JSON schema."""
+    def reader(self, schema_id: int | UUID) -> AvroReader | None:
+        """Return the reader of a schema's Avro payloads, or None for a JSON schema."""
         if schema_id not in self._readers and schema_id not in self._refused:
+            kind = "guids" if isinstance(schema_id, UUID) else "ids"
             try:
-                self._readers[schema_id] = self._build(self._get(f"/schemas/ids/{schema_id}"))
+                self._readers[schema_id] = self._build(self._get(f"/schemas/{kind}/{schema_id}"))
             except BadValueError as error:
                 self._refused[schema_id] = f"schema {schema_id} {error}"
         if schema_id in self._refused:
@@ -65,97 +69,99 @@ class SchemaRegistry:
         return self._readers[schema_id]
 
     def _build(self, answer: dict[str, Any]) -> AvroReader | None:
+        from stream.ingest.records.avro import AvroReader
+
         kind = answer.get("schemaType", "AVRO")
         if kind == "JSON":
             return None
         if kind != "AVRO":
             raise BadValueError(f"is {shown(kind)}; only Avro and JSON can be read")
-        named: dict[str, Any] = {}
         try:
-            schema = self._parse(answer, named, set())
-            _smallest_size(schema, named, ())
-        except (RegistryUnavailableError, BadValueError):
-            raise
-        except Exception as error:
+            return AvroReader(self._with_references(answer, set()))
+        except (LookupError, RecursionError, TypeError, ValueError) as error:
             raise BadValueError(f"is not valid Avro ({shown(error)})") from None
 
-        def read(payload: bytes) -> Any:
-            stream = io.BytesIO(payload)
-            try:
-                record = self._avro.schemaless_reader(stream, schema, None)
-            # fastavro has no error class of its own for damaged data.
-            except Exception as error:
-                raise BadValueError(
-                    f"the Avro data does not fit its schema ({type(error).__name__})"
-                ) from None
-            if stream.read(1):
-                raise BadValueError("the Avro data is longer than its schema allows")
-            return record
-
-        return read
-
-    def _parse(self, answer: dict[str, Any], named: dict[str, Any], seen: set[str]) -> Any:
+    def _with_references(self, answer: dict[str, Any], seen: set[str]) -> list[Any]:
+        schemas = []
         for reference in answer.get("references") or ():
             subject = quote(reference["subject"], safe="")
             path = f"/subjects/{subject}/versions/{int(reference['version'])}?deleted=true"
             if path not in seen:
                 seen.add(path)
-                self._parse(self._get(path), named, seen)
-        return self._avro.parse_schema(json.loads(answer["schema"]), named)
+                schemas += self._with_references(self._get(path), seen)
+        return [*schemas, json.loads(answer["schema"])]
 
     def _get(self, path: str) -> dict[str, Any]:
+        status, answer = self._ask(path)
+        if status == 200 and "schema" in answer:
+            return answer
+        # A 404 without the registry's code comes from a proxy or a wrong URL.
+        if status == 404 and answer.get("error_code") in _NOT_FOUND:
+            raise BadValueError("is not in the Schema Registry")
+        if status in _NO_SUCH_ROUTE and path.startswith("/schemas/guids/"):
+            # If it answers for an id, the registry is there, and waiting would never end.
+            with suppress(BadValueError):
+                self._get("/schemas/ids/1")
+            raise BadValueError("is named by a GUID, which this Schema Registry cannot look up")
+        advice = "the registry and --schema-registry"
+        if status in (401, 403):
+            advice = "--schema-registry-token, or the user and password in --schema-registry"
+        raise RegistryUnavailableError(
+            f"the Schema Registry at {self._url} answered HTTP {status} without a schema. "
+            f"Check {advice}"
+        )
+
+    def _ask(self, path: str) -> tuple[int, dict[str, Any]]:
         request = Request(self._url + path)
         if self._login:
             request.add_unredirected_header("Authorization", self._login)
         try:
             try:
-                response = urlopen(request, timeout=TIMEOUT_SECONDS)
+                response = urlopen(request, timeout=TIMEOUT_SECONDS, context=self._trust)
             except HTTPError as refusal:
                 response = refusal
             with response:
                 status, body = response.status, response.read(_MAX_ANSWER_BYTES)
         except (OSError, HTTPException) as error:
             cause = getattr(error, "reason", error)
+            advice = ""
+            if isinstance(cause, ssl.SSLError) and re.search("issuer|self.signed", str(cause)):
+                advice = ". Pass --schema-registry-ca with its authority's certificate"
             raise RegistryUnavailableError(
-                f"cannot reach the Schema Registry at {self._url}: {cause}"
+                f"cannot reach the Schema Registry at {self._url}: {cause}{advice}"
             ) from None
         try:
-            answer = dict(json.loads(body))
+            return status, dict(json.loads(body))
         except (ValueError, TypeError):
-            answer = {}
-        if status == 200 and "schema" in answer:
-            return answer
-        # A 404 without the registry's code comes from a proxy or a wrong URL.
-        if status == 404 and answer.get("error_code") in _NOT_FOUND:
-            raise BadValueError("is not in the Schema Registry")
-        advice = "the user and password in" if status in (401, 403) else "the registry and"
-        raise RegistryUnavailableError(
-            f"the Schema Registry at {self._url} answered HTTP {status} without a schema. "
-            f"Check {advice} --schema-registry"
+            return status, {}
+
+
+def _authorization(user: str | None, password: str | None, token: str | None) -> str | None:
+    if token and user is not None:
+        raise InputError(
+            "--schema-registry has a user, and --schema-registry-token is set too. Keep one login."
         )
+    if token:
+        if not re.fullmatch(r"[!-~]+", token.strip()):
+            raise InputError("--schema-registry-token must be the token alone, without spaces.")
+        return f"Bearer {token.strip()}"
+    if user is None:
+        return None
+    login = f"{unquote(user)}:{unquote(password or '')}"
+    return "Basic " + base64.b64encode(login.encode()).decode()
 
 
-def _smallest_size(schema: Any, named: dict[str, Any], inside: tuple[str, ...]) -> int:
-    """Return a lower bound on a value's bytes; refuse schemas whose data can be unbounded work.
-
-    A few bytes could otherwise claim billions of empty items, or overflow the decoder's stack.
-    """
-    if isinstance(schema, list):
-        return 1 + min(_smallest_size(branch, named, inside) for branch in schema)
-    if isinstance(schema, str):
-        if schema in inside:
-            raise BadValueError("is recursive, which is not supported")
-        return (
-            _smallest_size(named[schema], named, inside)
-            if schema in named
-            else int(schema != "null")
+def _trust(ca_file: str | None, scheme: str) -> ssl.SSLContext | None:
+    if not ca_file:
+        return None
+    if scheme != "https":
+        raise InputError(
+            "--schema-registry-ca needs a --schema-registry that starts with https://."
         )
-    kind = schema["type"]
-    if kind in ("record", "error"):
-        inside = (*inside, schema["name"])
-        return sum(_smallest_size(field["type"], named, inside) for field in schema["fields"])
-    if kind == "array" and not _smallest_size(schema["items"], named, inside):
-        raise BadValueError("has an array of empty items, which is not supported")
-    if kind == "map":
-        _smallest_size(schema["values"], named, inside)
-    return int(schema["size"]) if kind == "fixed" else int(kind != "null")
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(
+            f"--schema-registry-ca: cannot use {ca_file}: {cause}. Pass a PEM file."
+        ) from None

@@ -1,10 +1,13 @@
+import json
 import math
+from types import SimpleNamespace
 
 import pytest
 
 from stream.errors import InputError
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
+from stream.ingest.records.decoder import RecordDecoder
 
 
 def _rows(events):
@@ -47,3 +50,15 @@ def refusal(read):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture
+def consume():
+    """Decode values as one batch of Kafka records, stamped 1,600,000,000 s, with the same key."""
+
+    def consume(*values, key=None, headers=(), **options):
+        raw = [each if isinstance(each, bytes) else json.dumps(each).encode() for each in values]
+        records = [SimpleNamespace(key=key, headers=headers)] * len(raw)
+        return RecordDecoder(InputOptions(**options)).decode(raw, [16 * 10**11] * len(raw), records)
+
+    return consume

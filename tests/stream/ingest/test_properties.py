@@ -167,7 +167,7 @@ def test_a_records_outcome_does_not_depend_on_its_batch(rows_of, batch):
         weights = [1] * len(decoded.events) if weights is None else weights.tolist()
         accepted = zip(rows_of(decoded.events), weights, strict=True)
         found = dict(zip(decoded.rows.tolist(), accepted, strict=True)) | dict(decoded.invalid)
-        assert len(decoded.rows) + len(decoded.invalid) + decoded.tombstones == len(part)
+        assert len(found) + sum(decoded.skipped.values()) == len(part)
         return [found.get(position) for position in range(len(part))]
 
     assert outcomes(batch) == [outcomes([value])[0] for value in batch]

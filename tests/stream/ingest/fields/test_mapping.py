@@ -105,3 +105,17 @@ def test_the_user_decides_whether_a_row_of_words_is_a_header(read, header, count
 )
 def test_a_wrong_option_gets_a_message(refusal, options, message):
     assert message in refusal("user,item\n7,9", **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "advice"),
+    [
+        ("a,b,c\n1,2,3", {"need_times": True}, ["Pass --user, --object and --timestamp"]),
+        ("a,b,c\n1,2,3", {"user": "x", "rating": "y"}, ['"x" or "y"', "--object and --rating"]),
+        ("a,b,c\n1,2,1700000000", {}, ["Pass --user and --object", 'Pass --timestamp "c"']),
+        ("author,member,b,stars,score\n1,2,3,4,5", {}, ["--user", "--object", "--rating"]),
+    ],
+)
+def test_everything_that_is_missing_is_asked_for_at_once(refusal, content, options, advice):
+    message = refusal(content, **options)
+    assert [each for each in advice if each not in message] == []

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 # 2024-01-31 13:05:09 UTC, and the midnight before it.
@@ -44,6 +46,15 @@ def times(read):
         "Wed Jan 31 13:05:09 +0000 2024",
         "31/Jan/2024:06:05:09 -0700",
         "Wed Jan 31 2024 14:05:09 GMT+0100 (Central European Time)",
+        "[2024,1,31,13,5,9]",
+        "[2024, 1, 31, 13, 5, 9, 0]",
+        "2024-01-31 14:05:09 Europe/Paris",
+        "2024-01-31T08:05:09[America/New_York]",
+        "2024-01-31T10:05:09 America/Argentina/Buenos_Aires",
+        "2024-01-31T14:05:09+01:00 Europe/Paris",
+        "2024-01-31 14:05:09 +0100 CET",
+        "2024-01-31 05:05:09 PST",
+        "Wed Jan 31 14:05:09 CET 2024",
     ],
 )
 def test_every_spelling_of_a_moment_gives_that_moment(times, text):
@@ -141,3 +152,35 @@ def test_the_hours_around_a_change_of_clocks_get_their_own_offsets(times):
 
 def test_a_zone_abbreviation_is_not_guessed(refusal):
     assert "Pass --timezone" in refusal(log("2024-01-31 08:05:09 CST"))
+
+
+@pytest.mark.parametrize(
+    ("parts", "seconds"),
+    [
+        ([2024, 1, 31], MIDNIGHT),
+        ([2024, 1, 31, 13, 5], MOMENT - 9),
+        ([2024, 1, 31, 13, 5, 9, 500_000_000], MOMENT + 0.5),
+    ],
+)
+def test_a_time_written_as_an_array_is_local(read, consume, parts, seconds):
+    record = {"user": "u", "object": ["a", "b", "c"], "timestamp": parts}
+    expected = [seconds - 3600] * 3
+    assert [row[2] for row in read(json.dumps(record), timezone="+01:00")] == expected
+    assert consume(record, timezone="+01:00").events.times.tolist() == expected
+
+
+def test_a_date_and_a_time_of_day_may_each_be_an_array(consume):
+    record = {"user": "u", "object": "o", "day": [2024, 1, 31], "at": [13, 5, 9]}
+    assert consume(record, timestamp="day+at").events.times.tolist() == [MOMENT]
+
+
+def test_the_users_zone_outranks_the_usual_meaning_of_an_abbreviation(times):
+    assert times("2024-01-31 21:05:09 PST", timezone="Asia/Manila") == [MOMENT]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["3 days ago", "13:05:09", "[2024,13,31]", "1969-12-31", "-1", "2024-01-31 10:00 Mars/Base"],
+)
+def test_no_option_is_advised_for_a_time_that_none_can_read(refusal, text):
+    assert "--" not in refusal(log(text))

@@ -98,7 +98,8 @@ def test_a_stray_quote_does_not_swallow_the_rows_after_it(read, refusal, caplog)
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("u,o,soon,5,", 'cannot read "soon" as a time. Pass --time-format, or --skip-invalid'),
+        ("u,o,soon,5,", 'cannot read "soon" as a time. Correct it, or pass --skip-invalid'),
+        ("u,o,2024|1|5,5,", 'cannot read "2024|1|5" as a time. Pass --time-format, or --skip-inv'),
         ("u,o,,5,", "the timestamp is empty"),
         (" ,o,1700000000,5,", "the user is empty"),
         ("u,o,1700000000,good,", 'cannot read "good" as a rating'),

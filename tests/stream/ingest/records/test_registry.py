@@ -1,12 +1,15 @@
 import io
 import json
+import ssl
 import sys
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from uuid import UUID
 
 import fastavro
 import pytest
+import trustme
 
 from stream.errors import InputError
 from stream.ingest.options import InputOptions
@@ -28,6 +31,19 @@ REVIEW = record(
 ROW = {"user": 7, "item": "x", "time": datetime(2023, 11, 14, 22, 13, 20, tzinfo=UTC), "stars": 4.0}
 EVENT = ("7", "x", 1_700_000_000, 4)
 ENVELOPE = record("Envelope", before=["null", "Review"], after=["null", "Review"], op="string")
+ODD = record(
+    "Odd",
+    user="long",
+    item="string",
+    ends={"type": "long", "logicalType": "timestamp-micros"},
+    session={"type": "string", "logicalType": "uuid"},
+    price={"type": "bytes", "logicalType": "decimal", "precision": 2, "scale": 5},
+    note="string",
+)
+for field in ODD["fields"]:
+    field["default"] = None
+BASKET = record("Basket", user="long", lines={"type": "array", "items": record("Line", sku="long")})
+GUID = UUID("01234567-89ab-cdef-0123-456789abcdef")
 ANSWERS = {
     "/schemas/ids/1": {"schema": json.dumps(REVIEW)},
     "/schemas/ids/2": {"schema": "{}", "schemaType": "JSON"},
@@ -40,6 +56,18 @@ ANSWERS = {
     "/schemas/ids/5": {"schema": json.dumps(record("Node", next=["null", "Node"]))},
     "/schemas/ids/6": {"schema": json.dumps({"type": "array", "items": "null"})},
     "/schemas/ids/7": {"schema": '{"type": "nonsense"}'},
+    "/schemas/ids/8": {
+        "schema": json.dumps(["shop.View", "Review"]),
+        "references": [
+            {"name": "shop.View", "subject": "view", "version": 1},
+            {"name": "Review", "subject": "shop/review", "version": 1},
+        ],
+    },
+    "/subjects/view/versions/1": {"schema": json.dumps(record("shop.View", url="string"))},
+    "/schemas/ids/9": {"schema": json.dumps(ODD)},
+    "/schemas/ids/10": {"schema": '"string"'},
+    "/schemas/ids/11": {"schema": json.dumps(BASKET)},
+    f"/schemas/guids/{GUID}": {"schema": json.dumps(REVIEW)},
 }
 
 
@@ -50,6 +78,8 @@ class Handler(BaseHTTPRequestHandler):
             return
         answer = ANSWERS.get(self.path.partition("?")[0])
         status, body = (200, answer) if answer else (404, {"error_code": 40403})
+        if self.server.is_old and "guids" in self.path:
+            status, body = 404, {"error_code": 404}
         if self.server.outage:
             status, body = self.server.outage, "<html>a proxy's page</html>"
         self.send_response(status)
@@ -64,7 +94,7 @@ class Handler(BaseHTTPRequestHandler):
 def registry(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.outage = [], None
+        server.requests, server.outage, server.is_old = [], None, False
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
@@ -81,9 +111,9 @@ def framed(schema_id, payload):
     return b"\0" + schema_id.to_bytes(4) + payload
 
 
-def avro(row=ROW):
+def avro(row=ROW, schema=REVIEW):
     file = io.BytesIO()
-    fastavro.schemaless_writer(file, REVIEW, row)
+    fastavro.schemaless_writer(file, schema, row)
     return file.getvalue()
 
 
@@ -139,3 +169,93 @@ def test_a_missing_extra_is_named_at_the_start(monkeypatch):
     monkeypatch.setitem(sys.modules, "fastavro", None)
     with pytest.raises(InputError, match=r"holoscope\[avro\]"):
         RecordDecoder(InputOptions(schema_registry="http://127.0.0.1"))
+
+
+@pytest.fixture
+def url(registry):
+    return f"http://127.0.0.1:{registry.server_port}"
+
+
+def test_a_union_of_references_is_read_and_its_branches_can_be_told_apart(consume, url, rows_of):
+    view, review = framed(8, b"\0\2/"), framed(8, b"\2" + avro())
+    assert rows_of(consume(review, schema_registry=url).events) == [EVENT]
+    decoded = consume(view, review, schema_registry=url, where=("@type=Review",))
+    assert (rows_of(decoded.events), decoded.skipped["filtered"]) == ([EVENT], 1)
+
+
+def test_wrong_defaults_and_odd_values_matter_only_in_fields_that_are_used(consume, url):
+    plain = record("Odd", user="long", item="string", ends="long", **dict.fromkeys("abc", "bytes"))
+    row = {"user": 7, "item": "x", "ends": 2**63 - 1, "a": b"", "b": b"\1", "c": b"\xff"}
+    value = framed(9, avro(row, plain))
+    assert consume(value, schema_registry=url).events.users.to_pylist() == ["7"]
+    for option, reason in [
+        ({"timestamp": "ends"}, "not a valid Avro timestamp-micros"),
+        ({"user": "session"}, "the user is empty"),
+        ({"object": "note"}, "the object is not UTF-8 text"),
+    ]:
+        assert reason in consume(value, schema_registry=url, **option).invalid[0][1]
+
+
+def test_an_avro_array_gives_an_event_for_each_item(consume, url):
+    value = framed(11, avro({"user": 7, "lines": [{"sku": 1}, {"sku": 2}]}, BASKET))
+    decoded = consume(value, schema_registry=url, object="lines.sku")
+    assert (decoded.events.objects.to_pylist(), decoded.rows.tolist()) == (["1", "2"], [0, 0])
+
+
+@pytest.mark.parametrize(
+    ("key", "field"), [(framed(10, b"\0027"), "@key"), (framed(1, avro()), "@key.user")]
+)
+def test_an_avro_key_is_read(consume, url, key, field):
+    decoded = consume({"item": "x"}, key=key, schema_registry=url, user=field)
+    assert decoded.events.users.to_pylist() == ["7"]
+
+
+@pytest.mark.parametrize("in_header", [False, True])
+def test_a_schema_may_be_named_by_its_guid(consume, registry, url, rows_of, in_header):
+    frame = b"\1" + GUID.bytes
+    value, headers = (avro(), [("__value_schema_id", frame)]) if in_header else (frame + avro(), [])
+    assert rows_of(consume(value, headers=headers, schema_registry=url).events) == [EVENT]
+    assert "GUID. Pass --schema-registry" in consume(value, headers=headers).invalid[0][1]
+    registry.is_old = True
+    assert "GUID" in consume(value, headers=headers, schema_registry=url).invalid[0][1]
+    registry.outage = 404
+    with pytest.raises(RegistryUnavailableError):
+        consume(value, headers=headers, schema_registry=url)
+
+
+def test_a_registry_is_trusted_by_a_ca_file_and_given_a_bearer_token(consume, tmp_path, registry):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    accept = registry.get_request
+
+    def accept_with_tls():
+        connection, address = accept()
+        return context.wrap_socket(connection, server_side=True), address
+
+    registry.get_request = accept_with_tls
+    login = {
+        "schema_registry": f"https://127.0.0.1:{registry.server_port}",
+        "schema_registry_token": "secret\n",
+    }
+    with pytest.raises(RegistryUnavailableError, match="Pass --schema-registry-ca"):
+        consume(framed(1, avro()), **login)
+    decoded = consume(framed(1, avro()), schema_registry_ca=str(tmp_path / "ca.pem"), **login)
+    assert (len(decoded.events), registry.requests) == (1, [("/schemas/ids/1", "Bearer secret")])
+    assert "secret" not in repr(InputOptions(**login))
+
+
+@pytest.mark.parametrize(
+    ("address", "options", "cause"),
+    [
+        ("https://127.0.0.1", {"schema_registry_ca": __file__}, "holds no certificate"),
+        ("https://127.0.0.1", {"schema_registry_ca": "absent.pem"}, "No such file"),
+        ("http://127.0.0.1", {"schema_registry_ca": __file__}, "starts with https"),
+        ("http://a:b@127.0.0.1", {"schema_registry_token": "t"}, "Keep one login"),
+        ("http://127.0.0.1", {"schema_registry_token": "Bearer t"}, "the token alone"),
+        (None, {"schema_registry_token": "t"}, "needs --schema-registry"),
+    ],
+)
+def test_a_login_that_cannot_work_is_refused_at_the_start(address, options, cause):
+    with pytest.raises(InputError, match=cause):
+        RecordDecoder(InputOptions(schema_registry=address, **options))

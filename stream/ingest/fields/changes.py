@@ -1,0 +1,59 @@
+"""Knows Debezium's change events: which remove a row, and which only copy an old one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+ENVELOPES = ("after", "payload", "payload.after")
+"""Where a change event keeps its row."""
+
+SNAPSHOT_ADVICE = (
+    "they carry the time of the snapshot, not of the event. "
+    "To use them, pass --timestamp with a column of the table"
+)
+
+# The values of each field that mark a row which was copied when the connector started.
+_SNAPSHOT_MARKS = {
+    "op": frozenset(["r"]),
+    "source.snapshot": frozenset(
+        "true first last incremental first_in_data_collection last_in_data_collection".split()  # noqa: SIM905
+    ),
+}
+# The transform that unwraps a change event adds the envelope's fields under these names.
+_UNWRAPPED = {"__op": "op", "__source_snapshot": "source.snapshot", "__snapshot": "source.snapshot"}
+_CONNECTORS_TIME = re.compile(r"(payload\.)?(source\.|__source_|__)?ts_(ms|us|ns|sec|usec)")
+
+
+def is_delete(record: dict[str, Any]) -> bool:
+    """Tell whether a record is a change event that removes a row, or all rows."""
+    payload = record.get("payload")
+    change = payload if isinstance(payload, dict) else record
+    if change.get("__deleted") in ("true", True):
+        return True
+    if change.get("after") is not None:
+        return False
+    if "op" in change:
+        enveloped = (
+            "before" in change or "after" in change or isinstance(change.get("source"), dict)
+        )
+        return enveloped and change["op"] in ("d", "t")
+    return "after" in change and isinstance(change.get("before"), dict)
+
+
+def snapshot_marks(columns: Sequence[str]) -> dict[int, frozenset[str]]:
+    """Return the columns that tell a snapshot row, each with the values that do."""
+    names = [column.removeprefix("payload.") for column in columns]
+    if any(name.partition(".")[0] == "after" for name in names):
+        return {
+            at: _SNAPSHOT_MARKS[name] for at, name in enumerate(names) if name in _SNAPSHOT_MARKS
+        }
+    return {
+        at: _SNAPSHOT_MARKS[_UNWRAPPED[name]] for at, name in enumerate(names) if name in _UNWRAPPED
+    }
+
+
+def is_connectors_time(column: str) -> bool:
+    """Tell whether a column of a change event says when the connector saw the row."""
+    return _CONNECTORS_TIME.fullmatch(column) is not None

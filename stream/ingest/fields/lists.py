@@ -1,0 +1,141 @@
+"""Turns one record into an event for each item of its lists."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from stream.ingest.fields.dates import is_time_array
+from stream.ingest.fields.names import IDS
+from stream.ingest.fields.nesting import TOO_DEEP, Path, flatten, opened
+from stream.ingest.fields.values import BadValueError, NoFieldsError, is_blank, is_missing, shown
+from stream.ingest.limits import MAX_DEPTH
+
+# The raw values of one event, by field.
+Event: TypeAlias = dict[str, Any]
+
+_QUOTED_ITEMS = re.compile(r"""\s*\[\s*["'{]""")
+
+
+@dataclass
+class _Step:
+    """A place that paths pass through or end at.
+
+    Attributes:
+        ending: The fields whose value is here.
+        passing: Those, and the fields whose value is further on.
+        is_list: Whether lists are expected here, so that a blank is one without items.
+    """
+
+    ending: list[str] = field(default_factory=list)
+    passing: list[str] = field(default_factory=list)
+    further: dict[Any, _Step] = field(default_factory=dict)
+    is_list: bool = False
+    leads_to_id: bool = False
+
+
+class Walk:
+    """Follows the paths of some fields through a record.
+
+    A list on the way to the user or the object gives an event for each item, and the values outside
+    that list are shared by all of them. Any other list on the way gives a tuple of values.
+    """
+
+    def __init__(self, paths: dict[str, Path], lists: Collection[Path], most_events: int) -> None:
+        self._most_events = most_events
+        self._start = _Step()
+        for name, path in paths.items():
+            step = self._start
+            for length, key in enumerate(path, 1):
+                step = step.further.setdefault(key, _Step(is_list=path[:length] in lists))
+                step.passing.append(name)
+                step.leads_to_id |= name in IDS
+            step.ending.append(name)
+
+    def events_in(self, cells: Sequence[Any] | dict[int, Any]) -> list[Event]:
+        """Return the events of a record, given its values by column, or raise `BadValueError`."""
+        steps = self._start.further.items()
+        return _joined({}, [self._at(cells[column], step, 0) for column, step in steps])
+
+    def _at(self, value: object, step: _Step, depth: int) -> list[Event]:
+        if (
+            step.is_list
+            and step.leads_to_id
+            and (is_missing(value) or type(value) is NoFieldsError)
+        ):
+            return []
+        if step.is_list and not isinstance(value := opened(value), list | dict):
+            _refuse_broken_list(value)
+        return self._within(value, step, depth)
+
+    def _within(self, value: object, step: _Step, depth: int) -> list[Event]:
+        if depth > MAX_DEPTH:
+            raise BadValueError(TOO_DEEP)
+        if step.further:
+            value = opened(value)
+        if isinstance(value, list) and (step.leads_to_id or step.further):
+            events: list[Event] = []
+            for item in value:
+                if not is_blank(item):
+                    events += self._within(item, step, depth + 1)
+                if len(events) > self._most_events:
+                    raise too_many_events(self._most_events)
+            if step.leads_to_id:
+                return events
+            return [{name: tuple(event[name] for event in events) for name in step.passing}]
+        if not step.further or isinstance(value, BadValueError):
+            return [dict.fromkeys(step.passing, value)]
+        record = flatten(value) if isinstance(value, dict) else {}
+        parts = [self._at(record.get(key), inner, depth + 1) for key, inner in step.further.items()]
+        return _joined(dict.fromkeys(step.ending, value), parts)
+
+
+def too_many_events(limit: int) -> BadValueError:
+    """Return the fault of a record whose lists are too long."""
+    return BadValueError(f"the record holds more than {limit:,} events, which is the limit")
+
+
+def holds_lists(cells: Sequence[Any]) -> bool:
+    """Tell whether the filled cells of a column are lists, and not ids such as "[1]"."""
+    lists = [cell for cell in cells if isinstance(opened(cell), list)]
+    return 2 * len(lists) > len(cells) or any(
+        isinstance(cell, list) or _QUOTED_ITEMS.match(_text(cell)) for cell in lists
+    )
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return cell if isinstance(cell, str) else ""
+
+
+def _refuse_broken_list(value: object) -> None:
+    if _QUOTED_ITEMS.match(text := _text(value)) or (text[:1] == "[" and text[-1:] != "]"):
+        raise BadValueError(f"the list {shown(text)} is not valid JSON")
+
+
+def _joined(shared: Event, parts: list[list[Event]]) -> list[Event]:
+    """Give each event of the one part that has several the values of the other parts."""
+    if not all(parts):
+        return []
+    several = [part for part in parts if len(part) > 1]
+    if len(several) > 1:
+        raise BadValueError(
+            "the user and the object are two lists, so it is not clear who acted on what"
+        )
+    for part in parts:
+        if len(part) == 1:
+            shared |= part[0]
+    events = [shared | event for event in several[0]] if several else [shared]
+    if "user" in events[0] or "object" in events[0]:
+        # A list of ratings beside a list of objects has a value for each.
+        for name in ("timestamp", "rating", "weight"):
+            values = opened(shared.get(name))
+            if isinstance(values, list) and len(values) == len(events):
+                if name == "timestamp" and is_time_array(values):
+                    continue
+                for event, value in zip(events, values, strict=True):
+                    event[name] = value
+    return events

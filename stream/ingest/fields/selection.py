@@ -1,0 +1,210 @@
+"""Takes the raw events out of a table's rows: follows paths, opens lists and applies `--where`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from stream.ingest.fields import buffers
+from stream.ingest.fields.columns import Column, apply_rule, is_text, python_values, take, uniform
+from stream.ingest.fields.lists import Walk
+from stream.ingest.fields.names import FIELDS, IDS
+from stream.ingest.fields.nesting import Path
+from stream.ingest.fields.table import Batch, Table
+from stream.ingest.fields.values import BadValueError
+from stream.ingest.fields.where import matches, spelled
+from stream.ingest.limits import MAX_ROW_EVENTS
+
+KIND = "kind"
+"""The name under which the column is read that may tell kinds of events apart."""
+
+MOST_KINDS = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which values make a table's events. It can be pickled.
+
+    Attributes:
+        paths: Where each field is, and each other value that is looked at, by a name of its own.
+        constants: By column, the values that come from the names of folders.
+        lists: The paths at which lists are expected.
+        wanted: By name, the values that `--where` keeps.
+        snapshot: By name, the values that mark a snapshot row which has no time of its own.
+    """
+
+    paths: dict[str, Path]
+    constants: dict[int, str | None] = field(default_factory=dict)
+    lists: frozenset[Path] = frozenset()
+    wanted: dict[str, frozenset[str]] = field(default_factory=dict)
+    snapshot: dict[str, frozenset[str]] = field(default_factory=dict)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether each value is a whole cell."""
+        return not self.lists and all(len(path) == 1 for path in self.paths.values())
+
+
+@dataclass
+class Selected:
+    """The raw events of some rows.
+
+    Attributes:
+        rows: The table's row of each event, in order.
+        left_out: How many rows gave no event: "filtered", "empty" or "snapshot".
+        kinds: How many rows hold each value of `KIND`, or of a field of `--where` that none match.
+    """
+
+    batch: Batch
+    rows: range | NDArray[np.int64]
+    left_out: Counter[str] = field(default_factory=Counter)
+    kinds: Counter[str] = field(default_factory=Counter)
+
+    def keep(self, mask: NDArray[np.bool_], outcome: str) -> None:
+        """Leave out the other rows, and count them."""
+        if not mask.all():
+            kept = np.flatnonzero(mask)
+            self.left_out[outcome] += len(mask) - len(kept)
+            self.batch = {name: take(column, kept) for name, column in self.batch.items()}
+            self.rows = np.asarray(self.rows)[kept]
+
+
+def select(table: Table, selection: Selection) -> Iterator[Selected]:
+    """Yield a table's raw events, a batch of rows at a time."""
+    paths, constants = selection.paths, selection.constants
+    stored = {name: path[0] for name, path in paths.items() if path[0] not in constants}
+    start = 0
+    for loaded in table.load(stored or {"any": 0}):
+        count = len(next(iter(loaded.values())))
+        batch = {
+            name: loaded[name] if name in stored else _repeated(constants[path[0]], count)
+            for name, path in paths.items()
+        }
+        part = Selected(batch, range(start, start + count))
+        start += count
+        if count:
+            _sift(part, selection)
+            if len(part.rows) and _needs_walk(part.batch, selection):
+                _walk(part, selection)
+            for name in selection.wanted:
+                del part.batch[name]
+            yield part
+
+
+def _sift(part: Selected, selection: Selection) -> None:
+    """Leave out the rows that a whole cell rules out."""
+    for name, values in selection.wanted.items():
+        if len(selection.paths[name]) == 1:
+            mask = _matching(part.batch[name], values)
+            if len(mask) and not mask.any():
+                part.kinds = _counted(part.batch[name])
+            part.keep(mask, "filtered")
+    if selection.snapshot:
+        marks = selection.snapshot.items()
+        marked = [_matching(part.batch.pop(name), values, broken=False) for name, values in marks]
+        part.keep(~np.logical_or.reduce(marked), "snapshot")
+    if KIND in part.batch:
+        part.kinds = _counted(part.batch.pop(KIND))
+
+
+def _matching(column: Column, values: frozenset[str], *, broken: bool = True) -> NDArray[np.bool_]:
+    """Return which cells hold one of the values. A broken row gets the answer `broken`."""
+
+    def rule(cell: object) -> bool:
+        return broken if isinstance(cell, BadValueError) else matches(cell, values)
+
+    return np.array(apply_rule(rule, uniform(column), np.arange(len(column)), {}, False), np.bool_)
+
+
+def _counted(column: Column) -> Counter[str]:
+    column = uniform(column)
+    if not isinstance(column, list) and is_text(column):
+        found = column.value_counts().slice(0, MOST_KINDS + 1)
+        values = python_values(found.field("values"))
+        pairs = list(zip(values, found.field("counts").to_pylist(), strict=True))
+    else:
+        pairs = [(value, 1) for value in python_values(column)]
+    counts: Counter[str] = Counter()
+    for value, count in pairs:
+        if len(counts) <= MOST_KINDS and isinstance(value, str | bytes | int):
+            counts[spelled(value)] += count
+    del counts[""]
+    return counts
+
+
+def _repeated(value: str | None, count: int) -> Column:
+    if value is None:
+        return [None] * count
+    return take(buffers.from_texts([value]), np.zeros(count, np.intp))
+
+
+def _is_nested(column: Column) -> bool:
+    if isinstance(column, list):
+        return list in set(map(type, column))
+    return bool(pa.types.is_nested(column.type))
+
+
+def _needs_walk(batch: Batch, selection: Selection) -> bool:
+    return not selection.is_flat or any(_is_nested(batch[name]) for name in IDS if name in batch)
+
+
+def _may_hold_lists(column: Column) -> bool:
+    column = uniform(column)
+    if is_text(column):
+        return bool((buffers.text_parts(column)[1] == ord("[")).any())
+    return isinstance(column, list) or _is_nested(column)
+
+
+def _walk(part: Selected, selection: Selection) -> None:
+    """Replace each row by its events. Columns that hold no list are repeated as they are."""
+    paths = {
+        name: path
+        for name, path in selection.paths.items()
+        if name in part.batch
+        if len(path) > 1 or name not in FIELDS or name in IDS or _may_hold_lists(part.batch[name])
+    }
+    wanted = [(name, values) for name, values in selection.wanted.items() if name in paths]
+    walk = Walk(paths, selection.lists, MAX_ROW_EVENTS)
+    inner = [
+        (name, values, Walk({name: paths[name]}, (), MAX_ROW_EVENTS))
+        for name, values in wanted
+        if len(paths[name]) > 1
+    ]
+    # A reader reports a record without fields under the ids' names, so those come last.
+    names = {paths[name][0]: name for name in sorted(paths, key=IDS.__contains__)}
+    columns = [list(map(_as_text, python_values(part.batch[name]))) for name in names.values()]
+    found: dict[str, list[Any]] = {name: [] for name in paths}
+    counts = []
+    for row in zip(*columns, strict=True):
+        cells = dict(zip(names, row, strict=True))
+        try:
+            if all(matches(way.events_in(cells)[0][name], values) for name, values, way in inner):
+                events = walk.events_in(cells)
+                outcome = "filtered" if events else "empty"
+            else:
+                events, outcome = [], "filtered"
+            for name, values in wanted:
+                events = [event for event in events if matches(event[name], values)]
+            if not events:
+                part.left_out[outcome] += 1
+        except BadValueError as error:
+            events = [dict.fromkeys(paths, BadValueError(error.cause, error.option))]
+        counts.append(len(events))
+        for name, values_found in found.items():
+            values_found += [event[name] for event in events]
+    origins = np.repeat(np.arange(len(counts)), counts)
+    part.rows = np.asarray(part.rows)[origins]
+    part.batch = {
+        name: uniform(found[name]) if name in found else take(column, origins)
+        for name, column in part.batch.items()
+    }
+
+
+def _as_text(cell: object) -> object:
+    return cell.decode(errors="surrogateescape") if isinstance(cell, bytes) else cell

@@ -1,0 +1,131 @@
+"""Knows the table formats whose folders keep files that are no longer part of the table."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from stream.errors import InputError
+
+_EXPORT = "Export the table's rows to Parquet or CSV, and pass that"
+_CHECKPOINT = re.compile(r"(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet")
+_HUDI_FILE = re.compile(r"(.+)_[\d-]+_\d+\.\w+")
+
+
+def is_table(folder: Path) -> bool:
+    """Tell whether a folder is the root of a Delta, Iceberg or Hudi table."""
+    marked = (folder / "_delta_log").is_dir() or (folder / ".hoodie").is_dir()
+    return marked or any(folder.glob("metadata/*.metadata.json"))
+
+
+def live_files(root: Path) -> set[Path]:
+    """Return the files that hold a table's rows, or raise `InputError` if that cannot be told."""
+    try:
+        if (root / "_delta_log").is_dir():
+            return _delta_files(root)
+        return _hudi_files(root) if (root / ".hoodie").is_dir() else _iceberg_files(root)
+    except (
+        OSError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        pa.ArrowException,
+    ) as error:
+        raise InputError(f"{root}: cannot read the table's log ({error}). {_EXPORT}.") from None
+
+
+def data_files(folder: Path) -> list[Path]:
+    """Return the files in a folder, but not those that Spark and Hive mark with "_" or "."."""
+    return sorted(
+        (
+            file
+            for file in folder.rglob("*")
+            if file.is_file()
+            and not any(part[0] in "._" for part in file.relative_to(folder).parts)
+        ),
+        key=str,
+    )
+
+
+def _delta_files(root: Path) -> set[Path]:
+    """Replay the log, in which each action adds or removes a file."""
+    live: dict[str, dict[str, Any]] = {}
+    renames = False
+    for commit in _delta_commits(root / "_delta_log"):
+        # A commit that marks rows as deleted removes a file and adds it again, in either order.
+        for action in commit:
+            if removed := action.get("remove"):
+                live.pop(removed["path"], None)
+        for action in commit:
+            if added := action.get("add"):
+                live[added["path"]] = added
+            settings = dict((action.get("metaData") or {}).get("configuration") or {})
+            renames |= settings.get("delta.columnMapping.mode", "none") != "none"
+            if action.get("sidecar"):
+                raise ValueError("its checkpoint has sidecar files")
+    if any(added.get("deletionVector") for added in live.values()):
+        raise InputError(f"{root}: this Delta table marks rows in its files as deleted. {_EXPORT}.")
+    if renames:
+        raise InputError(f"{root}: this Delta table stores columns under other names. {_EXPORT}.")
+    if any(re.match(r"/|\w+:/", path) for path in live):
+        raise InputError(f"{root}: this Delta table has files outside its folder. {_EXPORT}.")
+    return {root / unquote(path) for path in live}
+
+
+def _delta_commits(log: Path) -> Iterator[list[dict[str, Any]]]:
+    """Yield the actions of each commit, starting from a checkpoint if the first are gone."""
+    commits = {int(file.stem): file for file in log.glob("*.json") if file.stem.isdecimal()}
+    checkpoints: dict[tuple[int, int], list[Path]] = {}
+    for file in log.iterdir():
+        if name := _CHECKPOINT.fullmatch(file.name):
+            checkpoints.setdefault((int(name[1]), int(name[2] or 1)), []).append(file)
+    whole = [key for key, files in checkpoints.items() if len(files) == key[1]]
+    first = 0
+    if whole:
+        import pyarrow.parquet as pq
+
+        first = max(whole)[0] + 1
+        for file in checkpoints[max(whole)]:
+            checkpoint = pq.ParquetFile(file)
+            names = {"add", "metaData", "sidecar"} & set(checkpoint.schema_arrow.names)
+            yield checkpoint.read(sorted(names)).to_pylist()
+    for version in range(first, max(commits, default=first - bool(whole)) + 1):
+        if version not in commits:
+            raise ValueError(f"commit {version} is missing")
+        lines = commits[version].read_bytes().splitlines()
+        yield [json.loads(line) for line in lines if line.strip()]
+
+
+def _iceberg_files(root: Path) -> set[Path]:
+    """Accept a table that has only ever grown: its snapshot counts every file in the folder."""
+    versions = [json.loads(file.read_bytes()) for file in root.glob("metadata/*.metadata.json")]
+    newest = max(versions, key=lambda version: version.get("last-updated-ms", 0))
+    files = data_files(root / "data")
+    for snapshot in newest.get("snapshots", ()):
+        summary = snapshot.get("summary", {})
+        if (
+            snapshot["snapshot-id"] == newest.get("current-snapshot-id")
+            and int(summary.get("total-data-files", -1)) == len(files)
+            and not int(summary.get("total-delete-files", 0))
+        ):
+            return set(files)
+    raise InputError(f"{root}: this Iceberg table may hold files that it has removed. {_EXPORT}.")
+
+
+def _hudi_files(root: Path) -> set[Path]:
+    """Accept a table in which no file has a later version, a log of changes or a replacement."""
+    files = data_files(root)
+    groups = {(file.parent, _HUDI_FILE.sub(r"\1", file.name)) for file in files}
+    logs = (
+        file for file in root.rglob(".*.log.*") if ".hoodie" not in file.relative_to(root).parts
+    )
+    if len(groups) < len(files) or any(logs) or any(root.glob(".hoodie/**/*.replacecommit")):
+        raise InputError(f"{root}: this Hudi table holds files that it has replaced. {_EXPORT}.")
+    return set(files)

@@ -1,0 +1,158 @@
+"""Works out how to read the records of one shape, which is a record's list of keys."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from stream.ingest.fields.changes import is_connectors_time, snapshot_marks
+from stream.ingest.fields.doubts import page_question
+from stream.ingest.fields.lists import Walk
+from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
+from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose
+from stream.ingest.fields.names import FIELDS
+from stream.ingest.fields.nesting import Inside, Path
+from stream.ingest.fields.values import listed, shown
+from stream.ingest.fields.where import kind_column, matches, wanted_values
+from stream.ingest.limits import MAX_RECORD_EVENTS, MAX_RECORD_FIELDS
+from stream.ingest.options import InputOptions
+
+log = logging.getLogger("stream.ingest")
+
+# These bound what is remembered and logged about shapes.
+_SHAPES_KEPT = 256
+_LONGEST_SHAPE_KEPT = 16_384
+_LINES_LOGGED = 20
+
+
+@dataclass
+class Plan:
+    """How to read the records of one shape.
+
+    Attributes:
+        paths: Where each field is, and each field of `--where` under its condition's name.
+        keys: The key of each of `FIELDS` and of the clock, or None if some path leads further in.
+        wanted: The values that `--where` keeps, for the conditions whose field is here.
+        unmet: Whether a condition needs a field that is not here.
+        question: Why there is no mapping.
+        ways: For ids that are not here, the lists that they would be in.
+        to_open: The columns whose lists and JSON text may hold more fields.
+        snapshot: The keys and values that mark a snapshot row.
+        own_time: Whether the timestamp is the event's, rather than a connector's.
+        page_question: What to ask if the object is a small number.
+        kind: The key that may tell kinds of events apart.
+    """
+
+    paths: dict[str, Path] = field(default_factory=dict)
+    keys: tuple[str | None, ...] | None = None
+    wanted: dict[str, frozenset[str]] = field(default_factory=dict)
+    unmet: bool = False
+    question: str | None = None
+    ways: list[Path] = field(default_factory=list)
+    to_open: list[int] = field(default_factory=list)
+    snapshot: dict[str, frozenset[str]] = field(default_factory=dict)
+    own_time: bool = True
+    page_question: str | None = None
+    kind: str | None = None
+
+    def rejects(self, cells: list[Any]) -> bool:
+        """Tell whether a field of `--where` that is here lacks a wanted value in every event."""
+        for name, values in self.wanted.items():
+            path = self.paths[name]
+            value = cells[path[0]]
+            if len(path) > 1:
+                value = Walk({name: path}, (), MAX_RECORD_EVENTS).events_in(cells)[0][name]
+            if not matches(value, values):
+                return True
+        return False
+
+
+class Planner:
+    """Makes plans, remembers some, and logs each new mapping."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self._options = options
+        self._wanted = wanted_values(options)
+        self._plans: dict[Hashable, Plan] = {}
+        self._logged: set[str] = set()
+
+    def plan(self, shape: tuple[str, ...]) -> Plan:
+        """Return the plan for a record whose lists and JSON text stay closed."""
+        return self._plans.get(shape) or self._keep(shape, shape, self._make(shape, None))
+
+    def plan_inside(self, shape: tuple[str, ...], inside: Inside) -> Plan:
+        """Return the plan for a record with what was found in its lists and JSON text."""
+        key = (shape, tuple(inside.paths), frozenset(inside.lists))
+        names = (*shape, *(step for path in key[1] for step in path[1:]))
+        return self._plans.get(key) or self._keep(key, names, self._make(shape, inside))
+
+    def say_once(self, level: int, message: str) -> None:
+        """Log a message unless it, or too much else, was logged before."""
+        if message not in self._logged and len(self._logged) < _LINES_LOGGED:
+            self._logged.add(message)
+            log.log(level, "%s", message)
+
+    def _keep(self, key: Hashable, names: tuple[str, ...], plan: Plan) -> Plan:
+        if len(self._plans) >= _SHAPES_KEPT:
+            self._plans.clear()
+        if len(names) + sum(map(len, names)) <= _LONGEST_SHAPE_KEPT:
+            self._plans[key] = plan
+        return plan
+
+    def _make(self, shape: tuple[str, ...], inside: Inside | None) -> Plan:
+        options, found = self._options, inside or Inside(MAX_RECORD_FIELDS)
+        names = found.names(shape)
+        paths = [*((at,) for at in range(len(shape))), *found.paths]
+        proposal = propose(names, options, one_record=True)
+        look_in_items(proposal, options, found.list_names(shape))
+        mapping = proposal.mapping
+        plan = Plan({name: paths[at] for name, at in mapping.items()}, question=proposal.question())
+        for name, values in self._wanted.items():
+            if at := find(names, name, one_record=True):
+                condition = f"where {at[0]}"
+                plan.paths[condition] = paths[at[0]]
+                plan.wanted[condition] = plan.wanted.get(condition, frozenset()) | values
+            elif "" not in values:
+                plan.unmet = True
+        if inside is None:
+            plan.to_open = columns_to_open(names, options, one_record=True)
+            plan.to_open = list(range(len(shape))) if plan.question else plan.to_open
+        for name in proposal.absent.values():
+            plan.ways += [paths[at] for at in on_the_way(names, name, one_record=True)]
+        if not options.where and (kind := kind_column(shape)) not in (None, *mapping.values()):
+            plan.kind = shape[kind or 0]
+        if plan.question or plan.unmet:
+            return plan
+
+        if all(len(path) == 1 for path in plan.paths.values()):
+            fields = (*FIELDS, "clock")
+            plan.keys = tuple(shape[mapping[each]] if each in mapping else None for each in fields)
+        plan.snapshot = {shape[at]: marks for at, marks in snapshot_marks(shape).items()}
+        plan.own_time = "timestamp" in mapping and not is_connectors_time(
+            names[mapping["timestamp"]]
+        )
+        plan.page_question = page_question(names, mapping, options)
+        if not plan.to_open:
+            self._log(names, mapping)
+        return plan
+
+    def _log(self, names: list[str], mapping: Mapping) -> None:
+        summary = describe(names, mapping)
+        if summary in self._logged or len(self._logged) >= _LINES_LOGGED // 2:
+            return
+        self._logged.add(summary)
+        if unused := [name for at, name in enumerate(names) if name and at not in mapping.values()]:
+            summary += f"; not used: {listed(unused)}"
+        if "timestamp" in mapping or self._options.timestamp == "none":
+            log.info("Records: %s", summary)
+        else:
+            log.warning(
+                "Records: %s. They take Kafka's time unless --timestamp names one.", summary
+            )
+
+    def note_unmet(self) -> None:
+        """Warn that records lack a field of `--where`, as they would if it were misspelled."""
+        names = " or ".join(map(shown, self._wanted))
+        self.say_once(logging.WARNING, f"Records without a field {names} are left out by --where.")

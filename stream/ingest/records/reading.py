@@ -1,0 +1,180 @@
+"""Finds the raw fields of the events in one parsed record, or says why it has none."""
+
+from __future__ import annotations
+
+import logging
+from enum import StrEnum
+from typing import Any
+
+import msgspec
+
+from stream.ingest.fields.changes import SNAPSHOT_ADVICE, is_delete
+from stream.ingest.fields.doubts import LARGEST_RATING, is_page_number
+from stream.ingest.fields.lists import Walk, too_many_events
+from stream.ingest.fields.lookup import KEY
+from stream.ingest.fields.names import FIELDS, IDS
+from stream.ingest.fields.nesting import Inside, Path, flatten, is_page, opened
+from stream.ingest.fields.times import join_clock
+from stream.ingest.fields.values import BadValueError, is_blank, shown
+from stream.ingest.fields.where import matches, spelled, where_option
+from stream.ingest.limits import MAX_RECORD_EVENTS, MAX_RECORD_FIELDS
+from stream.ingest.options import InputOptions
+from stream.ingest.records.plans import Plan, Planner
+
+
+class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """An event's raw fields. A record with just these names is parsed straight into one."""
+
+    user: str | int
+    object: str | int
+    timestamp: int | float | str | None = None
+    rating: int | float | str | None = None
+    weight: int | float | str | None = None
+
+
+class Skipped(StrEnum):
+    """Why a sound record gives no event. Each value is the name of an outcome."""
+
+    TOMBSTONE = "tombstone"
+    DELETE = "delete"
+    FILTERED = "filtered"
+    EMPTY = "empty"
+    SNAPSHOT = "snapshot"
+
+
+class RecordReader:
+    """Reads each record by its own keys. What it remembers affects only the log and the speed."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self._planner = Planner(options)
+        self._named_ids = [name for name in IDS if getattr(options, name)]
+        self._by_position = any(name.partition(".")[0].isdecimal() for name in options.names())
+        self._watch_ratings = options.rating is None
+        self._watch_kinds = True
+        self._kinds: dict[str, str] = {}
+
+    def read(self, value: Any, key: dict[str, Any]) -> list[Fields] | Skipped:
+        """Return a value's events, or raise `BadValueError`. `key` has the fields of its key."""
+        if not isinstance(value, list):
+            return self._read_one(value, key)
+        if self._by_position or not is_page(value):
+            return self._read_one({str(at): each for at, each in enumerate(value, 1)}, key)
+        events: list[Fields] = []
+        skipped = Skipped.EMPTY
+        for record in value:
+            outcome = self._read_one(record, key)
+            if isinstance(outcome, Skipped):
+                skipped = outcome
+            elif len(events) + len(outcome) > MAX_RECORD_EVENTS:
+                raise too_many_events(MAX_RECORD_EVENTS)
+            else:
+                events += outcome
+        return events or skipped
+
+    def _read_one(self, record: Any, key: dict[str, Any]) -> list[Fields] | Skipped:
+        if not isinstance(record, dict):
+            raise BadValueError(f"expected a JSON object, found {shown(record)}")
+        if is_delete(record):
+            return Skipped.DELETE
+        if record.get("payload", True) is None and record.keys() == {"schema", "payload"}:
+            return Skipped.TOMBSTONE
+        flat: dict[Any, Any] = flatten(record)
+        if key:
+            flat = key | flat
+        if len(flat) > MAX_RECORD_FIELDS:
+            raise BadValueError(f"the record has more than {MAX_RECORD_FIELDS:,} fields")
+        shape = tuple(flat)
+        plan, inside = self._planner.plan(shape), None
+        if plan.wanted and plan.rejects(list(flat.values())):
+            return Skipped.FILTERED
+        if plan.to_open:
+            cells, inside = list(flat.values()), Inside(2 * MAX_RECORD_FIELDS)
+            for column in plan.to_open:
+                inside.look_into(cells[column], (column,))
+            plan = self._planner.plan_inside(shape, inside)
+            if plan.rejects(cells):
+                return Skipped.FILTERED
+        if key and isinstance(fault := flat.get(KEY), BadValueError):
+            raise fault
+        if plan.unmet or plan.question:
+            return self._unmapped(plan, flat, inside)
+
+        events = self._events(plan, flat, inside)
+        if isinstance(events, Skipped):
+            return events
+        if plan.snapshot and _is_timeless_snapshot(plan, flat, events):
+            warning = f"Debezium's snapshot rows are left out: {SNAPSHOT_ADVICE}."
+            self._planner.say_once(logging.WARNING, warning)
+            return Skipped.SNAPSHOT
+        if plan.page_question and is_page_number(events[0].object):
+            raise BadValueError(plan.page_question)
+        self._watch(plan, flat, events[0])
+        return events
+
+    def _unmapped(self, plan: Plan, flat: dict[str, Any], inside: Inside | None) -> Skipped:
+        if inside and any(way in inside.lists and not inside.examples[way] for way in plan.ways):
+            return Skipped.EMPTY
+        if plan.unmet:
+            self._planner.note_unmet()
+            return Skipped.FILTERED
+        hint = ""
+        if plan.kind and isinstance(kind := flat[plan.kind], str):
+            hint = f". If {shown(kind)} records are not events, --where can leave them out"
+        raise BadValueError(f"{plan.question}{hint}")
+
+    def _events(
+        self, plan: Plan, flat: dict[Any, Any], inside: Inside | None
+    ) -> list[Fields] | Skipped:
+        if plan.keys:
+            user, target, stamp, rating, weight, clock = map(flat.get, plan.keys)
+            if not (_may_be_list(user) or _may_be_list(target)):
+                stamp = stamp if plan.keys[-1] is None else join_clock(stamp, clock)
+                return [Fields(user, target, stamp, rating, weight)]  # type: ignore[arg-type]
+        cells = list(flat.values())
+        lists: set[Path] = set(inside.lists if inside else ())
+        for name in IDS:
+            # An id that the user did not name is never taken for the text of a list.
+            path = plan.paths[name]
+            if name not in self._named_ids:
+                lists.discard(path)
+            elif len(path) == 1 and isinstance(opened(cells[path[0]]), list):
+                lists.add(path)
+        found = Walk(plan.paths, lists, MAX_RECORD_EVENTS).events_in(cells)
+        events = []
+        for event in found:
+            if all(matches(event[name], values) for name, values in plan.wanted.items()):
+                if "clock" in event:
+                    event["timestamp"] = join_clock(event["timestamp"], event["clock"])
+                events.append(Fields(*map(event.get, FIELDS)))  # type: ignore[arg-type]
+        return events or (Skipped.FILTERED if found else Skipped.EMPTY)
+
+    def _watch(self, plan: Plan, flat: dict[str, Any], event: Fields) -> None:
+        """Warn, once each, of a topic that mixes kinds of events and of counts taken as ratings."""
+        if plan.kind and self._watch_kinds and isinstance(kind := flat[plan.kind], str):
+            first = self._kinds.setdefault(plan.kind, kind)
+            self._watch_kinds = first == kind and len(self._kinds) < len(FIELDS)
+            if first != kind:
+                self._planner.say_once(
+                    logging.WARNING,
+                    f"Records have {shown(first)} and {shown(kind)} in {shown(plan.kind)}, and all "
+                    "count as events. To keep one kind, pass an option such as "
+                    f"{where_option(plan.kind, spelled(first))}.",
+                )
+        if self._watch_ratings and type(event.rating) is int and event.rating > LARGEST_RATING:
+            self._watch_ratings = False
+            self._planner.say_once(
+                logging.WARNING,
+                f"A record has the rating {shown(event.rating)}. If that field is a count of "
+                "votes, pass --rating none.",
+            )
+
+
+def _may_be_list(value: object) -> bool:
+    return type(value) is list or (type(value) is str and value[:1] == "[")
+
+
+def _is_timeless_snapshot(plan: Plan, flat: dict[str, Any], events: list[Fields]) -> bool:
+    """Tell whether a record is a snapshot row whose only time is the snapshot's."""
+    if plan.own_time and not any(is_blank(event.timestamp) for event in events):
+        return False
+    return any(matches(flat[key], marks) for key, marks in plan.snapshot.items())

@@ -1,0 +1,153 @@
+import json
+import logging
+import pickle
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from stream.errors import InputError
+from stream.ingest.files.parquet import read_row_groups
+from stream.ingest.files.reader import parquet_layouts, read_events
+from stream.ingest.options import InputOptions
+
+DAY = 1738281600  # 2025-01-31
+
+
+@pytest.fixture
+def save(tmp_path, monkeypatch):
+    """Write text, JSON lines from a list, or Parquet from a dict of columns."""
+    monkeypatch.chdir(tmp_path)
+
+    def save(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, dict):
+            pq.write_table(pa.table(content), path)
+        else:
+            is_text = isinstance(content, str)
+            path.write_text(content if is_text else "\n".join(map(json.dumps, content)))
+
+    return save
+
+
+@pytest.fixture
+def rows(rows_of):
+    return lambda *paths, **options: rows_of(
+        read_events(paths, InputOptions(**options), need_times=False)
+    )
+
+
+def by(user):
+    return {"user": [user], "item": ["x"]}
+
+
+@pytest.mark.parametrize("folder", ["date=2025-01-31", "dt=20250131", "year=2025/month=1/day=31"])
+def test_a_partition_folder_gives_its_rows_their_date(save, rows, folder):
+    save(f"t/{folder}/a.csv", "user,item\na,x\n,\n")
+    save(f"t/{folder}/b.parquet", by("b"))
+    assert rows("t") == [("a", "x", DAY, None), ("b", "x", DAY, None)]
+
+
+def test_a_files_own_columns_outrank_its_folders(save, rows):
+    save("t/date=2025-01-31/user_id=9/score=high/a.csv", "author,item,ts\na,x,1700000000\n")
+    assert rows("t") == [("a", "x", 1700000000, None)]
+    assert rows("t", timestamp="date", user="user_id") == [("9", "x", DAY, None)]
+
+
+def test_a_folder_above_the_given_path_counts_only_if_the_files_differ_in_it(save, rows):
+    save("date=2025-01-31/a.parquet", by("a"))
+    save("date=2025-02-01/a.parquet", by("b"))
+    assert rows("date=2025-01-31/a.parquet") == [("a", "x", None, None)]
+    assert [row[2] for row in rows("date=2025-01-31", "date=2025-02-01")] == [DAY, DAY + 86400]
+
+
+def test_folders_give_ids_and_where_in_one_process_and_on_workers(save, rows, rows_of):
+    save("t/event=review/product=a%2Fb/0.parquet", {"user": ["u"], "ts": [DAY]})
+    save("t/event=view/0.parquet", {"url": ["/", "/"]})
+    assert rows("t", where=("event=review",)) == [("u", "a/b", DAY, None)]
+    layouts = pickle.loads(
+        pickle.dumps(parquet_layouts(["t"], InputOptions(where=("event=review",))))
+    )
+    (kept, _), (_, tally) = (read_row_groups(path, layout, [0]) for path, layout in layouts)
+    assert (rows_of(kept), tally.left_out["filtered"]) == ([("u", "a/b", DAY, None)], 2)
+
+
+def test_a_folder_logs_one_mapping(save, rows, caplog):
+    caplog.set_level(logging.INFO)
+    for day in range(1, 6):
+        save(f"t/date=2025-01-0{day}/a.parquet", by("a"))
+    rows("t")
+    assert caplog.messages == ['t: user = "user", object = "item", timestamp = "date", no rating']
+
+
+def commit(version):
+    return f"t/_delta_log/{version:020}.json"
+
+
+@pytest.fixture
+def delta(save):
+    for user in ("old", "new", "stray"):
+        save(f"t/p=a b/{user}.parquet", by(user))
+    save(commit(0), [{"add": {"path": "p=a%20b/old.parquet"}}])
+    changes = {"add": "p=a%20b/new.parquet", "remove": "p=a%20b/old.parquet"}
+    save(commit(1), [{action: {"path": path}} for action, path in changes.items()])
+
+
+@pytest.mark.parametrize("path", ["t", ".", "t/p=a b"])
+@pytest.mark.usefixtures("delta")
+def test_only_the_live_files_of_a_delta_table_are_read(rows, path):
+    assert [row[0] for row in rows(path)] == ["new"]
+
+
+@pytest.mark.usefixtures("delta")
+def test_a_removed_file_that_is_named_is_read_with_a_warning(rows, caplog):
+    assert len(rows("t/p=a b/old.parquet")) == 1
+    assert "its table has removed it" in caplog.text
+
+
+@pytest.mark.usefixtures("delta")
+def test_a_delta_log_may_start_at_a_checkpoint(save, rows, tmp_path):
+    (tmp_path / commit(0)).unlink()
+    with pytest.raises(InputError, match="commit 0 is missing"):
+        rows("t")
+    added = [{"path": f"p=a%20b/{user}.parquet"} for user in ("old", "stray")]
+    save(f"t/_delta_log/{0:020}.checkpoint.parquet", {"add": [*added, None]})
+    assert [row[0] for row in rows("t")] == ["new", "stray"]
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        ({"add": {"path": "p=a%20b/new.parquet", "deletionVector": {"x": 1}}}, "as deleted"),
+        ({"metaData": {"configuration": {"delta.columnMapping.mode": "name"}}}, "other names"),
+        ({"add": {"path": "/elsewhere/a.parquet"}}, "outside its folder"),
+        ({"add": {"path": "gone.parquet"}}, "it is gone"),
+        ({"add": {"size": 1}}, "cannot read the table's log"),
+    ],
+)
+@pytest.mark.usefixtures("delta")
+def test_a_delta_table_whose_rows_are_not_just_its_files_is_refused(save, rows, action, cause):
+    save(commit(2), [action])
+    with pytest.raises(InputError, match=cause):
+        rows("t")
+
+
+@pytest.mark.parametrize("path", ["t", "t/data"])
+def test_an_iceberg_table_is_read_only_while_it_has_removed_nothing(save, rows, path):
+    snapshot = {"snapshot-id": 1, "summary": {"total-data-files": "1"}}
+    save("t/metadata/v1.metadata.json", [{"current-snapshot-id": 1, "snapshots": [snapshot]}])
+    save("t/data/a.parquet", by("a"))
+    assert len(rows(path)) == 1
+    save("t/data/b.parquet", by("b"))
+    with pytest.raises(InputError, match="Iceberg"):
+        rows(path)
+
+
+def test_a_hudi_table_is_read_only_while_it_has_replaced_nothing(save, rows):
+    save("t/.hoodie/hoodie.properties", "")
+    save("t/f1-0_0-1-2_20250101.parquet", by("a"))
+    assert len(rows("t")) == 1
+    save("t/f1-0_0-3-4_20250102.parquet", by("a"))
+    with pytest.raises(InputError, match="Hudi"):
+        rows("t")
