@@ -70,7 +70,15 @@ spec:
       containers:
         - name: worker
           image: holoscope:1.0.0
-          command: [dask, worker, "tcp://holoscope-scheduler:8786", --nthreads=2, --no-dashboard]
+          command:
+            - dask
+            - worker
+            - tcp://holoscope-scheduler:8786
+            - --nthreads=2
+            # Keep it equal to the limit below. Without it, Dask takes only the share of the limit
+            # that two threads are of the node's cores.
+            - --memory-limit=8GiB
+            - --no-dashboard
           resources:
             requests: {cpu: "2", memory: 8Gi}
             limits: {memory: 8Gi}

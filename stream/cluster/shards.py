@@ -21,6 +21,9 @@ from stream.errors import ServiceError
 
 log = logging.getLogger(__name__)
 
+ROUND_BYTES = 8 * 2**20
+"""The most events that are on their way at once. The scheduler holds several copies of them."""
+
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
@@ -44,7 +47,13 @@ class ClusterShards:
         with self.working() as link:
             batches = worker.split(added, len(link.workers))
             self.bytes_moved += sum(map(len, batches))
-            return self.advance_by(link, [[batch] for batch in batches], span)
+            size = max(ROUND_BYTES // len(batches), 1)
+            *earlier, last = range(0, max(map(len, batches)), size)
+            for start in earlier:
+                pieces = [(batch[start : start + size],) for batch in batches]
+                self._on_each(link, worker.receive, pieces)
+                self._updates += 1
+            return self.advance_by(link, [[batch[last:]] for batch in batches], span)
 
     def advance_by(self, link: Link, batches: Sequence[Sequence[Any]], span: Span) -> list[Update]:
         """Give each shard its own packed `batches`, or the results of such futures."""

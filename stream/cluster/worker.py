@@ -21,6 +21,7 @@ class Holder:
     def __init__(self, name: str) -> None:
         self.shard = OneShard()
         self.updates = 0
+        self.received = bytearray()
         _HELD[name] = self
 
 
@@ -34,9 +35,20 @@ def split(events: Events, shards: int) -> list[bytes]:
     return [packed(events.take(owners == shard)) for shard in range(shards)]
 
 
-def advance(name: str, updates: int, span: tuple[float, float], *batches: bytes) -> bytes:
+def receive(name: str, updates: int, piece: bytes) -> bytes:
+    """Keep a piece of a packed batch that is too large to be sent at once."""
     holder = _holder(name, updates)
-    added = Events.concat([pickle.loads(batch) for batch in batches])
+    holder.received += piece
+    holder.updates += 1
+    return packed(None)
+
+
+def advance(name: str, updates: int, span: tuple[float, float], *batches: bytes) -> bytes:
+    """Add the batches to the shard. The first is the last piece of what `receive` has kept."""
+    holder = _holder(name, updates)
+    holder.received += batches[0]
+    added = Events.concat([pickle.loads(holder.received), *map(pickle.loads, batches[1:])])
+    holder.received = bytearray()
     (update,) = holder.shard.advance(added, Span(*span))
     holder.updates += 1
     return packed(update)

@@ -6,6 +6,7 @@ from contextlib import closing
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from distributed import Client
 
 from holoscope import Detector, Settings, WindowLostError, detect
 from stream.cluster import ClusterShards, link, snapshot
@@ -87,6 +88,22 @@ def test_a_bad_row_on_a_worker_is_reported_or_counted(shards, events, tmp_path, 
     found = snapshot.detect_on(shards, files, InputOptions(skip_invalid=True), Settings())
     assert found.events == len(events) - 2
     assert "skipped 2 invalid rows" in caplog.text
+
+
+def test_events_pass_through_the_scheduler_in_bounded_pieces(shards, events, monkeypatch):
+    monkeypatch.setattr("stream.cluster.shards.ROUND_BYTES", 200_000)
+    sizes, submit = [], Client.submit
+
+    def measured(client, task, *arguments, **options):
+        sizes.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        return submit(client, task, *arguments, **options)
+
+    detector = Detector(shards=shards)
+    with monkeypatch.context() as patch:
+        patch.setattr(Client, "submit", measured)
+        detector.update(events)
+    assert max(sizes) <= 200_000 / 2 < sum(sizes) / 5
+    assert detector.rings() == detect(events)
 
 
 def test_a_shard_lost_during_detect_is_read_again(cluster, shards, events, tmp_path, monkeypatch):
