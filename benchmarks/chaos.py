@@ -3,8 +3,8 @@
     python -m benchmarks.chaos --kills 50
     python -m benchmarks.chaos --kills 0 --file ratings.csv --window 90d --every 14d
 
-The events go through a local broker with three partitions, with junk and tombstones mixed in. The
-broker is restarted now and then. A ring is planted in a file's events. Exits with 1 on a mismatch.
+The events go through two topics of a local broker, with junk and tombstones mixed in. The broker is
+restarted now and then. A ring is planted in a file's events. Exits with 1 on a mismatch.
 """
 
 import argparse
@@ -28,10 +28,13 @@ from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
 from stream.traffic import generate
-from tests.broker import Broker, produce, read_topic, wait_until
+from tests.broker import Broker, create_topic, produce, read_topic, wait_until
 from tests.serving import DAY, ServeProcess, Topics, holoscope_command, values_of_events
 
-PARTITIONS = 3
+PARTITIONS = (3, 2)
+"""Of each input topic."""
+
+PLACE_HEADERS = [f"__connect.errors.{name}" for name in ("topic", "partition", "offset")]
 JUNK = (b"{", b"\xff\xfe", b'{"user": "", "object": "o"}', b"[]")
 FUTURE = b'{"user": "u", "object": "o", "timestamp": 4102444800}'
 
@@ -61,6 +64,14 @@ def with_junk(values, rng):
             records.append(junk)
         records.append(value)
     return records, outcomes
+
+
+def scatter(brokers, inputs, records, rng):
+    """Send each record to a random partition of a random input topic."""
+    choices = [rng.randrange(len(inputs)) for _ in records]
+    for number, (topic, partitions) in enumerate(zip(inputs, PARTITIONS, strict=True)):
+        own = [record for record, choice in zip(records, choices, strict=True) if choice == number]
+        produce(brokers, topic, own, [rng.randrange(partitions) for _ in own])
 
 
 def replayed(values, folder, options):
@@ -110,11 +121,13 @@ def run(events, planted, folder, *, kills, seed, window, every):
     moments = Counter()
 
     with Broker(folder / "broker") as broker:
-        topics = Topics.create(broker.address, PARTITIONS)
+        topics = Topics.create(broker.address, PARTITIONS[0])
+        inputs = [topics.input, create_topic(broker.address, PARTITIONS[1])]
+        options += ["--input-topic", inputs[1]]
         edges = np.linspace(0, len(records), kills + 2).astype(int)
         for stage in range(kills + 1):
             part = records[edges[stage] : edges[stage + 1]]
-            produce(broker.address, topics.input, part, [rng.randrange(PARTITIONS) for _ in part])
+            scatter(broker.address, inputs, part, rng)
             if stage == kills:
                 break
             # A pause between two stages is not the end of the topic, so it must not seem idle.
@@ -141,7 +154,7 @@ def run(events, planted, folder, *, kills, seed, window, every):
         messages = read_topic(broker.address, topics.alert)
 
     headers = [dict(letter.headers) for letter in letters]
-    places = {(h["__connect.errors.partition"], h["__connect.errors.offset"]) for h in headers}
+    places = {tuple(each[name] for name in PLACE_HEADERS) for each in headers}
     parts = [json.loads(message.value) for message in messages]
     distinct = {(part["alert_id"], part["part"]) for part in parts}
     named = [{user.id for user in alert.users} for alert in alerts]

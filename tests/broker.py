@@ -106,9 +106,9 @@ def produce(brokers, topic, values, partitions=None, **settings):
         assert not failures, failures[0]
 
 
-def read_topic(brokers, topic):
+def read_topic(brokers, topic, **settings):
     """Return every record that the topic holds now."""
-    with Connection(brokers).consumer() as consumer:
+    with Connection(brokers).consumer(**settings) as consumer:
         partitions = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
         if not partitions:
             return []

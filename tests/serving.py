@@ -105,10 +105,11 @@ class Topics:
     def create(cls, brokers, partitions=1):
         return cls(brokers, *(create_topic(brokers, count) for count in (partitions, 1, 1)))
 
-    def alerts(self):
+    def alerts(self, **settings):
         """Return the alerts published so far, whole and without repeats."""
         inbox = Inbox()
-        alerts = (inbox.add(record.value) for record in read_topic(self.brokers, self.alert))
+        records = read_topic(self.brokers, self.alert, **settings)
+        alerts = (inbox.add(record.value) for record in records)
         return [alert for alert in alerts if alert]
 
     def dead_letters(self):
@@ -148,7 +149,7 @@ class ServiceThread(Observed):
     def __init__(self, topics, folder, detector=None, *, decoder=None, kafka=(), **changes):
 
         options = ServiceOptions(
-            input_topic=topics.input,
+            input_topics=(topics.input,),
             alert_topic=topics.alert,
             dead_letter_topic=topics.dead_letter,
             group=topics.input,

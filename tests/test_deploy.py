@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import typer.main
 import yaml
+from dask.utils import parse_bytes
 
 from stream.cli.main import app
 from stream.service.metrics import Metrics
@@ -52,6 +53,26 @@ def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
     assert {name for name in sources if not (ROOT / "deploy" / name).is_file()} == set(
         COMPOSE["volumes"]
     )
+
+
+def workload(file, name):
+    documents = yaml.safe_load_all((ROOT / "deploy/kubernetes" / file).read_text())
+    specs = [
+        each["spec"] for each in documents if each["metadata"]["name"] == name and "spec" in each
+    ]
+    [spec] = [spec for spec in specs if "template" in spec]
+    return spec
+
+
+def test_a_dask_worker_may_use_all_the_memory_of_its_container():
+    [worker] = workload("dask.yaml", "holoscope-workers")["template"]["spec"]["containers"]
+    flags = dict(word.split("=") for word in worker["command"] if "=" in word)
+    limit = worker["resources"]["limits"]["memory"]
+    assert parse_bytes(flags["--memory-limit"]) == parse_bytes(limit)
+
+
+def test_a_pod_that_never_gets_ready_can_be_replaced():
+    assert workload("holoscope.yaml", "holoscope")["podManagementPolicy"] == "Parallel"
 
 
 def test_every_rule_has_a_test_and_advice():

@@ -5,7 +5,7 @@ metadata:
   name: holoscope
 data:
   HOLOSCOPE_BROKERS: kafka:9092
-  HOLOSCOPE_INPUT_TOPIC: events
+  HOLOSCOPE_INPUT_TOPIC: events # Or several, with commas.
   HOLOSCOPE_ALERT_TOPIC: holoscope-alerts
   HOLOSCOPE_DEAD_LETTER_TOPIC: holoscope-dead-letters
   HOLOSCOPE_WINDOW: 30d
@@ -37,6 +37,8 @@ metadata:
 spec:
   # One process reads all partitions. A second would only publish every alert again.
   replicas: 1
+  # By default a pod is replaced only once it is ready, which with a wrong broker address is never.
+  podManagementPolicy: Parallel
   serviceName: holoscope
   selector:
     matchLabels:

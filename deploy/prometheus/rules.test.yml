@@ -175,3 +175,35 @@ tests:
         exp_alerts:
           - exp_labels: {job: holoscope, instance: a, severity: warning, reason: retention}
             exp_annotations: {summary: "Unread records are gone from the topic (retention)."}
+
+  - name: Late events fire at a start, and again later, and accepted ones never do
+    interval: 1m
+    input_series:
+      - series: holoscope_events_total{job="holoscope", instance="a", outcome="late"}
+        values: 9x100 20x20
+      - series: holoscope_events_total{job="holoscope", instance="a", outcome="accepted"}
+        values: 0+100x120
+      - series: process_start_time_seconds{job="holoscope", instance="a"}
+        values: 0x120
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: HoloScopeLateEvents
+        exp_alerts: &late
+          - exp_labels: {job: holoscope, instance: a, severity: warning, outcome: late}
+            exp_annotations: {summary: Events older than the window were dropped unexamined.}
+      - {eval_time: 90m, alertname: HoloScopeLateEvents, exp_alerts: []}
+      - {eval_time: 110m, alertname: HoloScopeLateEvents, exp_alerts: *late}
+
+  - name: A refused dead letter fires for an hour
+    interval: 1m
+    input_series:
+      - series: holoscope_dead_letters_refused_total{job="holoscope", instance="a"}
+        values: 0x10 1x100
+    alert_rule_test:
+      - {eval_time: 5m, alertname: HoloScopeDeadLettersRefused, exp_alerts: []}
+      - eval_time: 15m
+        alertname: HoloScopeDeadLettersRefused
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: The dead-letter topic refuses records. The log says where they are.}
+      - {eval_time: 90m, alertname: HoloScopeDeadLettersRefused, exp_alerts: []}

@@ -68,6 +68,24 @@ groups:
         annotations:
           summary: Records that are not events went to the dead-letter topic.
 
+      - alert: HoloScopeDeadLettersRefused
+        expr: increase(holoscope_dead_letters_refused_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The dead-letter topic refuses records. The log says where they are.
+
+      # A backlog may be dropped at a start, before the first scrape has seen the counter at zero.
+      - alert: HoloScopeLateEvents
+        expr: >-
+          increase(holoscope_events_total{outcome="late"}[1h]) > 0
+          or holoscope_events_total{outcome="late"} > 0
+          and ignoring (outcome) time() - process_start_time_seconds < 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: Events older than the window were dropped unexamined.
+
       - alert: HoloScopeWindowFull
         expr: increase(holoscope_events_evicted_total[1h]) > 0
         labels:

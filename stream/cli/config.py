@@ -35,8 +35,9 @@ def _load_defaults(context: typer.Context, path: Path | None) -> Path | None:
         variable = f"HOLOSCOPE_{name.upper()}"
         if not (text := os.environ.get(variable)):
             continue
+        from_file = defaults.get(name, []) if name == "kafka_option" else []
         try:
-            defaults[name] = defaults.get(name, []) + shlex.split(text) if option.multiple else text
+            defaults[name] = from_file + shlex.split(text) if option.multiple else text
         except ValueError:
             raise InputError(f"{variable} has a quotation mark that is not closed.") from None
     context.default_map = defaults

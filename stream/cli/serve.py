@@ -32,13 +32,21 @@ def _option(panel: str, text: str, metavar: str | None = None, **settings: Any) 
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, **settings)
 
 
+def _listed(values: list[str]) -> tuple[str, ...]:
+    """Return each topic once. A value may list several with commas, which no name holds."""
+    names = [name.strip() for value in values for name in value.split(",")]
+    return tuple(dict.fromkeys(filter(None, names))) or ("",)
+
+
 @with_detection_options
 @with_record_options
 def serve(
     *,
     config: Config = None,
     brokers: Annotated[str, _option("Kafka", "One address, or several with commas.", "HOST:PORT")],
-    input_topic: Annotated[str, _option("Kafka", "Where events come from.", "NAME")],
+    input_topic: Annotated[
+        list[str], _option("Kafka", "Where events come from; may be repeated.", "NAME")
+    ],
     alert_topic: Annotated[str, _option("Kafka", "Where alerts go.", "NAME")] = "holoscope-alerts",
     dead_letter_topic: Annotated[
         str, _option("Kafka", "Where records go that are not events.", "NAME")
@@ -94,7 +102,7 @@ def serve(
     stop = stop_on_signals()
     logs.configure("json" if log_format == LogFormat.JSON else "text")
     options = ServiceOptions(
-        input_topic=input_topic,
+        input_topics=_listed(input_topic),
         alert_topic=alert_topic,
         dead_letter_topic=dead_letter_topic,
         group=group,

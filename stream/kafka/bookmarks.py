@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import zlib
-from typing import Any
 
 import msgspec
 
+from stream.kafka.unpacking import NO_EPOCH, Record
+
 
 class Bookmark(msgspec.Struct, frozen=True):
-    """The next offset to read, and the place and checksum of the last record that was."""
+    """The next offset to read, and the place, checksum and leader epoch of the last record read.
+
+    Given the epoch, a broker can say where its log parts from the one that was read.
+    """
 
     offset: int
     last_offset: int | None = None
     last_crc32: int | None = None
+    last_epoch: int = NO_EPOCH
 
 
 class Bookmarks(msgspec.Struct, frozen=True):
-    """`topic_id` is None if the broker gives topics no ids."""
+    """The bookmarks of one topic. `topic_id` is None if the broker gives topics no ids."""
 
     topic_id: str | None = None
     partitions: dict[int, Bookmark] = {}
 
 
-def bookmark_after(record: Any) -> Bookmark:
+def bookmark_after(record: Record) -> Bookmark:
     checksum = zlib.crc32(record.value or b"", record.timestamp & 0xFFFFFFFF)
-    return Bookmark(record.offset + 1, record.offset, checksum)
+    return Bookmark(record.offset + 1, record.offset, checksum, record.leader_epoch)

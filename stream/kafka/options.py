@@ -12,7 +12,22 @@ from kafka import KafkaConsumer, KafkaProducer
 
 from stream.errors import InputError
 
-_DEFAULTS: dict[str, Any] = {**KafkaConsumer.DEFAULT_CONFIG, **KafkaProducer.DEFAULT_CONFIG}
+_OAUTH = (
+    "sasl_oauthbearer_method",
+    "sasl_oauthbearer_token_endpoint_url",
+    "sasl_oauthbearer_client_id",
+    "sasl_oauthbearer_client_secret",
+    "sasl_oauthbearer_scope",
+    "sasl_oauthbearer_extensions",
+    "https_cafile",
+)
+"""kafka-python has no settings for OAuth, so these take librdkafka's names."""
+
+_DEFAULTS: dict[str, Any] = {
+    **KafkaConsumer.DEFAULT_CONFIG,
+    **KafkaProducer.DEFAULT_CONFIG,
+    **dict.fromkeys(_OAUTH),
+}
 
 _KEY = re.compile(r"[a-z]+(?:[._-][a-z]+)+")
 
@@ -24,6 +39,7 @@ _ALIASES = {
     "ssl_certificate_location": "ssl_certfile",
     "ssl_key_location": "ssl_keyfile",
     "ssl_key_password": "ssl_password",
+    "https_ca_location": "https_cafile",
 }
 """librdkafka's names, which hosted Kafka services print in their instructions."""
 
@@ -46,7 +62,11 @@ _RESERVED = {
 
 _CHOICES = {
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
-    "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"),
+    "sasl_mechanism": (
+        *("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
+        *("OAUTHBEARER", "GSSAPI", "AWS_MSK_IAM"),
+    ),
+    "sasl_oauthbearer_method": ("oidc",),
     "compression_type": ("gzip", "snappy", "lz4", "zstd"),
 }
 
@@ -96,16 +116,11 @@ def _typed(key: str, text: str) -> Any:
 
 
 def _check_sasl(settings: dict[str, Any]) -> None:
-    if not settings.get("security_protocol", "").startswith("SASL"):
-        if "sasl_mechanism" in settings or "sasl_plain_password" in settings:
-            raise InputError(
-                "SASL settings have no effect without --kafka-option security_protocol=SASL_SSL "
-                "(or SASL_PLAINTEXT)."
-            )
-        return
-    needed = ["sasl_mechanism"]
-    if settings.get("sasl_mechanism", "").startswith(("PLAIN", "SCRAM")):
-        needed += ["sasl_plain_username", "sasl_plain_password"]
-    for key in needed:
-        if key not in settings:
-            raise InputError(f"SASL also needs --kafka-option {key}=...")
+    if settings.get("security_protocol", "").startswith("SASL"):
+        if "sasl_mechanism" not in settings:
+            raise InputError("SASL also needs --kafka-option sasl_mechanism=...")
+    elif settings.keys() & {"sasl_mechanism", "sasl_plain_password", *_OAUTH}:
+        raise InputError(
+            "SASL settings have no effect without --kafka-option security_protocol=SASL_SSL "
+            "(or SASL_PLAINTEXT)."
+        )

@@ -1,92 +1,105 @@
-"""Delivers messages in order, at least once, from a thread of its own."""
+"""Delivers messages to one topic, at least once, from a thread of its own."""
 
 from __future__ import annotations
 
-import contextlib
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from kafka import errors
+from kafka.future import Future
 
-from stream.errors import ServiceError
+from stream.errors import InputError, ServiceError
 from stream.kafka.connection import Connection, close_at_once
-from stream.kafka.messages import Message
+from stream.kafka.network import throttled_brokers
+from stream.kafka.rights import check_may_write, has_producer_id
 
 IN_FLIGHT = 1000
 CONFIRM_SECONDS = 15.0
 LONGEST_BACKOFF = 5.0
 
-FULL_MESSAGES = 20_000
-FULL_BYTES = 64 * 2**20
-"""With this much unconfirmed, reading waits."""
-
+_TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 _REFUSALS = (
-    errors.MessageSizeTooLargeError,
-    errors.RecordListTooLargeError,
-    errors.InvalidTimestampError,
+    *_TOO_LARGE,
+    errors.CorruptRecordError,
     errors.InvalidRecordError,
+    errors.InvalidTimestampError,
+    errors.PolicyViolationError,
+    errors.UnsupportedForMessageFormatError,
 )
+"""What a broker says of a message, and not of the topic or of itself."""
 
 
-@dataclass(slots=True)
-class _Entry:
-    message: Message
-    size: int
-    delivered: bool = False
+@dataclass(frozen=True, slots=True)
+class Message:
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes]] = field(default_factory=list)
+    timestamp_ms: int | None = None
 
-    def fall_back(self) -> bool:
-        """Swap a refused message for its fallback, if it has one."""
-        fallback = self.message.fallback
-        self.message = fallback or self.message
-        return fallback is not None
+
+class Parcel:
+    """One thing to publish, such as an alert.
+
+    Args:
+        forms: The messages that carry it, and then others to try if the broker refuses those.
+
+    Attributes:
+        size: The bytes of its first form.
+        done: Whether it has been delivered or given up.
+        refusal: If it was given up, the name of the broker's last error.
+    """
+
+    def __init__(self, forms: Iterator[list[Message]]) -> None:
+        self.messages = next(forms)
+        self.size = sum(
+            len(each.key or b"") + len(each.value or b"") + sum(len(v) for _, v in each.headers)
+            for each in self.messages
+        )
+        self.done = False
+        self.refusal: str | None = None
+        self._forms = forms
+
+    def try_next_form(self) -> bool:
+        """Move on to the next form, and return whether there is one."""
+        messages = next(self._forms, None)
+        self.messages = messages or self.messages
+        return messages is not None
 
 
 class Publisher:
-    """A queue that a message leaves only when the broker has confirmed it.
+    """A queue that a parcel leaves only when the broker has confirmed or refused it.
+
+    Args:
+        essential: Parcels go strictly in order, and none is given up. One that is refused for
+            anything but its size is retried until somebody mends the topic.
 
     Attributes:
         problem: Why the last attempt failed, until one succeeds.
-        submitted: How many messages have ever been queued.
-        confirmed: How many of them, from the first on, have been delivered.
+        checked: Whether the topic is known to exist, and the login to be allowed to write to it.
     """
 
-    def __init__(
-        self, connection: Connection, topics: Sequence[str], on_delivery: Callable[[Message], None]
-    ) -> None:
+    def __init__(self, connection: Connection, topic: str, *, essential: bool) -> None:
+        self.topic = topic
         self.problem: str | None = None
-        self.submitted = 0
-        self.confirmed = 0
+        self.checked = False
         self._connection = connection
-        self._unchecked = list(topics)
-        self._on_delivery = on_delivery
+        self._essential = essential
+        self._most_at_once = self._at_once = 1 if essential else IN_FLIGHT
         self._producer: Any = None
-        self._queue: deque[_Entry] = deque()
-        self._bytes = 0
+        self._queue: deque[Parcel] = deque()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
 
-    @property
-    def full(self) -> bool:
-        return len(self._queue) >= FULL_MESSAGES or self._bytes >= FULL_BYTES
-
-    def submit(self, messages: Sequence[Message]) -> None:
-        entries = [_Entry(message, message.size) for message in messages]
+    def submit(self, parcels: list[Parcel]) -> None:
         with self._changed:
-            self._queue.extend(entries)
-            self._bytes += sum(entry.size for entry in entries)
-            self.submitted += len(messages)
+            self._queue.extend(parcels)
             self._changed.notify_all()
-
-    def wait_for(self, count: int) -> bool:
-        """Wait until `count` messages are confirmed. Return False if stopped before that."""
-        with self._changed:
-            self._changed.wait_for(lambda: self.confirmed >= count or self._stopping.is_set())
-            return self.confirmed >= count
 
     def stop(self) -> None:
         with self._changed:
@@ -98,93 +111,118 @@ class Publisher:
         pause = 0.25
         while not self._stopping.is_set():
             try:
-                if entries := self._next_entries():
-                    self._deliver(entries)
-                else:
-                    self._check_topics()
+                self._step()
                 self.problem, pause = None, 0.25
-            except ServiceError as error:
-                self.problem = str(error)
+            except (InputError, ServiceError, errors.KafkaError) as error:
+                if isinstance(error, InputError) and not self.checked:
+                    raise
+                self.problem = self._explained(error)
                 self._close()
                 self._stopping.wait(pause)
                 pause = min(2 * pause, LONGEST_BACKOFF)
         self._close()
 
-    def _next_entries(self) -> list[_Entry]:
+    def _step(self) -> None:
         with self._changed:
+            while self._queue and self._queue[0].done:
+                self._queue.popleft()
             self._changed.wait_for(
-                lambda: self._queue or self._unchecked or self._stopping.is_set()
+                lambda: self._queue or not self.checked or self._stopping.is_set()
             )
-            return [entry for entry in islice(self._queue, IN_FLIGHT) if not entry.delivered]
+            waiting = (parcel for parcel in self._queue if not parcel.done)
+            parcels = list(islice(waiting, self._at_once))
+        if self._stopping.is_set():
+            return
+        if self._producer is None:
+            self._open()
+        if parcels:
+            self._deliver(parcels)
+        else:
+            # So that a missing right shows at the start, and not when the first ring strikes.
+            with self._connection.admin() as admin:
+                check_may_write(admin, self.topic)
+        self.checked = True
 
-    def _check_topics(self) -> None:
-        """Find a missing topic or a bad setting at the start, not when the first ring strikes."""
-        while self._unchecked:
-            self._producer = self._producer or self._connection.producer()
-            try:
-                self._producer.partitions_for(self._unchecked[0])
-            except errors.KafkaError as error:
-                raise _cannot_publish(self._unchecked[0], error) from None
-            del self._unchecked[0]
+    def _open(self) -> None:
+        self._producer = self._connection.producer()
+        self._producer.partitions_for(self.topic)
+        self._wait_for(lambda: has_producer_id(self._producer))
 
-    def _deliver(self, entries: list[_Entry]) -> None:
-        self._producer = self._producer or self._connection.producer()
-        entry, futures = entries[0], []
-        try:
-            for entry in entries:
-                futures.append(self._send(entry))
-            for entry, future in zip(entries, futures, strict=True):
-                try:
-                    self._await(future)
-                except _REFUSALS:
-                    if not entry.fall_back():
-                        raise
-                else:
-                    self._confirm(entry)
-        except errors.KafkaError as error:
-            raise _cannot_publish(entry.message.topic, error) from None
-        if not all(entry.delivered for entry in entries):
-            self._close()  # A refusal leaves a gap in an idempotent producer's sequence.
+    def _deliver(self, parcels: list[Parcel]) -> None:
+        """Send parcels together. Unless this raises, a parcel or the search for a culprit moves on.
 
-    def _send(self, entry: _Entry) -> Any:
-        message = entry.message
+        A broker refuses a batch as a whole. If it names the culprits, each has an error of its
+        own, and the others are sent again as they are. If not, all share one error, and fewer are
+        sent at once until a culprit stands alone.
+        """
+        sent = {parcel: [self._send(each) for each in parcel.messages] for parcel in parcels}
+        failures: dict[Parcel, Exception] = {}
+        for parcel, futures in sent.items():
+            self._wait_for(partial(_are_done, futures))
+            raised = [future.exception for future in futures if future.failed()]
+            if raised:
+                failures[parcel] = next(filter(self._is_refusal, raised), raised[0])
+            else:
+                parcel.done = True
+        if not failures:
+            self._at_once = min(2 * self._at_once, self._most_at_once)
+            return
+        self._close()  # A refusal leaves a gap in an idempotent producer's sequence.
+        refused = {parcel: error for parcel, error in failures.items() if self._is_refusal(error)}
+        if not refused:
+            raise next(iter(failures.values()))
+        sharers = Counter(map(id, refused.values()))
+        for parcel, error in refused.items():
+            if sharers[id(error)] > 1:
+                self._at_once = len(parcels) // 2
+            elif not parcel.try_next_form():
+                if self._essential:
+                    raise error
+                parcel.refusal, parcel.done = type(error).__name__, True
+
+    def _is_refusal(self, error: Exception) -> bool:
+        return isinstance(error, _TOO_LARGE if self._essential else _REFUSALS)
+
+    def _send(self, message: Message) -> Any:
         try:
             return self._producer.send(
-                message.topic,
+                self.topic,
                 value=message.value,
                 key=message.key,
                 headers=message.headers,
                 timestamp_ms=message.timestamp_ms,
             )
-        except _REFUSALS:
-            if not entry.fall_back():
-                raise
-            return self._send(entry)
+        except _TOO_LARGE as error:
+            return Future().failure(error)
+        except (ValueError, TypeError, OverflowError) as error:
+            return Future().failure(errors.InvalidRecordError(str(error)))
 
-    def _await(self, future: Any) -> None:
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        """Wait up to CONFIRM_SECONDS. A pause that a quota imposes does not count."""
         deadline = time.monotonic() + CONFIRM_SECONDS
-        while not (future.is_done or self._stopping.is_set()) and time.monotonic() < deadline:
-            with contextlib.suppress(errors.KafkaTimeoutError):
-                future.get(0.1)
-        future.get(0)
-
-    def _confirm(self, entry: _Entry) -> None:
-        entry.delivered = True
-        self._on_delivery(entry.message)
-        with self._changed:
-            while self._queue and self._queue[0].delivered:
-                self._bytes -= self._queue.popleft().size
-                self.confirmed += 1
-            self._changed.notify_all()
+        while not condition():
+            if throttled_brokers(self._producer._sender._client._manager):
+                deadline = time.monotonic() + CONFIRM_SECONDS
+            if self._stopping.wait(0.01) or time.monotonic() > deadline:
+                raise errors.KafkaTimeoutError
 
     def _close(self) -> None:
         if self._producer is not None:
             producer, self._producer = self._producer, None
             close_at_once(producer)
 
+    def _explained(self, error: Exception) -> str:
+        if not isinstance(error, errors.KafkaError):
+            return str(error)
+        advice = "Check that it exists and may be written to"
+        if isinstance(error, errors.AuthorizationError):
+            advice = "Grant this login Write on it"
+        elif isinstance(error, _TOO_LARGE):
+            advice = "Raise its max.message.bytes"
+        elif isinstance(error, _REFUSALS):
+            advice = "Check what its configuration demands of a record"
+        return f"Cannot publish to topic {self.topic!r} ({type(error).__name__}). {advice}."
 
-def _cannot_publish(topic: str, error: Exception) -> ServiceError:
-    advice = "Check that it exists and may be written to"
-    if isinstance(error, errors.MessageSizeTooLargeError):
-        advice = "Set --kafka-option max_request_size to its max.message.bytes"
-    return ServiceError(f"Cannot publish to topic {topic!r} ({type(error).__name__}). {advice}.")
+
+def _are_done(futures: list[Any]) -> bool:
+    return all(future.is_done for future in futures)

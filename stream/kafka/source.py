@@ -1,192 +1,202 @@
-"""Reads every partition of the input topic from saved bookmarks, whatever became of the topic."""
+"""Reads every partition of the input topics from saved bookmarks, whatever became of the topics."""
 
 from __future__ import annotations
 
 import logging
+import math
 import time
-from collections.abc import Callable
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from typing import Literal
 
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 from msgspec.structs import replace
 
 from stream.errors import ServiceError
 from stream.kafka.bookmarks import Bookmark, Bookmarks, bookmark_after
 from stream.kafka.connection import Connection
-from stream.kafka.monitor import Survey
+from stream.kafka.cursor import Batch, Cursor, LogChangedError
+from stream.kafka.survey import Extent, Survey
+from stream.kafka.unpacking import NO_EPOCH
 
 log = logging.getLogger(__name__)
 
 Reason = Literal["retention", "recreated", "truncated"]
-Batch = dict[int, list[Any]]
-"""kafka-python's consumer records, by partition."""
+
+_CAUSES: dict[Reason, str] = {
+    "retention": "retention has deleted records that were never read",
+    "recreated": "the topic has been recreated",
+    "truncated": "the broker has truncated records that were read",
+}
 
 
 class Source:
-    """A consumer that is opened against a survey of the topic, and closed on any doubt.
+    """A cursor that is opened against a survey of the topics, and closed on any doubt.
 
     Args:
+        saved: The bookmarks, by topic. Those of topics that no survey names are kept as they are.
         on_reset: Told of each partition whose bookmark had to move, and why.
+
+    Attributes:
+        wants_survey: Whether reading only waits for a fresh survey.
     """
 
     def __init__(
         self,
         connection: Connection,
-        topic: str,
-        saved: Bookmarks,
-        on_reset: Callable[[int, Reason], None],
+        saved: Mapping[str, Bookmarks],
+        on_reset: Callable[[TopicPartition, Reason], None],
     ) -> None:
+        self.wants_survey = False
         self._connection = connection
-        self._topic = topic
-        self._topic_id = saved.topic_id
-        self._marks = dict(saved.partitions)
+        self._topic_ids = {topic: marks.topic_id for topic, marks in saved.items()}
+        self._marks = {
+            TopicPartition(topic, number): mark
+            for topic, marks in saved.items()
+            for number, mark in marks.partitions.items()
+        }
         self._on_reset = on_reset
-        self._consumer: Any = None
-        self._closed_at = time.monotonic()
-        self._unchecked: set[int] = set()
-        self._changed: set[int] = set()
-        self._paused: set[int] = set()
+        self._cursor: Cursor | None = None
+        self._closed_at = -math.inf
+        self._partings: dict[TopicPartition, int | None] = {}
         self._batch: Batch = {}
 
-    def bookmarks(self) -> Bookmarks:
-        return Bookmarks(self._topic_id, dict(self._marks))
-
-    def lag(self, survey: Survey) -> dict[int, int]:
-        """Return how many offsets of each partition are unread."""
+    def bookmarks(self) -> dict[str, Bookmarks]:
         return {
-            number: max(
-                end - self._marks.get(number, Bookmark(survey.beginnings[number])).offset, 0
+            topic: Bookmarks(
+                topic_id, {key.partition: self._marks[key] for key in self.partitions_of(topic)}
             )
-            for number, end in survey.ends.items()
+            for topic, topic_id in self._topic_ids.items()
         }
+
+    def partitions_of(self, topic: str) -> list[TopicPartition]:
+        """Return the partitions of a topic that have a bookmark."""
+        return [partition for partition in self._marks if partition.topic == topic]
+
+    def unread(self, partition: TopicPartition, extent: Extent) -> Extent:
+        """Return the part of an extent that lies after the partition's bookmark."""
+        mark = self._marks.get(partition)
+        start = max(mark.offset if mark else 0, extent.beginning)
+        return Extent(start, max(start, extent.stable), max(start, extent.end))
 
     @property
     def is_open(self) -> bool:
-        return self._consumer is not None
+        return self._cursor is not None
 
-    def align(self, survey: Survey) -> bool:
-        """Bring the consumer in line with a survey, and return whether it was opened anew."""
-        if self.is_open and (self._is_new(survey) or survey.ends.keys() != self._marks.keys()):
+    @property
+    def refusals(self) -> dict[TopicPartition, str]:
+        """The partitions whose last fetch failed, each with the name of its error."""
+        return self._cursor.refusals if self._cursor else {}
+
+    def align(self, survey: Survey) -> None:
+        """Bring the cursor in line with a survey.
+
+        Raises:
+            ServiceError: If no consumer can be opened.
+        """
+        if self._cursor is not None and self._is_outdated(self._cursor, survey):
             self.close()
-        if self.is_open:
-            self._pass_gaps()
+            self.wants_survey = True
+        if self._cursor is not None:
+            self._cursor.retry_refused()
+            self._pass_gaps(self._cursor)
         # Only a survey made since the last record was read can be held against the bookmarks.
         elif survey.started > self._closed_at:
+            self.wants_survey = False
             self._reconcile(survey)
-            self._open(survey)
-            return True
-        return False
+            if survey.extents:
+                self._cursor = Cursor(self._connection, self._marks, survey.extents)
 
-    def pause_only(self, partitions: set[int]) -> None:
-        if self.is_open and partitions != self._paused:
-            self._consumer.pause(*map(self._named, partitions & self._marks.keys()))
-            self._consumer.resume(*map(self._named, self._marks.keys() - partitions))
-            self._paused = partitions
-
-    def poll(self) -> Batch:
+    def poll(self, paused: set[TopicPartition]) -> Batch:
         """Return the records at hand, without waiting. They come again until `acknowledge`.
 
         Raises:
-            ServiceError: If reading failed. The next survey opens the consumer again.
+            ServiceError: If reading failed. The next survey opens a cursor again.
         """
-        if self._batch or not self.is_open:
+        if self._batch or self._cursor is None:
             return self._batch
         try:
-            polled = self._consumer.poll(0)
-        except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
+            self._batch = self._cursor.poll(paused)
+        except LogChangedError as change:
+            self._partings.update(change.partings)
             self.close()
-            return {}
-        except Exception as error:  # A corrupt batch raises whatever its codec does.
+            self.wants_survey = True
+        except ServiceError:
             self.close()
-            message = f"Cannot read topic {self._topic!r} ({type(error).__name__})."
-            raise ServiceError(message) from None
-        batch = {partition.partition: records for partition, records in polled.items()}
-        for number in self._unchecked & batch.keys():
-            self._unchecked.remove(number)
-            mark, first = self._marks[number], batch[number][0]
-            if (
-                first.offset == mark.last_offset
-                and bookmark_after(first).last_crc32 != mark.last_crc32
-            ):
-                self._changed.add(number)
-            batch[number] = [record for record in batch[number] if record.offset >= mark.offset]
-        if self._changed:
-            self.close()
-            return {}
-        self._batch = {number: records for number, records in batch.items() if records}
+            raise
         return self._batch
 
     def acknowledge(self) -> None:
         """Move the bookmarks past the records of the last poll."""
-        for number, records in self._batch.items():
-            self._marks[number] = bookmark_after(records[-1])
+        for partition, records in self._batch.items():
+            self._marks[partition] = bookmark_after(records[-1])
         self._batch = {}
 
     def close(self) -> None:
-        if self.is_open:
-            consumer, self._consumer, self._batch = self._consumer, None, {}
-            consumer.close(timeout_ms=500)
+        if self._cursor is not None:
+            cursor, self._cursor, self._batch = self._cursor, None, {}
+            cursor.close()
             self._closed_at = time.monotonic()
 
-    def _named(self, number: int) -> TopicPartition:
-        return TopicPartition(self._topic, number)
+    def _is_outdated(self, cursor: Cursor, survey: Survey) -> bool:
+        """Whether a partition has come, or has gone for good. A lost leader is waited for."""
+        existing = survey.extents.keys() | survey.unreachable.keys()
+        return not survey.extents.keys() <= cursor.partitions <= existing or any(
+            self._has_new_id(topic, survey) for topic in survey.topic_ids
+        )
 
-    def _is_new(self, survey: Survey) -> bool:
-        return None not in (self._topic_id, survey.topic_id) and self._topic_id != survey.topic_id
+    def _has_new_id(self, topic: str, survey: Survey) -> bool:
+        known, present = self._topic_ids.get(topic), survey.topic_ids[topic]
+        return None not in (known, present) and known != present
 
     def _reconcile(self, survey: Survey) -> None:
-        marks = {}
-        for number, beginning in survey.beginnings.items():
-            mark, end = self._marks.get(number), survey.ends[number]
-            if mark is None:
-                mark = Bookmark(beginning)
-                if self._marks:
-                    log.info("Reading the new partition %d of topic %r.", number, self._topic)
-            elif self._is_new(survey) or mark.offset > end or number in self._changed:
-                if survey.topic_id is not None and survey.topic_id == self._topic_id:
-                    mark = self._reset(number, "truncated", max(min(mark.offset, end), beginning))
-                else:
-                    mark = self._reset(number, "recreated", beginning)
-            elif mark.offset < beginning:
-                mark = self._reset(number, "retention", beginning)
-            marks[number] = mark
-        self._marks, self._topic_id = marks, survey.topic_id
-        self._changed.clear()
+        for topic, topic_id in survey.topic_ids.items():
+            known = self.partitions_of(topic)
+            recreated = self._has_new_id(topic, survey)
+            same_id = topic_id is not None and topic_id == self._topic_ids.get(topic)
+            for partition in known:
+                extent = survey.extents.get(partition)
+                if extent is None and partition not in survey.unreachable:
+                    del self._marks[partition]
+                elif recreated:
+                    self._reset(partition, "recreated", extent.beginning if extent else 0)
+                elif extent is not None:
+                    self._fit(partition, extent, same_id=same_id)
+            self._topic_ids[topic] = topic_id
+            for partition, extent in survey.extents.items():
+                if partition.topic == topic and partition not in self._marks:
+                    self._marks[partition] = Bookmark(extent.beginning)
+                    if known:
+                        log.info("Reading partition %d of topic %r too.", *partition[::-1])
 
-    def _reset(self, number: int, reason: Reason, offset: int) -> Bookmark:
-        cause = {
-            "retention": "retention has deleted records that were never read",
-            "recreated": "the topic has been recreated",
-            "truncated": "the broker has truncated records that were read",
-        }[reason]
+    def _fit(self, partition: TopicPartition, extent: Extent, *, same_id: bool) -> None:
+        """Move a bookmark that does not fit its partition. Without ids, a changed log is new."""
+        mark = self._marks[partition]
+        doubted = partition in self._partings
+        parting = self._partings.pop(partition, None)
+        # Given an epoch, the cursor learns where a short log parts, which may be before its end.
+        can_ask = same_id and mark.last_epoch != NO_EPOCH and not doubted
+        if parting is None and mark.offset > extent.end and not can_ask:
+            parting = extent.end
+        if parting is not None and same_id:
+            self._reset(partition, "truncated", max(min(parting, extent.end), extent.beginning))
+        elif parting is not None:
+            self._reset(partition, "recreated", extent.beginning)
+        elif mark.offset < extent.beginning:
+            self._reset(partition, "retention", extent.beginning)
+
+    def _reset(self, partition: TopicPartition, reason: Reason, offset: int) -> None:
         log.error(
             "Topic %r, partition %d: %s. Going on from offset %d instead of %d.",
-            *(self._topic, number, cause, offset, self._marks[number].offset),
+            *(*partition, _CAUSES[reason], offset, self._marks[partition].offset),
         )
-        self._on_reset(number, reason)
-        return Bookmark(offset)
+        self._marks[partition] = Bookmark(offset)
+        self._partings.pop(partition, None)
+        self._on_reset(partition, reason)
 
-    def _open(self, survey: Survey) -> None:
-        self._consumer = self._connection.consumer(auto_offset_reset="none", fetch_max_wait_ms=100)
-        self._consumer.assign([self._named(number) for number in self._marks])
-        self._unchecked, self._paused = set(), set()
-        for number, mark in self._marks.items():
-            offset = mark.offset
-            # Reading the last record again shows whether this is still the log that held it.
-            if mark.last_offset is not None and mark.last_offset >= survey.beginnings[number]:
-                offset = mark.last_offset
-                self._unchecked.add(number)
-            self._consumer.seek(self._named(number), offset)
-
-    def _pass_gaps(self) -> None:
+    def _pass_gaps(self, cursor: Cursor) -> None:
         """Move the bookmarks over offsets that hold no record, such as transaction markers."""
         if self._batch:
             return
-        try:
-            positions = {key: self._consumer.position(self._named(key), 0) for key in self._marks}
-        except errors.KafkaError:
-            self.close()
-            return
-        for number, position in positions.items():
-            if position is not None and position > self._marks[number].offset:
-                self._marks[number] = replace(self._marks[number], offset=position)
+        for partition, position in cursor.positions().items():
+            if position > self._marks[partition].offset:
+                self._marks[partition] = replace(self._marks[partition], offset=position)

@@ -30,6 +30,11 @@ class Schedule:
                 "examined. Shorten --every or lengthen --window."
             )
 
+    @property
+    def leap(self) -> float:
+        """A time further than this ahead of the stream is suspect: it would expire most events."""
+        return self.window / 2
+
     def end_after(self, time: float) -> float:
         """Return the end of the first window that reaches past `time`."""
         return float((time // self.every + 1) * self.every)

@@ -3,97 +3,130 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
-WITNESSES = 5
-NEIGHBOURS = 32
-"""A stream has reached a time once 5 of 32 events in a row have, so no wild one moves it."""
+from stream.pipeline.clock import NEIGHBOURS, Clock
+
+Partition = tuple[str, int]
+"""A topic's name, and the number of a partition in it."""
 
 
 class Clocks(msgspec.Struct, frozen=True):
-    """The times reached by each partition, and by all of them read as one stream."""
+    """The times reached by each partition of each topic, and by all of them read as one stream."""
 
-    partitions: dict[int, float] = {}
+    topics: dict[str, dict[int, float]] = {}
     overall: float | None = None
 
 
-class _Clock:
-    def __init__(self, time: float | None = None) -> None:
-        self.time = -math.inf if time is None else time
-        self._latest = np.full(NEIGHBOURS, -np.inf)
+@dataclass
+class _Followed:
+    """A partition's clock, and when an event last came and last moved it."""
 
-    def observe(self, times: NDArray[np.float64]) -> None:
-        joined = np.concatenate([self._latest, times])
-        runs = joined[len(joined) % NEIGHBOURS :].reshape(-1, NEIGHBOURS)
-        witnessed = np.partition(runs, -WITNESSES, axis=1)[:, -WITNESSES]
-        self.time = max(self.time, float(witnessed.max()))
-        self._latest = runs[-1].copy()
+    clock: Clock
+    heard_at: float
+    moved_at: float
 
 
 class Watermark:
-    """The slowest partition's time, less the allowed lateness. Idle partitions are left out.
+    """The slowest partition's time, less the allowed lateness.
 
-    `now` is any steady clock, in seconds.
+    A partition is not waited for while it has nothing to read and its time has stood still for the
+    idle timeout. `now` is any steady clock, in seconds.
+
+    Args:
+        leap: See `Clock`.
+
+    Attributes:
+        idle: Whether everything has been read, and no event has come for the idle timeout.
     """
 
-    def __init__(self, *, lateness: float, idle_timeout: float, saved: Clocks) -> None:
+    def __init__(self, *, lateness: float, idle_timeout: float, leap: float, saved: Clocks) -> None:
+        self.idle = False
         self._lateness = lateness
         self._idle_timeout = idle_timeout
-        self._clocks = {partition: _Clock(time) for partition, time in saved.partitions.items()}
-        self._overall = _Clock(saved.overall)
-        self._last_heard: dict[int, float] = {}
-        self._idle: set[int] = set()
+        self._leap = leap
+        self._clocks = {
+            (topic, number): Clock(leap, time)
+            for topic, times in saved.topics.items()
+            for number, time in times.items()
+        }
+        self._overall = Clock(leap, saved.overall)
+        self._followed: dict[Partition, _Followed] = {}
+        self._standing: set[Partition] = set()
 
     def clocks(self) -> Clocks:
-        known = {key: clock.time for key, clock in self._clocks.items() if clock.time > -math.inf}
-        return Clocks(known, self._overall.time if self._overall.time > -math.inf else None)
+        topics: dict[str, dict[int, float]] = {}
+        for (topic, number), clock in self._clocks.items():
+            if clock.time > -math.inf:
+                topics.setdefault(topic, {})[number] = clock.time
+        return Clocks(topics, self._overall.time if self._overall.time > -math.inf else None)
 
-    def follow(self, partitions: Iterable[int], now: float) -> None:
-        """Start reading these partitions. Silence during an outage does not count as idleness."""
-        self._clocks = {key: self._clocks.get(key) or _Clock() for key in partitions}
-        self._last_heard = dict.fromkeys(self._clocks, now)
-        self._idle.clear()
-
-    def forget(self, partition: int) -> None:
-        """Drop what is known of a partition that is read from its beginning again."""
-        self._clocks[partition] = _Clock()
-
-    def observe(self, partition: int, times: NDArray[np.float64], now: float) -> None:
-        """Note the times of a partition's accepted events, in the order in which they came."""
-        if len(times):
-            self._clocks[partition].observe(times)
-            self._overall.observe(times)
-            self._last_heard[partition] = now
-            self._idle.discard(partition)
-
-    def note_caught_up(self, partitions: Iterable[int], now: float) -> None:
-        """Note the partitions that had nothing unread at `now`."""
-        self._idle = {
-            key for key in partitions if now - self._last_heard[key] >= self._idle_timeout
+    def follow(self, partitions: Iterable[Partition], now: float) -> None:
+        """Wait for these partitions and no others. Those followed already keep their timers."""
+        self._followed = {
+            key: self._followed.get(key)
+            or _Followed(self._clocks.setdefault(key, Clock(self._leap)), now, now)
+            for key in partitions
         }
 
-    @property
-    def idle(self) -> bool:
-        """Whether everything has been read, and no event has come for the idle timeout."""
-        return bool(self._idle) and len(self._idle) == len(self._clocks)
+    def excuse(self, since: float, now: float) -> None:
+        """Note an outage. Silence during it does not count as idleness; silence before it does."""
+        for each in self._followed.values():
+            each.heard_at = min(each.heard_at + now - since, now)
+            each.moved_at = min(each.moved_at + now - since, now)
+
+    def forget(self, partition: Partition) -> None:
+        """Drop what is known of a partition that is read from its beginning again."""
+        self._clocks.pop(partition, None)
+        self._followed.pop(partition, None)
+
+    def observe(
+        self, partition: Partition, accounts: Sequence[str], times: Sequence[float], now: float
+    ) -> None:
+        """Note a followed partition's accepted events, in the order in which they came."""
+        if not times:
+            return
+        followed = self._followed[partition]
+        before = followed.clock.time
+        followed.clock.observe(accounts, times)
+        # This one matters only while no partition has enough accounts, so the last few will do.
+        self._overall.observe(accounts[-NEIGHBOURS:], times[-NEIGHBOURS:])
+        followed.heard_at, self.idle = now, False
+        if followed.clock.time > before:
+            followed.moved_at = now
+            self._standing.discard(partition)
+
+    def note_caught_up(self, partitions: Iterable[Partition], now: float) -> None:
+        """Note the partitions that had nothing to read at `now`."""
+        followed, long_ago = self._followed, now - self._idle_timeout
+        self._standing = {key for key in partitions if followed[key].moved_at <= long_ago}
+        silent = [key for key in self._standing if followed[key].heard_at <= long_ago]
+        self.idle = bool(silent) and len(silent) == len(followed)
+        if self.idle:
+            for clock in self._clocks_in_use():
+                clock.settle()
 
     @property
     def confirmed(self) -> float:
         """The furthest that any part of the stream is known to have come."""
-        return max(clock.time for clock in (self._overall, *self._clocks.values()))
+        return max(clock.time for clock in self._clocks_in_use())
 
     @property
     def time(self) -> float:
         """No event before this time is expected any more. Minus infinity until that is known."""
-        if not self._last_heard:
+        if not self._followed:
             return -math.inf
-        holding = (clock.time for key, clock in self._clocks.items() if key not in self._idle)
-        return min(holding, default=self.confirmed) - self._lateness
+        awaited = self._followed.keys() - self._standing
+        slowest = min((self._followed[key].clock.time for key in awaited), default=self.confirmed)
+        return slowest - self._lateness
 
-    def past(self, time: float) -> set[int]:
+    def past(self, time: float) -> set[Partition]:
         """Return the partitions from which no event before `time` is expected any more."""
-        return {key for key, clock in self._clocks.items() if clock.time - self._lateness >= time}
+        followed = self._followed.items()
+        return {key for key, each in followed if each.clock.time - self._lateness >= time}
+
+    def _clocks_in_use(self) -> list[Clock]:
+        return [self._overall, *(each.clock for each in self._followed.values())]

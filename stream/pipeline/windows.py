@@ -129,14 +129,16 @@ class Windows:
     def horizon(self, confirmed: float) -> float:
         """Return the time of the last event of a stream that has fallen quiet.
 
-        The stream is known to have reached `confirmed`. Beyond it, an event more than half a
-        window after all the others is taken for a wrong timestamp, and goes on waiting.
+        The stream is known to have reached `confirmed`. An event more than half a window beyond
+        that is taken for a wrong timestamp, and goes on waiting. If too few accounts have been
+        heard to confirm any time, that holds of an event half a window after all the others.
         """
-        horizon = confirmed
+        horizon, leap = confirmed, self.schedule.leap
         if self._last is not None:
             horizon = max(horizon, math.nextafter(self._last.observed, -math.inf))
         for time in self._backlog.times_from(horizon).tolist():
-            if time - horizon > self.schedule.window / 2 and horizon > -math.inf:
+            trusted = confirmed if confirmed > -math.inf else horizon
+            if trusted > -math.inf and time - trusted > leap:
                 break
             horizon = time
         return horizon

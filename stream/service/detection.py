@@ -20,6 +20,7 @@ from stream.pipeline.windows import Cut, Progress, Windows
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
+from stream.service.occasional import Occasional
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,10 @@ PATIENCE_SECONDS = 5.0
 """The service is behind when its due windows would take longer than this, or than `--every`."""
 
 WARNING_SECONDS = 600.0
+
+FIRST_RETRY_SECONDS = 2.0
+LONGEST_RETRY_SECONDS = 300.0
+"""A failed detection is tried again if no later window comes first. The wait doubles each time."""
 
 
 @dataclass
@@ -43,6 +48,7 @@ class Detection:
     Attributes:
         view: The rings after the last window.
         detected_at: The wall time at which the last detection succeeded.
+        owed: Whether the detection of the last window failed, and none has succeeded since.
     """
 
     def __init__(
@@ -57,6 +63,7 @@ class Detection:
         self.findings = examiner.findings()
         self.view = View(filling=True)
         self.detected_at = 0.0
+        self.owed = False
         self._windows = windows
         self._examiner = examiner
         self._metrics = metrics
@@ -65,7 +72,9 @@ class Detection:
         self._job: _Job | None = None
         self._before_job = windows.progress
         self._duration = 0.0
-        self._warned_at = -math.inf
+        self._retry_at = math.inf
+        self._retry_after = FIRST_RETRY_SECONDS
+        self._eviction_warning = Occasional(WARNING_SECONDS)
         self._skipping = False
 
     @property
@@ -85,13 +94,14 @@ class Detection:
             return False
         return isinstance(job.future.exception(), WindowLostError)
 
-    def resume(self, findings: Findings, detected_at: float) -> None:
+    def resume(self, findings: Findings, detected_at: float, *, owed: bool) -> None:
         """After a restart, hand the detector the window that it held."""
         self._examiner.recall(findings)
-        self.findings, self.detected_at = findings, detected_at
+        self.findings, self.detected_at, self.owed = findings, detected_at, owed
         self._metrics.last_detection.set(detected_at)
         if last := self._windows.progress.last:
-            self._launch(self._windows.cut_again(last), is_new=False)
+            self._before_job = self._windows.progress
+            self._launch(self._windows.cut_again(last), is_new=owed)
 
     def refill(self, events: Iterable[Events]) -> None:
         """Try the same window again, given all the events accepted so far."""
@@ -119,6 +129,10 @@ class Detection:
             self._note_skipped(due - 1 - windows.due(limit))
             self._note_evicted(cut.evicted)
             self._launch(cut, is_new=True)
+        elif time.monotonic() >= self._retry_at and (last := windows.progress.last):
+            # The examiner still has the window's events, so the cut adds none.
+            self._before_job = windows.progress
+            self._launch(Cut(last, [], 0), is_new=self.owed)
 
     def collect(self) -> list[Alert]:
         """Return the alerts of a detection that has ended."""
@@ -130,11 +144,19 @@ class Detection:
         try:
             examined, self.findings, duration = job.future.result()
         except Exception:
-            log.exception("The detection failed. Its events stay in the window for the next one.")
+            log.exception(
+                "The detection failed. Its events stay in the window, which is examined again in "
+                "%.0f s at the latest.",
+                self._retry_after,
+            )
+            self.owed |= job.is_new
+            self._retry_at = time.monotonic() + self._retry_after
+            self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
             metrics.detection_failures.inc()
             self._examiner.recall(self.findings)
             return []
-        self.view = examined.view
+        self.view, self.owed = examined.view, False
+        self._retry_at, self._retry_after = math.inf, FIRST_RETRY_SECONDS
         metrics.window_events.set(examined.view.events)
         metrics.window_end.set(job.cut.bounds.end)
         metrics.rings_open.set(examined.open_rings)
@@ -167,8 +189,7 @@ class Detection:
 
     def _note_evicted(self, count: int) -> None:
         self._metrics.evicted.inc(count)
-        if count and time.monotonic() - self._warned_at >= WARNING_SECONDS:
-            self._warned_at = time.monotonic()
+        if count and self._eviction_warning.is_due():
             log.warning(
                 "The window has reached --max-events %d, so its oldest events leave early.",
                 self._windows.max_events,

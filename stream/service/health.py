@@ -28,7 +28,7 @@ class Health:
     @property
     def problems(self) -> list[str]:
         """Why the service is not ready, if it is not."""
-        return list(self._problems.values())
+        return list(dict.fromkeys(self._problems.values()))
 
     def turn(self) -> None:
         self._last_turn = self._clock()
@@ -46,6 +46,7 @@ class Health:
             del problems[part]
             log.info("%s works again.", part)
         else:
+            if problem not in problems.values():
+                log.error("%s Retrying.", problem)
             problems[part] = problem
-            log.error("%s Retrying.", problem)
         self._problems = problems

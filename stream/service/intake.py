@@ -3,57 +3,63 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
 from collections import Counter
+from datetime import UTC, datetime
 from itertools import chain
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from holoscope import Events
 from stream.ingest.records.decoder import RecordDecoder
-from stream.kafka.messages import dead_letter
-from stream.kafka.publisher import Publisher
-from stream.kafka.source import Batch
+from stream.kafka.cursor import Batch
+from stream.kafka.dead_letter import DeadLetter
+from stream.kafka.unpacking import Record
 from stream.pipeline.backlog import times_of
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Windows
+from stream.service.dead_letters import DeadLetters
 from stream.service.metrics import Metrics
-from stream.service.options import ServiceOptions
+from stream.service.occasional import Occasional
 
 log = logging.getLogger(__name__)
 
 COMPLAINT_SECONDS = 60.0
-"""Invalid records are logged this often at most. The dead letters tell of every one."""
+"""Invalid records are logged this often at most, and so are late ones. Both are always counted."""
+
+Rows = NDArray[np.int64]
+"""For each event, the position of its record in a batch. One record may hold several events."""
 
 
 class Intake:
     """Gives every record exactly one outcome.
 
+    A record with several events is invalid if any lies in the future, and late if all are.
+
     Attributes:
         records: The outcomes over the life of the state folder.
-        last_dead_letter: Its place among the publisher's messages.
     """
 
     def __init__(
         self,
-        options: ServiceOptions,
         decoder: RecordDecoder,
         windows: Windows,
         watermark: Watermark,
-        publisher: Publisher,
+        dead_letters: DeadLetters,
         metrics: Metrics,
+        *,
+        max_clock_skew: float,
     ) -> None:
         self.records: Counter[str] = Counter()
-        self.last_dead_letter = 0
-        self._options = options
         self._decoder = decoder
         self._windows = windows
         self._watermark = watermark
-        self._publisher = publisher
+        self._dead_letters = dead_letters
         self._metrics = metrics
-        self._complained_at = -math.inf
+        self._max_clock_skew = max_clock_skew
+        self._invalid_complaint = Occasional(COMPLAINT_SECONDS)
+        self._late_complaint = Occasional(COMPLAINT_SECONDS)
 
     def tally(self, records: dict[str, int]) -> None:
         """Add to the outcomes that are counted over the life of the state folder."""
@@ -63,34 +69,36 @@ class Intake:
 
     def take(self, batch: Batch) -> Events:
         """Pass a batch on, and return its accepted events. If this raises, nothing changed."""
-        records = list(chain.from_iterable(batch.values()))
+        fetched = list(chain.from_iterable(batch.values()))
+        letters = [
+            DeadLetter.of(each, "KAFKA_CONSUME", each.damage) for each in fetched if each.damage
+        ]
+        if letters:
+            batch = {key: [each for each in part if not each.damage] for key, part in batch.items()}
+            fetched = list(chain.from_iterable(batch.values()))
         decoded = self._decoder.decode(
-            [record.value for record in records], [record.timestamp for record in records]
+            [record.value for record in fetched], [record.timestamp for record in fetched]
         )
         events, rows = decoded.events, np.asarray(decoded.rows)
-        invalid = [(row, "VALUE_CONVERTER", reason) for row, reason in decoded.invalid]
-        ahead = times_of(events) - time.time()
-        future = ahead > self._options.max_clock_skew
-        if future.any():
-            reason = "the timestamp is {:.0f} s in the future, beyond --max-clock-skew"
-            invalid += [
-                (row, "TRANSFORMATION", reason.format(seconds))
-                for row, seconds in zip(rows[future].tolist(), ahead[future].tolist(), strict=True)
-            ]
-            events, rows = events.take(~future), rows[~future]
-        if invalid:
-            self._reject(records, sorted(invalid))
+        invalid = {row: ("VALUE_CONVERTER", reason) for row, reason in decoded.invalid}
+        if future := self._in_the_future(events, rows):
+            invalid |= {row: ("TRANSFORMATION", reason) for row, reason in future.items()}
+            sound = ~np.isin(rows, list(future))
+            events, rows = events.take(sound), rows[sound]
+        letters += [DeadLetter.of(fetched[row], *invalid[row]) for row in sorted(invalid)]
+        self._reject(letters)
 
-        rows = rows[times_of(events) >= self._windows.oldest_usable]
+        usable = times_of(events) >= self._windows.oldest_usable
+        if not usable.all():
+            first = int(np.argmin(usable))
+            self._complain_of_late(fetched[rows[first]], float(times_of(events)[first]))
         accepted = self._windows.admit(events)
-        edges = rows.searchsorted(np.cumsum([len(part) for part in batch.values()]))
-        for partition, times in zip(batch, np.split(times_of(accepted), edges[:-1]), strict=True):
-            self._watermark.observe(partition, times, time.monotonic())
+        accepted_records = self._show_watermark(batch, accepted, rows[usable])
 
         outcomes = {
-            "accepted": len(accepted),
-            "late": len(events) - len(accepted),
-            "invalid": len(invalid),
+            "accepted": accepted_records,
+            "late": len(_firsts(rows)) - accepted_records,
+            "invalid": len(letters),
             "tombstone": decoded.tombstones,
             "delete": decoded.deletes,
         }
@@ -99,16 +107,57 @@ class Intake:
             self._metrics.events.labels(outcome).inc(count)
         return accepted
 
-    def _reject(self, records: list[Any], invalid: list[tuple[int, str, str]]) -> None:
-        topic = self._options.dead_letter_topic
-        self._publisher.submit(
-            [dead_letter(records[row], stage, reason, topic) for row, stage, reason in invalid]
-        )
-        self.last_dead_letter = self._publisher.submitted
-        if time.monotonic() - self._complained_at >= COMPLAINT_SECONDS:
-            self._complained_at = time.monotonic()
-            row, _, reason = invalid[0]
+    def _in_the_future(self, events: Events, rows: Rows) -> dict[int, str]:
+        """Return the rows with an event too far ahead of the wall clock, each with its reason."""
+        ahead = times_of(events) - time.time()
+        future = ahead > self._max_clock_skew
+        return {
+            row: f"the timestamp is {seconds:.0f} s in the future, beyond --max-clock-skew"
+            for row, seconds in zip(rows[future].tolist(), ahead[future].tolist(), strict=True)
+        }
+
+    def _show_watermark(self, batch: Batch, accepted: Events, rows: Rows) -> int:
+        """Show it one event of each record, since one clock stamped all. Return how many."""
+        firsts = _firsts(rows)
+        accounts = accepted.users.to_numpy(zero_copy_only=False)[firsts].tolist()
+        times = times_of(accepted)[firsts].tolist()
+        ends = rows[firsts].searchsorted(np.cumsum([len(part) for part in batch.values()]))
+        start, now = 0, time.monotonic()
+        for partition, end in zip(batch, ends.tolist(), strict=True):
+            self._watermark.observe(partition, accounts[start:end], times[start:end], now)
+            start = end
+        return len(firsts)
+
+    def _reject(self, letters: list[DeadLetter]) -> None:
+        if not letters:
+            return
+        self._dead_letters.send(letters)
+        if self._invalid_complaint.is_due():
             log.warning(
-                "Partition %d, offset %d: %s. This and other invalid records go to topic %r.",
-                *(records[row].partition, records[row].offset, reason.rstrip("."), topic),
+                "%s: %s. This and other invalid records go to topic %r.",
+                *(letters[0].place, letters[0].reason.rstrip("."), self._dead_letters.topic),
             )
+
+    def _complain_of_late(self, record: Record, event_time: float) -> None:
+        if self._late_complaint.is_due():
+            log.warning(
+                "Topic %r, partition %d, offset %d: the event of %s is late, since the window now "
+                "starts at %s. It and others like it are counted and dropped. To examine a "
+                "backfill, run `holoscope replay` on it, or serve it with a new --state-dir before "
+                "any newer events. If these times are wrong, check the producers' clocks and "
+                "--timestamp.",
+                *(record.topic, record.partition, record.offset),
+                *(_written(event_time), _written(self._windows.oldest_usable)),
+            )
+
+
+def _firsts(rows: Rows) -> Rows:
+    """Return the positions of each record's first event."""
+    return np.flatnonzero(np.diff(rows, prepend=-1))
+
+
+def _written(seconds: float) -> str:
+    try:
+        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    except (ValueError, OverflowError, OSError):
+        return f"Unix time {seconds:.0f}"

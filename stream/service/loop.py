@@ -8,19 +8,21 @@ import threading
 import time
 from concurrent.futures import wait
 
+from kafka import TopicPartition
+
 from holoscope import Detector
 from stream.alerts.view import View
 from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
-from stream.kafka.messages import Message
 from stream.kafka.monitor import Monitor
 from stream.kafka.publisher import Publisher
 from stream.kafka.source import Reason, Source
 from stream.pipeline.examiner import Examiner
 from stream.pipeline.schedule import Schedule
-from stream.pipeline.watermark import Watermark
+from stream.pipeline.watermark import Partition, Watermark
 from stream.pipeline.windows import Windows
 from stream.service.background import in_background
+from stream.service.dead_letters import DeadLetters
 from stream.service.detection import Detection
 from stream.service.health import Health
 from stream.service.intake import Intake
@@ -60,13 +62,16 @@ class Service:
         self._wake = threading.Event()
         self._windows = Windows(Schedule(options.window, options.every), options.max_events)
         self._examiner = Examiner(detector, options.window)
-        self._monitor = Monitor(connection, options.input_topic, options.group)
-        self._publisher = Publisher(
-            connection, [options.alert_topic, options.dead_letter_topic], self._count_delivery
+        # Only a survey can show that a partition is idle.
+        self._monitor = Monitor(
+            connection, options.input_topics, options.group, interval=options.idle_timeout / 2
         )
-        self._outbox = Outbox(
-            self._publisher, options.alert_topic, connection.max_message_bytes, self.metrics
-        )
+        # Each topic has a publisher of its own, so that trouble with one never holds up the other.
+        alerts = Publisher(connection, options.alert_topic, essential=True)
+        letters = Publisher(connection, options.dead_letter_topic, essential=False)
+        self._publishers = {"Publishing alerts": alerts, "Publishing dead letters": letters}
+        self._outbox = Outbox(alerts, connection.max_message_bytes, self.metrics)
+        self._dead_letters = DeadLetters(letters, self.metrics)
         self._detection = Detection(
             self._windows,
             self._examiner,
@@ -88,7 +93,7 @@ class Service:
         self._restore(folder)
         threads = [
             in_background("monitor", self._monitor.run, self._wake),
-            in_background("publisher", self._publisher.run, self._wake),
+            *(in_background(name, each.run, self._wake) for name, each in self._publishers.items()),
         ]
         try:
             while not stop.is_set():
@@ -101,13 +106,14 @@ class Service:
             self._finish()
         finally:
             self._monitor.stop()
-            self._publisher.stop()
+            for publisher in self._publishers.values():
+                publisher.stop()
             self._source.close()
             wait(threads, timeout=1)
 
     def _restore(self, folder: StateFolder) -> None:
         options, metrics = self._options, self.metrics
-        restored = folder.restore(options.input_topic)
+        restored = folder.restore(*options.input_topics)
         saved = restored.checkpoint
         if restored.recovered_from:
             metrics.state_recoveries.labels(restored.recovered_from).inc()
@@ -115,28 +121,38 @@ class Service:
         if restored.events:
             log.info("Restored %d events from %s.", self._windows.waiting, folder.path)
         restored.events.clear()
-        self._detection.resume(restored.rings.findings, saved.detected_at)
+        self._detection.resume(
+            restored.rings.findings, saved.detected_at, owed=saved.detection_owed
+        )
         self._outbox.add(restored.rings.outbox)
         self._outbox.release(self._outbox.unsaved)
+        self._dead_letters.send(restored.rings.dead_letters)
         self._watermark = Watermark(
-            lateness=options.allowed_lateness, idle_timeout=options.idle_timeout, saved=saved.clocks
+            lateness=options.allowed_lateness,
+            idle_timeout=options.idle_timeout,
+            leap=self._windows.schedule.leap,
+            saved=saved.clocks,
         )
-        self._source = Source(
-            self._connection, options.input_topic, saved.bookmarks, self._count_reset
-        )
+        self._source = Source(self._connection, saved.bookmarks, self._count_reset)
         self._intake = Intake(
-            options, self._decoder, self._windows, self._watermark, self._publisher, metrics
+            self._decoder,
+            self._windows,
+            self._watermark,
+            self._dead_letters,
+            metrics,
+            max_clock_skew=options.max_clock_skew,
         )
         self._intake.tally(saved.records)
-        self._reading = Reading(self._source, self._intake, self._watermark, self.health, metrics)
-        self._saver = Saver(
-            folder, self._publisher, metrics, self._wake, interval=options.checkpoint_interval
+        self._reading = Reading(
+            self._monitor, self._source, self._intake, self._watermark, self.health, metrics
         )
+        self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
 
     def _turn(self) -> bool:
         """Do each step once, and return whether there were records."""
         self.health.turn()
-        self._reading.follow(self._monitor.status)
+        surveyed = self._monitor.status is not None
+        self._reading.follow()
         accepted = None if self._must_wait() else self._reading.read(self._too_far_ahead())
         if accepted is not None:
             self._saver.add(accepted)
@@ -148,17 +164,21 @@ class Service:
             self._detection.start_next(self._watermark)
         self._save(urgent=bool(self._outbox.unsaved))
 
-        self.health.report("Publishing", self._publisher.problem)
+        checked = all(each.checked or each.problem for each in self._publishers.values())
+        for name, publisher in self._publishers.items():
+            self.health.report(name, publisher.problem)
+        if surveyed and checked:
+            self.health.started()
         self.metrics.waiting_events.set(self._windows.waiting)
         if math.isfinite(self._watermark.time):
             self.metrics.watermark.set(self._watermark.time)
         return accepted is not None
 
     def _must_wait(self) -> bool:
-        saver = self._saver
-        return saver.full or bool(saver.problem) or self._publisher.full or self._windows.overfull
+        saver, letters = self._saver, self._dead_letters
+        return saver.full or bool(saver.problem) or letters.full or self._windows.overfull
 
-    def _too_far_ahead(self) -> set[int]:
+    def _too_far_ahead(self) -> set[Partition]:
         windows = self._windows
         if windows.waiting < min(READ_AHEAD, windows.max_events):
             return set()
@@ -169,38 +189,41 @@ class Service:
     def _save(self, *, urgent: bool) -> None:
         if saved := self._saver.collect():
             self._outbox.release(saved.new_alerts)
-            marks = saved.checkpoint.bookmarks.partitions
-            self._monitor.commit({partition: mark.offset for partition, mark in marks.items()})
+            self._monitor.commit(
+                {
+                    TopicPartition(topic, number): mark.offset
+                    for topic in self._options.input_topics
+                    for number, mark in saved.checkpoint.bookmarks[topic].partitions.items()
+                }
+            )
         self.health.report("Saving", self._saver.problem)
         self._outbox.forget_confirmed()
+        self._dead_letters.forget_confirmed()
         if self._saver.is_due(urgent=urgent):
             checkpoint = Checkpoint(
-                topic=self._options.input_topic,
                 bookmarks=self._source.bookmarks(),
                 clocks=self._watermark.clocks(),
                 progress=self._detection.progress,
                 records=dict(self._intake.records),
                 detected_at=self._detection.detected_at,
+                detection_owed=self._detection.owed,
             )
-            rings = Rings(self._detection.findings, self._outbox.alerts())
-            state = Saved(checkpoint, rings, self._outbox.unsaved)
-            self._saver.start(state, self._intake.last_dead_letter)
+            findings = self._detection.findings
+            rings = Rings(findings, self._outbox.alerts(), self._dead_letters.letters())
+            self._saver.start(Saved(checkpoint, rings, self._outbox.unsaved))
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
         while time.monotonic() < deadline:
             self._save(urgent=True)
-            if not (self._saver.busy or self._saver.problem or len(self._outbox)):
+            unconfirmed = len(self._outbox) + len(self._dead_letters)
+            if not (self._saver.busy or self._saver.problem or unconfirmed):
                 log.info("Stopped, with the state saved.")
                 return
             time.sleep(NAP_SECONDS)
         log.warning("Stopped with work unfinished. The next start takes it up.")
 
-    def _count_delivery(self, message: Message) -> None:
-        if message.topic == self._options.dead_letter_topic:
-            self.metrics.dead_letters.inc()
-
-    def _count_reset(self, partition: int, reason: Reason) -> None:
+    def _count_reset(self, partition: TopicPartition, reason: Reason) -> None:
         self.metrics.offset_resets.labels(reason).inc()
         if reason == "recreated":
             self._watermark.forget(partition)

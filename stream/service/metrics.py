@@ -20,7 +20,7 @@ class Metrics:
         self.state_records = gauge(
             "state_records", "Records read in the life of the state folder.", outcome=OUTCOMES
         )
-        self.lag = gauge("consumer_lag_records", "Records in the input topic that are not read.")
+        self.lag = gauge("consumer_lag_records", "Records in the input topics that are not read.")
         self.watermark = gauge(
             "watermark_timestamp_seconds", "The event time up to which the input is complete."
         )
@@ -54,6 +54,9 @@ class Metrics:
             "alerts", "Alerts that Kafka confirmed.", status=("opened", "updated", "closed")
         )
         self.dead_letters = counter("dead_letters", "Dead letters that Kafka confirmed.")
+        self.dead_letters_refused = counter(
+            "dead_letters_refused", "Dead letters that Kafka refused in every form."
+        )
         self.unpublished_alerts = gauge("unpublished_alerts", "Alerts not yet confirmed by Kafka.")
 
         self.checkpoint_failures = counter("checkpoint_failures", "Checkpoints that failed.")

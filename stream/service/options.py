@@ -17,7 +17,7 @@ DEFAULT_MAX_EVENTS = 50_000_000
 class ServiceOptions:
     """Durations are in seconds."""
 
-    input_topic: str
+    input_topics: tuple[str, ...]
     alert_topic: str
     dead_letter_topic: str
     group: str
@@ -31,15 +31,18 @@ class ServiceOptions:
     checkpoint_interval: float
 
     def __post_init__(self) -> None:
-        topics = {
-            "--input-topic": self.input_topic,
-            "--alert-topic": self.alert_topic,
-            "--dead-letter-topic": self.dead_letter_topic,
-        }
-        for flag, topic in topics.items():
+        topics = [
+            *(("--input-topic", topic) for topic in self.input_topics),
+            ("--alert-topic", self.alert_topic),
+            ("--dead-letter-topic", self.dead_letter_topic),
+        ]
+        for flag, topic in topics:
             if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or topic in (".", ".."):
                 raise InputError(
                     f"{flag} {topic!r} is not a topic name: use letters, digits, '.', '_' and '-'."
                 )
-        if len(set(topics.values())) < len(topics):
-            raise InputError(f"{', '.join(topics)} must name three different topics.")
+        if len({topic for _, topic in topics}) < len(topics):
+            raise InputError(
+                "--input-topic, --alert-topic and --dead-letter-topic must name three different "
+                "topics, or more with several inputs."
+            )

@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from stream.alerts import Alert, encode_parts
 from stream.errors import ServiceError
-from stream.kafka.messages import Message
-from stream.kafka.publisher import Publisher
+from stream.kafka.publisher import Message, Parcel, Publisher
 from stream.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -22,25 +21,33 @@ FULL_ALERTS = 200
 """With this many alerts unconfirmed, detection waits."""
 
 
-def alert_messages(alert: Alert, topic: str, max_bytes: int) -> list[Message]:
-    """Return the parts of an alert. They share the ring's key, so they stay in order."""
+def alert_forms(alert: Alert, max_bytes: int) -> Iterator[list[Message]]:
+    """Yield an alert's parts, and then ever smaller ones for a topic that finds them too large.
+
+    The parts share the ring's key, so they stay in order.
+    """
     key = alert.ring_id.encode()
     try:
-        return [Message(topic, key, part) for part in encode_parts(alert, max_bytes)]
+        parts = encode_parts(alert, max_bytes)
     except ValueError as error:
         raise ServiceError(f"{error}. Raise --kafka-option max_request_size.") from None
+    while True:
+        yield [Message(key, part) for part in parts]
+        try:
+            parts = encode_parts(alert, max(map(len, parts)) // 2)
+        except ValueError:
+            return
 
 
 class Outbox:
     """The alerts that Kafka has not confirmed, oldest first."""
 
-    def __init__(self, publisher: Publisher, topic: str, max_bytes: int, metrics: Metrics) -> None:
+    def __init__(self, publisher: Publisher, max_bytes: int, metrics: Metrics) -> None:
         self._publisher = publisher
-        self._topic = topic
         self._max_bytes = max_bytes
         self._metrics = metrics
         self._unsaved: deque[Alert] = deque()
-        self._sent: deque[tuple[Alert, int]] = deque()
+        self._sent: deque[tuple[Alert, Parcel]] = deque()
 
     def __len__(self) -> int:
         return len(self._unsaved) + len(self._sent)
@@ -64,11 +71,12 @@ class Outbox:
         """Publish the oldest `count` unsaved alerts, which a checkpoint now holds."""
         for _ in range(count):
             alert = self._unsaved.popleft()
-            self._publisher.submit(alert_messages(alert, self._topic, self._max_bytes))
-            self._sent.append((alert, self._publisher.submitted))
+            parcel = Parcel(alert_forms(alert, self._max_bytes))
+            self._publisher.submit([parcel])
+            self._sent.append((alert, parcel))
 
     def forget_confirmed(self) -> None:
-        while self._sent and self._sent[0][1] <= self._publisher.confirmed:
+        while self._sent and self._sent[0][1].done:
             alert, _ = self._sent.popleft()
             self._metrics.alerts.labels(alert.status).inc()
             log.info("Ring %s %s: %s", alert.ring_id, alert.status, alert.summary)

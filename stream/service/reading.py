@@ -1,64 +1,85 @@
-"""Keeps the consumer going through outages, and decides which partitions it reads."""
+"""Keeps the consumer going through outages, and decides which partitions are waited for."""
 
 from __future__ import annotations
 
+import logging
 import time
 
+from kafka import TopicPartition
+
 from holoscope import Events
-from stream.errors import ServiceError
+from stream.errors import InputError, ServiceError
 from stream.ingest.records.decoder import RegistryUnavailableError
-from stream.kafka.monitor import Survey, Trouble
+from stream.kafka.monitor import Monitor, Outage
 from stream.kafka.source import Source
-from stream.pipeline.watermark import Watermark
+from stream.kafka.survey import Extent, Survey
+from stream.pipeline.watermark import Partition, Watermark
 from stream.service.health import Health
 from stream.service.intake import Intake
 from stream.service.metrics import Metrics
 
+log = logging.getLogger(__name__)
+
 REGISTRY_RETRY_SECONDS = 2.0
+
+TRANSACTION_SECONDS = 60.0
+"""A transaction that stays open this long is logged. It is a producer's default limit."""
 
 
 class Reading:
-    """The polling loop's side of the input topic."""
+    """The polling loop's side of the input topics."""
 
     def __init__(
-        self, source: Source, intake: Intake, watermark: Watermark, health: Health, metrics: Metrics
+        self,
+        monitor: Monitor,
+        source: Source,
+        intake: Intake,
+        watermark: Watermark,
+        health: Health,
+        metrics: Metrics,
     ) -> None:
+        self._monitor = monitor
         self._source = source
         self._intake = intake
         self._watermark = watermark
         self._health = health
         self._metrics = metrics
-        self._survey: Survey | None = None
+        self._status: Survey | Outage | None = None
+        self._extents: dict[TopicPartition, Extent] = {}
+        self._unreachable: dict[TopicPartition, str] = {}
+        self._blocked_since: dict[tuple[TopicPartition, int], float] = {}
+        self._worked_at = time.monotonic()
+        self._interrupted = False
         self._retry_at = 0.0
 
-    def follow(self, status: Survey | Trouble | None) -> None:
+    def follow(self) -> None:
         """Act on the monitor's latest word."""
-        if status is None or status is self._survey:
+        status = self._monitor.status
+        if status is self._status:
             return
-        self._metrics.broker_up.set(isinstance(status, Survey) or status.broker_up)
-        if isinstance(status, Trouble):
+        self._status = status
+        self._metrics.broker_up.set(isinstance(status, Survey))
+        if isinstance(status, Outage):
             self._health.report("Kafka", status.message)
             self._source.close()
-        else:
-            self._survey = status
+            self._interrupt()
+        elif status is not None:
             self._align(status)
-        if self._survey and self._source.is_open:
-            caught_up = [key for key, lag in self._count_lag().items() if not lag]
-            self._watermark.note_caught_up(caught_up, self._survey.started)
-        else:
-            self._watermark.note_caught_up([], time.monotonic())
-        self._health.started()
+            self._report_partitions(status)
+            self._note_idleness(status)
+            self._warn_of_open_transactions(status)
 
-    def read(self, paused: set[int]) -> Events | None:
+    def read(self, paused: set[Partition]) -> Events | None:
         """Return the accepted events of the records at hand, or None if there are no records."""
         if time.monotonic() < self._retry_at:
             return None
-        self._source.pause_only(paused)
         try:
-            batch = self._source.poll()
+            batch = self._source.poll({TopicPartition(*partition) for partition in paused})
         except ServiceError as error:
             self._health.report("Reading", str(error))
             return None
+        if self._source.wants_survey and isinstance(self._status, Survey):
+            self._monitor.hurry()
         if not batch:
             return None
         self._health.report("Reading", None)
@@ -74,17 +95,71 @@ class Reading:
         return accepted
 
     def _align(self, survey: Survey) -> None:
+        was_open = self._source.is_open
         try:
-            if self._source.align(survey):
-                self._watermark.follow(survey.ends, time.monotonic())
-        except ServiceError as error:
+            self._source.align(survey)
+        except (InputError, ServiceError) as error:
+            if isinstance(error, InputError) and not self._extents:
+                raise
             self._health.report("Kafka", str(error))
         else:
             self._health.report("Kafka", None)
-            if self._source.is_open and not any(self._source.lag(survey).values()):
+            if was_open:
                 self._health.report("Reading", None)
+        # A partition without a leader keeps the lag that it was last known to have.
+        kept = {key: self._extents[key] for key in survey.unreachable if key in self._extents}
+        self._extents = kept | survey.extents
+        self._count_lag()
 
-    def _count_lag(self) -> dict[int, int]:
-        lag = self._source.lag(self._survey) if self._survey else {}
-        self._metrics.lag.set(sum(lag.values()))
-        return lag
+    def _report_partitions(self, survey: Survey) -> None:
+        # A leader that moves between two requests is no trouble, so it takes two surveys.
+        lasting = {key: why for key, why in survey.unreachable.items() if key in self._unreachable}
+        self._unreachable = survey.unreachable
+        problems = sorted(survey.absent.values())
+        if failing := lasting | self._source.refusals:
+            (topic, number), cause = min(failing.items())
+            others = f", nor can {len(failing) - 1} more" if len(failing) > 1 else ""
+            advice = "Grant this login Read on it" if "Authoriz" in cause else "Check its brokers"
+            problems.append(
+                f"Topic {topic!r}, partition {number} cannot be read ({cause}){others}. {advice}."
+            )
+        self._health.report("The input", " ".join(problems) or None)
+
+    def _note_idleness(self, survey: Survey) -> None:
+        """A partition that cannot be read is waited for like a silent one, while others can be."""
+        source, now = self._source, time.monotonic()
+        failing = {*survey.unreachable, *source.refusals}
+        for topic in survey.absent:
+            failing.update(source.partitions_of(topic) or [TopicPartition(topic, 0)])
+        self._watermark.follow(failing | survey.extents.keys(), now)
+        readable = survey.extents.keys() - failing
+        if not source.is_open or not readable:
+            self._interrupt()
+            return
+        if self._interrupted:
+            self._watermark.excuse(self._worked_at, now)
+        self._worked_at, self._interrupted = now, False
+        unread = {key: source.unread(key, survey.extents[key]) for key in readable}
+        caught_up = {key for key, extent in unread.items() if extent.beginning == extent.stable}
+        self._watermark.note_caught_up(caught_up | failing, survey.started)
+
+    def _interrupt(self) -> None:
+        self._interrupted = True
+        self._watermark.note_caught_up([], time.monotonic())
+
+    def _warn_of_open_transactions(self, survey: Survey) -> None:
+        blocked = [(key, at.stable) for key, at in survey.extents.items() if at.stable < at.end]
+        since = {place: self._blocked_since.get(place, survey.started) for place in blocked}
+        for ((topic, number), offset), start in since.items():
+            if survey.started - start >= TRANSACTION_SECONDS:
+                since[TopicPartition(topic, number), offset] = float("inf")  # Once is enough.
+                log.warning(
+                    "Topic %r, partition %d: the records from offset %d on wait behind an open "
+                    "transaction. If its producer is gone, abort it with kafka-transactions.sh.",
+                    *(topic, number, offset),
+                )
+        self._blocked_since = since
+
+    def _count_lag(self) -> None:
+        unread = (self._source.unread(*item) for item in self._extents.items())
+        self._metrics.lag.set(sum(extent.end - extent.beginning for extent in unread))

@@ -9,7 +9,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from holoscope import Events
-from stream.kafka.publisher import Publisher
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
@@ -40,7 +39,6 @@ class Saver:
     def __init__(
         self,
         folder: StateFolder,
-        publisher: Publisher,
         metrics: Metrics,
         wake: threading.Event,
         *,
@@ -48,14 +46,13 @@ class Saver:
     ) -> None:
         self.problem: str | None = None
         self._folder = folder
-        self._publisher = publisher
         self._metrics = metrics
         self._wake = wake
         self._interval = interval
         self._unsaved: list[Events] = []
         self._unsaved_events = 0
         self._batches_in_flight = 0
-        self._future: Future[Saved | None] | None = None
+        self._future: Future[Saved] | None = None
         self._last: Saved | None = None
         self._ended_at = time.monotonic()
 
@@ -84,7 +81,7 @@ class Saver:
         pressing = urgent or bool(self.problem) or self._unsaved_events >= DUE_EVENTS
         return pressing or waited >= self._interval
 
-    def start(self, state: Saved, last_dead_letter: int) -> None:
+    def start(self, state: Saved) -> None:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
         if last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings):
@@ -92,10 +89,7 @@ class Saver:
             return
         added = list(self._unsaved)
 
-        def save() -> Saved | None:
-            # An offset may be saved only when the dead letters before it have been delivered.
-            if not self._publisher.wait_for(last_dead_letter):
-                return None
+        def save() -> Saved:
             self._folder.save(state.checkpoint, state.rings, added)
             return state
 
@@ -117,10 +111,9 @@ class Saver:
                 "Reading and alerts wait until it can be saved."
             )
             return None
-        if saved is not None:
-            self._last, self.problem = saved, None
-            del self._unsaved[: self._batches_in_flight]
-            self._unsaved_events = sum(map(len, self._unsaved))
-            release_unused()
-            self._metrics.last_checkpoint.set_to_current_time()
+        self._last, self.problem = saved, None
+        del self._unsaved[: self._batches_in_flight]
+        self._unsaved_events = sum(map(len, self._unsaved))
+        release_unused()
+        self._metrics.last_checkpoint.set_to_current_time()
         return saved

@@ -1,4 +1,4 @@
-"""Format 1 of the state. A field may be added with a default; any other change is a new format."""
+"""Format 2 of the state. A field may be added with a default; any other change is a new format."""
 
 from __future__ import annotations
 
@@ -10,36 +10,41 @@ import msgspec
 from stream.alerts import Alert
 from stream.errors import InputError
 from stream.kafka.bookmarks import Bookmarks
+from stream.kafka.dead_letter import DeadLetter
 from stream.pipeline.examiner import Findings
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Progress
+from stream.state import format_1
 from stream.state.files import DamagedError, File
 from stream.state.segments import Segment
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     """Where the service stands in its input.
 
     Attributes:
+        bookmarks: By topic, for every topic that has been an input.
         records: How many records lie before the bookmarks, by outcome.
         detected_at: The wall time of the last detection.
+        detection_owed: Whether the detection of the last window failed.
     """
 
-    topic: str
-    bookmarks: Bookmarks = Bookmarks()
+    bookmarks: dict[str, Bookmarks]
     clocks: Clocks = Clocks()
     progress: Progress = Progress()
     records: dict[str, int] = {}
     detected_at: float = 0.0
+    detection_owed: bool = False
 
 
 class Rings(msgspec.Struct, frozen=True):
-    """The rings so far, and the alerts about them that Kafka has not confirmed."""
+    """The rings so far, and the alerts and dead letters that Kafka has not confirmed."""
 
     findings: Findings = Findings()
     outbox: tuple[Alert, ...] = ()
+    dead_letters: tuple[DeadLetter, ...] = ()
 
 
 class Manifest(msgspec.Struct, frozen=True):
@@ -70,12 +75,15 @@ def read_manifest(path: Path) -> Manifest:
         version = msgspec.json.decode(data, type=_Version).format
         if version > FORMAT:
             raise InputError(
-                f"{path} is in state format {version}, and this version of HoloScope reads format "
+                f"{path} is in state format {version}, and this version of HoloScope reads up to "
                 f"{FORMAT}. Run the newer version, or choose another --state-dir."
             )
         envelope = msgspec.json.decode(data, type=_Envelope)
         if zlib.crc32(envelope.manifest) != envelope.crc32:
             raise DamagedError(f"{path.name} fails its checksum")
+        if version == 1:
+            old = msgspec.json.decode(envelope.manifest)
+            return msgspec.convert(format_1.migrated(old), Manifest, str_keys=True)
         return msgspec.json.decode(envelope.manifest, type=Manifest)
-    except (msgspec.DecodeError, UnicodeError):
+    except (msgspec.DecodeError, UnicodeError, KeyError):
         raise DamagedError(f"{path.name} cannot be read") from None

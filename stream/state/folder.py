@@ -7,15 +7,17 @@ import fcntl
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
 import msgspec
+from msgspec.structs import replace
 
 from holoscope import Events
 from stream.errors import InputError, ServiceError
+from stream.kafka.bookmarks import Bookmarks
 from stream.state.checkpoint import Checkpoint, Manifest, Rings, encode_manifest, read_manifest
 from stream.state.files import DamagedError, read_file, sync_folder, write_file
 from stream.state.segments import extended, read_segment
@@ -66,46 +68,55 @@ class StateFolder:
     def __exit__(self, *_: object) -> None:
         self._lock.close()
 
-    def restore(self, topic: str) -> Restored:
-        """Return the newest sound checkpoint, or else what lets the topic be read again.
+    def restore(self, *topics: str) -> Restored:
+        """Return the newest sound checkpoint, or else what lets the topics be read again.
+
+        A topic that is new to the state gets empty bookmarks, and so is read from its beginning.
 
         Raises:
-            InputError: If the state is of a newer format, or of another topic.
+            InputError: If the state is of a newer format, or has none of these topics.
         """
         try:
-            return self._restore(topic)
+            return self._restore(topics)
         except OSError as error:
             raise ServiceError(f"Cannot read the state in {self.path}: {error}") from None
 
-    def _restore(self, topic: str) -> Restored:
+    def _restore(self, topics: Sequence[str]) -> Restored:
+        unread = Checkpoint(bookmarks={topic: Bookmarks() for topic in topics})
         paths = [path for path, _ in self._own_files() if path.suffix == ".json"]
         salvaged = None
         for path in sorted(paths, reverse=True):
             try:
                 manifest = read_manifest(path)
                 saved = manifest.checkpoint
-                if saved.topic != topic:
+                if saved.bookmarks.keys().isdisjoint(topics):
                     raise InputError(
-                        f"{self.path} holds the state of topic {saved.topic!r}, not {topic!r}. "
-                        "Choose another --state-dir."
+                        f"{self.path} holds the state of topic {_listed(saved.bookmarks)}, not "
+                        f"{_listed(topics)}. Choose another --state-dir, or to add a topic, repeat "
+                        "--input-topic with the old one too."
                     )
                 rings = msgspec.msgpack.decode(read_file(self.path, manifest.rings), type=Rings)
                 # With the rings and the last window known, reading again repeats no alert.
-                rereading = Checkpoint(topic=topic, progress=saved.progress)
+                rereading = replace(unread, progress=saved.progress)
                 salvaged = salvaged or Restored(rereading, rings, [], "topic")
                 events = [read_segment(self.path, segment) for segment in manifest.segments]
             except DamagedError as damage:
                 log.error("The checkpoint %s is damaged: %s.", path, damage)
                 continue
             self._manifest, self._rings, self._in_use = manifest, rings, _names(path, manifest)
+            if added := [topic for topic in topics if topic not in saved.bookmarks]:
+                log.info("Adding topic %s, from its oldest record.", _listed(added))
+            if dropped := [topic for topic in saved.bookmarks if topic not in topics]:
+                log.info("Topic %s is no longer an input. Its offsets are kept.", _listed(dropped))
+            saved = replace(saved, bookmarks=unread.bookmarks | saved.bookmarks)
             if path == max(paths):
                 return Restored(saved, rings, events)
             log.warning("Going on from the previous checkpoint, %s.", path.name)
             return Restored(saved, rings, events, "previous")
         if not paths:
-            return Restored(Checkpoint(topic=topic))
-        log.warning("No checkpoint is sound. Rebuilding the window from topic %r.", topic)
-        return salvaged or Restored(Checkpoint(topic=topic), recovered_from="topic")
+            return Restored(unread)
+        log.warning("No checkpoint is sound. Rebuilding the window from topic %s.", _listed(topics))
+        return salvaged or Restored(unread, recovered_from="topic")
 
     def events(self) -> Iterator[Events]:
         """Read the events of the last checkpoint again."""
@@ -163,3 +174,7 @@ class StateFolder:
 
 def _names(path: Path, manifest: Manifest) -> set[str]:
     return {path.name, manifest.rings.name, *(segment.file.name for segment in manifest.segments)}
+
+
+def _listed(topics: Iterable[str]) -> str:
+    return ", ".join(map(repr, topics))

@@ -13,6 +13,7 @@ from stream.errors import InputError
 from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
 from stream.kafka.options import parse_options
 from tests.broker import free_port
+from tests.scripted_broker import ScriptedBroker, frozen_address
 from tests.stream.kafka.doorman import LOGIN, PASSWORD, doorman
 
 
@@ -110,3 +111,12 @@ def test_a_consumer_does_not_create_the_topic_that_it_asks_for(brokers):
         with pytest.raises(errors.KafkaTimeoutError):
             consumer.end_offsets([TopicPartition(topic, 0)], timeout_ms=500)
         assert topic not in admin.list_topics()
+
+
+def test_a_frozen_or_dead_address_does_not_keep_the_others_from_being_tried():
+    with frozen_address() as frozen, ScriptedBroker() as broker:
+        addresses = f"{frozen},127.0.0.1:{free_port()},{broker.address}"
+        connection = Connection(addresses, ["bootstrap_timeout_ms=1000"])
+        for _ in range(10):  # Left to itself, the library starts with one at random.
+            with connection.admin() as admin:
+                assert admin.describe_topics(["in"])[0]["error_code"] == 0

@@ -1,70 +1,122 @@
 import math
 
-import numpy as np
+import pytest
 
 from stream.pipeline.watermark import Clocks, Watermark
 
+A, B = ("first", 0), ("second", 0)
+FIVE = list("abcde")
+YEAR = 3e7
 
-def following(partitions, lateness=0):
-    watermark = Watermark(lateness=lateness, idle_timeout=60, saved=Clocks())
-    watermark.follow(range(partitions), now=0)
+
+def following(*partitions, lateness=0, saved=None):
+    watermark = Watermark(lateness=lateness, idle_timeout=60, leap=5000, saved=saved or Clocks())
+    watermark.follow(partitions, now=0)
     return watermark
 
 
 def reach(watermark, partition, time, now=0):
-    watermark.observe(partition, np.full(5, float(time)), now)
+    watermark.observe(partition, FIVE, [time] * 5, now)
+
+
+def after(events, size):
+    """Return a watermark that has seen (account, time) pairs in batches of `size`."""
+    watermark = following(A)
+    for start in range(0, len(events), size):
+        watermark.observe(A, *zip(*events[start : start + size], strict=True), now=0)
+    return watermark
+
+
+def steady(start, stop):
+    return [(f"u{time}", time) for time in range(start, stop)]
 
 
 def test_the_slowest_partition_less_the_lateness_is_the_watermark():
-    watermark = following(2, lateness=10)
-    reach(watermark, 0, 500)
+    watermark = following(A, B, lateness=10)
+    reach(watermark, A, 500)
     assert watermark.time == -math.inf
-    reach(watermark, 1, 100)
+    reach(watermark, B, 100)
     assert watermark.time == 90
-    assert watermark.past(200) == {0}
+    assert watermark.past(200) == {A}
 
 
 def test_an_empty_partition_stops_holding_the_watermark_after_the_idle_timeout():
-    watermark = following(2)
-    reach(watermark, 0, 500, now=50)
-    watermark.note_caught_up([0, 1], now=59)
+    watermark = following(A, B)
+    reach(watermark, A, 500, now=50)
+    watermark.note_caught_up([A, B], now=59)
     assert watermark.time == -math.inf
-    watermark.note_caught_up([0, 1], now=60)
+    watermark.note_caught_up([A, B], now=60)
     assert (watermark.time, watermark.idle) == (500, False)
-    watermark.note_caught_up([0, 1], now=110)
+    watermark.note_caught_up([A, B], now=110)
     assert watermark.idle
 
 
 def test_a_partition_with_unread_records_is_never_idle():
-    watermark = following(2)
-    reach(watermark, 0, 500)
-    reach(watermark, 1, 100)
-    watermark.note_caught_up([0], now=10_000)
+    watermark = following(A, B)
+    reach(watermark, A, 500)
+    reach(watermark, B, 100)
+    watermark.note_caught_up([A], now=10_000)
     assert (watermark.time, watermark.idle) == (100, False)
 
 
-def test_silence_during_an_outage_is_not_idleness():
-    watermark = following(1)
-    watermark.follow([0], now=1000)
-    watermark.note_caught_up([0], now=1001)
+def test_silence_during_an_outage_is_not_idleness_and_silence_before_it_is():
+    watermark = following(A)
+    watermark.follow([A], now=1000)
+    watermark.excuse(since=50, now=1000)
+    watermark.note_caught_up([A], now=1009)
     assert not watermark.idle
+    watermark.note_caught_up([A], now=1010)
+    assert watermark.idle
 
 
-def test_scattered_wild_timestamps_neither_move_nor_hold_the_watermark():
-    times = np.arange(1000.0)
-    times[::50], times[1::3] = 1e9, 0
-    for size in (1, 7, 1000):
-        watermark = following(1)
-        for start in range(0, 1000, size):
-            watermark.observe(0, times[start : start + size], now=0)
-        assert 980 < watermark.time == watermark.confirmed < 1000
+@pytest.mark.parametrize("size", [1, 7, 1000])
+def test_scattered_wild_timestamps_neither_move_nor_hold_the_watermark(size):
+    events = steady(0, 1000)
+    events[::50] = [(account, 1e9) for account, _ in events[::50]]
+    events[1::3] = [(account, 0) for account, _ in events[1::3]]
+    watermark = after(events, size)
+    assert 980 < watermark.time == watermark.confirmed < 1000
+
+
+@pytest.mark.parametrize("size", [1, 7, 101, 5000])
+@pytest.mark.parametrize("ahead", [2000, YEAR])
+def test_one_account_cannot_move_the_watermark_however_much_it_sends(size, ahead):
+    watermark = after(steady(0, 100) + [("fast", ahead + n) for n in range(1000)], size)
+    assert 95 <= watermark.time <= 96
+    watermark.note_caught_up([A], now=60)
+    assert watermark.idle
+    assert watermark.confirmed < 100
+
+
+@pytest.mark.parametrize("size", [1, 7, 1000])
+def test_a_fast_clock_that_stamps_a_dozen_accounts_in_a_row_moves_nothing(size):
+    fast = [(f"fast{n}", YEAR + n) for n in range(12)]
+    assert after(steady(0, 100) + fast + steady(100, 200), size).time == 195
+
+
+def test_a_stream_that_really_leaps_is_followed():
+    later = [(account, YEAR + time) for account, time in steady(0, 20)]
+    assert after(steady(0, 100) + later, 1).time == YEAR + 15
+    few = after(steady(0, 100) + later[:5], 1)
+    assert few.time < 100
+    few.note_caught_up([A], now=60)
+    assert few.time == YEAR + 3  # The last account's time has no second witness.
+
+
+def test_a_partition_that_one_account_fills_does_not_hold_the_watermark():
+    watermark = following(A, B)
+    reach(watermark, A, 500, now=59)
+    watermark.observe(B, ["only"] * 50, [400] * 50, now=59)
+    assert watermark.time == -math.inf
+    watermark.note_caught_up([A, B], now=60)
+    assert (watermark.time, watermark.idle) == (500, False)
 
 
 def test_the_clocks_survive_a_restart():
-    before = following(2)
-    reach(before, 0, 500)
-    reach(before, 1, 100)
-    after = Watermark(lateness=0, idle_timeout=60, saved=before.clocks())
-    assert after.time == -math.inf  # There may be a new partition.
-    after.follow([0, 1], now=0)
-    assert (after.time, after.confirmed) == (100, 500)
+    before = following(A, B)
+    reach(before, A, 500)
+    reach(before, B, 100)
+    restarted = following(saved=before.clocks())
+    assert restarted.time == -math.inf  # There may be a new partition.
+    restarted.follow([A, B], now=0)
+    assert (restarted.time, restarted.confirmed) == (100, 500)

@@ -39,6 +39,12 @@ def test_shared_options_numbers_and_switches_come_from_both_too(parse):
     assert (options["user"], options["max_events"]) == ("after.id", 5)
 
 
+def test_input_topics_may_be_several_and_override_rather_than_add_up(parse):
+    assert list(parse("")["input_topic"]) == ["events"]
+    assert list(parse("", input_topic="a b")["input_topic"]) == ["a", "b"]
+    assert list(parse("", "--input-topic=c", "--input-topic=d")["input_topic"]) == ["c", "d"]
+
+
 def test_kafka_options_from_all_three_places_add_up(parse):
     toml = '[kafka-option]\nsecurity.protocol = "SSL"\nssl_check_hostname = false\n'
     options = parse(toml, "--kafka-option", "c=3", kafka_option="a=1 'b=two words'")

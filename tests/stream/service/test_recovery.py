@@ -5,6 +5,7 @@ import os
 import threading
 import time
 
+import pytest
 from kafka import TopicPartition
 
 from holoscope import WindowLostError
@@ -112,7 +113,7 @@ def test_alerts_that_were_saved_but_not_delivered_are_sent_after_a_restart(
     assert topics.alerts() == replayed(ROWS)[:1]
 
 
-def test_no_offset_is_saved_past_a_dead_letter_that_was_not_delivered(topics, state, monkeypatch):
+def test_a_dead_letter_that_was_not_delivered_is_sent_after_a_restart(topics, state, monkeypatch):
     produce(topics.brokers, topics.input, [b"junk"])
     with monkeypatch.context() as patch:
         refuse_to_publish(patch)
@@ -135,6 +136,26 @@ def test_a_detection_that_raises_is_logged_and_counted_and_the_next_one_runs(top
         assert_ends_as_if_undisturbed(topics, service)
         assert service.metric("detection_failures_total") == 1
     assert "out of luck" in caplog.text
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_failed_last_detection_on_a_quiet_topic_is_tried_again(
+    topics, state, monkeypatch, restart
+):
+    monkeypatch.setattr("stream.service.detection.FIRST_RETRY_SECONDS", PATIENCE * restart + 0.1)
+    failures = [MemoryError()] * (1 if restart else 2)
+
+    def fail():
+        if failures:
+            raise failures.pop()
+
+    produce(topics.brokers, topics.input, values_of([("bad", "victim", START)]))
+    if restart:
+        with ServiceThread(topics, state, ListDetector(fail)) as service:
+            service.wait_for("detection_failures_total", 1)
+    with ServiceThread(topics, state, ListDetector(fail)) as service:
+        service.wait_for("alerts_total", 1, status="opened")
+        assert service.metric("detection_failures_total") == (0 if restart else 2)
 
 
 def test_a_lost_window_is_fed_again_from_the_state_and_no_alert_changes(topics, state):

@@ -63,7 +63,9 @@ def test_an_empty_partition_does_not_hold_back_a_topic_that_is_never_quiet(broke
     assert [alert.status for alert in topics.alerts()] == ["opened", "closed"]
 
 
-def test_a_quiet_topic_gets_its_last_events_examined_and_late_ones_are_told_apart(topics, state):
+def test_a_quiet_topic_gets_its_last_events_examined_and_late_ones_are_told_apart(
+    topics, state, caplog
+):
     produce(topics.brokers, topics.input, values_of(story()))
     with ServiceThread(topics, state) as service:
         service.wait_until_examined(END, 5 * 24)
@@ -72,6 +74,8 @@ def test_a_quiet_topic_gets_its_last_events_examined_and_late_ones_are_told_apar
         service.wait_until_examined(END, 5 * 24 + 1)
         service.wait_for("events_total", 1, outcome="late")
     assert [user.id for user in topics.alerts()[-1].users] == ["bad"]
+    assert "offset 486: the event of 2022-01-22 23:59:59 UTC is late" in caplog.text
+    assert "holoscope replay" in caplog.text
 
 
 def test_neither_a_future_nor_a_wild_timestamp_expires_the_window(topics, state):
@@ -85,6 +89,18 @@ def test_neither_a_future_nor_a_wild_timestamp_expires_the_window(topics, state)
     assert service.detector.seen == windows_of_replay(rows)
     [letter] = topics.dead_letters()
     assert b"in the future" in dict(letter.headers)["__connect.errors.exception.message"]
+
+
+def test_one_account_whose_clock_runs_away_moves_no_window(topics, state):
+    rows = story()
+    in_a_row = [("fast", "o", END + 300 * DAY + n) for n in range(50)]
+    in_steps = [("fast", "o", END + 2 * DAY * n) for n in range(2, 50)]
+    produce(topics.brokers, topics.input, values_of(rows[:100] + in_a_row + rows[100:] + in_steps))
+    with ServiceThread(topics, state, kafka=["max_poll_records=21"]) as service:
+        service.wait_until_examined(END, 5 * 24)
+        service.wait_for("waiting_events", 98)
+        assert service.metric("events_total", outcome="late") == 0
+    assert service.detector.seen == windows_of_replay(rows)
 
 
 def test_slow_detection_skips_ahead_by_half_a_window_at_most_and_reading_goes_on(

@@ -1,0 +1,105 @@
+"""Tokens for SASL OAUTHBEARER, from the client credentials grant (RFC 6749, section 4.4)."""
+
+from __future__ import annotations
+
+import base64
+import math
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from http.client import HTTPException
+from urllib.error import HTTPError
+from urllib.parse import quote_plus, urlencode, urlsplit
+from urllib.request import Request, urlopen
+
+import msgspec
+from kafka.net.sasl.oauth import AbstractTokenProvider
+
+from stream.errors import ServiceError
+from stream.kafka.errors import BrokerUnavailableError, LoginRefusedError
+
+TIMEOUT_SECONDS = 4.0
+MAX_ANSWER_BYTES = 1 << 20
+
+RENEWAL_SHARE = 0.8
+"""A token is renewed after this share of its life, before the client logs in again at 0.85."""
+
+
+class _Grant(msgspec.Struct):
+    access_token: str
+    expires_in: float = 0.0
+
+
+class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    """Shares one token among all clients. Any thread may ask for it.
+
+    Args:
+        extensions: SASL extensions, such as Confluent Cloud's `logicalCluster`.
+        trust: Whom to trust for the endpoint's certificate. By default, whom the system does.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        client_id: str,
+        secret: str,
+        *,
+        scope: str | None = None,
+        extensions: dict[str, str] | None = None,
+        trust: ssl.SSLContext | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._url = url
+        self._login = base64.b64encode(f"{quote_plus(client_id)}:{quote_plus(secret)}".encode())
+        self._form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
+        self._extensions = extensions or {}
+        self._trust = trust
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._token = ""
+        self._renew_at = self._expires_at = -math.inf
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
+
+    def token(self) -> str:
+        """Return a valid token. While the endpoint fails, the old one serves until it expires."""
+        with self._lock:
+            now = self._clock()
+            if now >= self._renew_at:
+                try:
+                    grant = self._fetch()
+                except ServiceError:
+                    if self._clock() >= self._expires_at:
+                        raise
+                else:
+                    self._token = grant.access_token
+                    self._renew_at = now + RENEWAL_SHARE * grant.expires_in
+                    self._expires_at = now + grant.expires_in
+            return self._token
+
+    def _fetch(self) -> _Grant:
+        place = f"The OAuth token endpoint at {urlsplit(self._url).hostname}"
+        advice = "Check --kafka-option sasl_oauthbearer_token_endpoint_url."
+        request = Request(self._url, urlencode(self._form).encode(), {"Accept": "application/json"})
+        request.add_unredirected_header("Authorization", f"Basic {self._login.decode()}")
+        try:
+            with urlopen(request, timeout=TIMEOUT_SECONDS, context=self._trust) as response:
+                # Some servers write `expires_in` as text.
+                return msgspec.json.decode(
+                    response.read(MAX_ANSWER_BYTES), type=_Grant, strict=False
+                )
+        except HTTPError as error:
+            error.close()
+            if error.code in (400, 401, 403):
+                raise LoginRefusedError(
+                    f"{place} refused the login (HTTP {error.code}). Check --kafka-option "
+                    "sasl_oauthbearer_client_id, _client_secret and _scope."
+                ) from None
+            raise BrokerUnavailableError(f"{place} answered HTTP {error.code}. {advice}") from None
+        except (OSError, HTTPException) as error:
+            cause = getattr(error, "reason", type(error).__name__)
+            raise BrokerUnavailableError(f"{place} cannot be reached ({cause}). {advice}") from None
+        except (msgspec.DecodeError, UnicodeError):
+            raise BrokerUnavailableError(f"{place} answered without a token. {advice}") from None

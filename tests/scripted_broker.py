@@ -1,0 +1,259 @@
+"""A broker in this process that a test can make misbehave as a real cluster does.
+
+It speaks just enough of the protocol, through kafka-python's own message classes.
+"""
+
+import contextlib
+import socket
+import socketserver
+import struct
+import threading
+import time
+import uuid
+from collections import Counter
+from dataclasses import dataclass, field
+
+import crc32c
+from kafka import errors
+from kafka.protocol import consumer, metadata, producer, sasl
+from kafka.record import MemoryRecords
+from kafka.record.default_records import DefaultRecordBatchBuilder
+
+from tests.serving import Topics
+
+SPOKEN = {
+    metadata.ApiVersionsRequest: ("versions", 4),
+    metadata.MetadataRequest: ("describe", 12),
+    consumer.ListOffsetsRequest: ("offsets", 5),
+    consumer.FetchRequest: ("fetch", 11),
+    consumer.OffsetForLeaderEpochRequest: ("epoch_ends", 3),
+    producer.ProduceRequest: ("append", 8),
+    producer.InitProducerIdRequest: ("producer_id", 1),
+    sasl.SaslHandshakeRequest: ("handshake", 1),
+    sasl.SaslAuthenticateRequest: ("authenticate", 1),
+}
+"""Each request, the method that answers it, and its highest version."""
+
+READ, WRITE, DESCRIBE = 3, 4, 8
+CRC_AT, ATTRIBUTES_AT = 17, 21
+
+
+def packed(values, keys=None, headers=(), producer_id=-1):
+    """Return a batch of values, without offsets yet."""
+    builder = DefaultRecordBatchBuilder(2, 0, producer_id >= 0, producer_id, 0, 0, 2**30)
+    for offset, value in enumerate(values):
+        builder.append(offset, 1_000, keys and keys[offset], value, list(headers))
+    return builder.build()
+
+
+def resealed(batch):
+    """Return a batch that has been tampered with, with a checksum that fits again."""
+    struct.pack_into(">I", batch, CRC_AT, crc32c.crc32c(batch[ATTRIBUTES_AT:]))
+    return batch
+
+
+def emptied_marker():
+    """Return a transaction's control batch after the log cleaner has removed its record."""
+    batch = packed([], producer_id=1)
+    batch[ATTRIBUTES_AT + 1] |= 0x20
+    return resealed(batch)
+
+
+@dataclass
+class Log:
+    """A partition. The broker's own id is 0. `stable` is set while a transaction is open."""
+
+    batches: list = field(default_factory=list)
+    end: int = 0
+    stable: int | None = None
+    leader: int = 0
+    fetch_error: int = 0
+    epoch_ends: list = field(default_factory=list)
+
+    @property
+    def epoch(self):
+        return len(self.epoch_ends)
+
+    @property
+    def readable_end(self):
+        return self.end if self.stable is None else self.stable
+
+    def add(self, batch):
+        batch, count = bytearray(batch), max(int.from_bytes(batch[57:61]), 1)
+        batch[:8], batch[12:16] = self.end.to_bytes(8), self.epoch.to_bytes(4)
+        self.batches.append((self.end + count, bytes(batch)))
+        self.end += count
+
+    def truncate(self, end):
+        """Elect a leader whose log is shorter."""
+        self.batches = [(after, batch) for after, batch in self.batches if after <= end]
+        self.end = end
+        self.epoch_ends.append(end)
+
+    def records(self):
+        return [each for _, raw in self.batches for each in MemoryRecords(raw).next_batch()]
+
+
+class ScriptedBroker(socketserver.ThreadingTCPServer):
+    """Holds the topics `in`, `alerts` and `letters`. Change it under `lock`.
+
+    Attributes:
+        judge: Given a topic and a record, returns the error that refuses it, or None.
+        names_culprits: Whether a refusal says which records of the batch caused it.
+        asked: How often each method has answered.
+    """
+
+    daemon_threads = True
+
+    def __init__(self, partitions=1):
+        super().__init__(("127.0.0.1", 0), _Session)
+        self.address = f"127.0.0.1:{self.server_address[1]}"
+        self.topics = Topics(self.address, "in", "alerts", "letters")
+        self.logs = {"in": [Log() for _ in range(partitions)], "alerts": [Log()]}
+        self.logs["letters"] = [Log()]
+        self.inputs, self.lock, self.asked = self.logs["in"], threading.Lock(), Counter()
+        self.throttle_ms = self.producer_id_error = 0
+        self.judge, self.names_culprits = lambda topic, record: None, True
+        self.read_only, self.logins = set(), []
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    def versions(self, _):
+        keys = [(kind.API_KEY, 0, highest) for kind, (_, highest) in SPOKEN.items()]
+        return metadata.ApiVersionsResponse(api_keys=keys)
+
+    def describe(self, request):
+        kind = metadata.MetadataResponse
+        topic_kind = kind.MetadataResponseTopic
+
+        def topic(name):
+            partitions = [
+                topic_kind.MetadataResponsePartition(
+                    partition_index=number,
+                    leader_id=log.leader,
+                    leader_epoch=log.epoch,
+                )
+                for number, log in enumerate(self.logs.get(name, ()))
+            ]
+            return topic_kind(
+                error_code=0 if partitions else errors.UnknownTopicOrPartitionError.errno,
+                name=name,
+                topic_id=uuid.uuid5(uuid.NAMESPACE_OID, name),
+                partitions=partitions,
+                authorized_operations={READ, DESCRIBE, READ if name in self.read_only else WRITE},
+            )
+
+        names = self.logs if request.topics is None else [each.name for each in request.topics]
+        return kind(brokers=[(0, *self.server_address, None)], topics=list(map(topic, names)))
+
+    def offsets(self, request):
+        kind = consumer.ListOffsetsResponse
+
+        def answer(log, asked):
+            end = log.readable_end if request.isolation_level else log.end
+            return kind.ListOffsetsTopicResponse.ListOffsetsPartitionResponse(
+                partition_index=asked.partition_index, offset=end if asked.timestamp == -1 else 0
+            )
+
+        return kind(topics=self._each(request.topics, answer))
+
+    def fetch(self, request):
+        kind = consumer.FetchResponse
+
+        def answer(log, asked):
+            error, start = log.fetch_error, asked.fetch_offset
+            if log.leader != 0:
+                error = errors.NotLeaderForPartitionError.errno
+            elif asked.current_leader_epoch < log.epoch:
+                error = errors.FencedLeaderEpochError.errno
+            elif start > log.end:
+                error = errors.OffsetOutOfRangeError.errno
+            due = [raw for after, raw in log.batches if start < after <= log.readable_end]
+            return kind.FetchableTopicResponse.PartitionData(
+                partition_index=asked.partition,
+                error_code=error,
+                high_watermark=log.end,
+                records=b"" if error else b"".join(due),
+            )
+
+        return kind(responses=self._each(request.topics, answer))
+
+    def epoch_ends(self, request):
+        kind = consumer.OffsetForLeaderEpochResponse
+
+        def answer(log, asked):
+            return kind.OffsetForLeaderTopicResult.EpochEndOffset(
+                partition=asked.partition,
+                leader_epoch=asked.leader_epoch,
+                end_offset=[*log.epoch_ends, log.end][asked.leader_epoch],
+            )
+
+        return kind(topics=self._each(request.topics, answer))
+
+    def append(self, request):
+        [topic] = request.topic_data
+        [sent] = topic.partition_data
+        records = MemoryRecords(bytes(sent.records)).next_batch()
+        verdicts = [self.judge(topic.name, record) for record in records]
+        culprits = [(place, "No.") for place, error in enumerate(verdicts) if error]
+        if not culprits:
+            self.logs[topic.name][0].add(sent.records)
+        answer = producer.ProduceResponse.TopicProduceResponse.PartitionProduceResponse(
+            error_code=next((error.errno for error in verdicts if error), 0),
+            record_errors=culprits if self.names_culprits else [],
+        )
+        return producer.ProduceResponse(responses=[(topic.name, [answer])])
+
+    def producer_id(self, _):
+        return producer.InitProducerIdResponse(error_code=self.producer_id_error, producer_id=1)
+
+    def handshake(self, request):
+        return sasl.SaslHandshakeResponse(mechanisms=[request.mechanism])
+
+    def authenticate(self, request):
+        self.logins.append(bytes(request.auth_bytes))
+        return sasl.SaslAuthenticateResponse(auth_bytes=b"")
+
+    def _each(self, topics, answer):
+        """Return (topic, answers) pairs for requests that list partitions by topic."""
+        return [
+            (name, [answer(self.logs[name][next(iter(asked))], asked) for asked in partitions])
+            for name, partitions in topics
+        ]
+
+
+class _Session(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True
+
+    def handle(self):
+        with contextlib.suppress(OSError):
+            while size := self.rfile.read(4):
+                self.wfile.write(self.answer(self.rfile.read(int.from_bytes(size))))
+
+    def answer(self, data):
+        key, version, correlation = struct.unpack_from(">hhi", data)
+        [kind] = [kind for kind in SPOKEN if key == kind.API_KEY]
+        broker, method = self.server, SPOKEN[kind][0]
+        if method == "fetch":
+            time.sleep(0.02)
+        with broker.lock:
+            broker.asked[method] += 1
+            response = getattr(broker, method)(kind.decode(data, version=version, header=True))
+        if method not in ("versions", "handshake", "authenticate"):
+            response.throttle_time_ms = broker.throttle_ms
+        response.API_VERSION = version
+        response.with_header(correlation_id=correlation)
+        return response.encode(header=True, framed=True)
+
+
+@contextlib.contextmanager
+def frozen_address():
+    """Yield an address that accepts connections and never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        yield f"127.0.0.1:{listener.getsockname()[1]}"

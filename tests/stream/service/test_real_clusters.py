@@ -1,0 +1,202 @@
+"""What a real cluster does and the test broker does not: odd batches, quotas, elections, ACLs."""
+
+import pytest
+from kafka import errors
+
+from stream.alerts import Inbox
+from stream.kafka.connection import Connection
+from stream.kafka.survey import take_survey
+from tests.broker import PATIENCE, wait_until
+from tests.scripted_broker import ScriptedBroker, emptied_marker, packed, resealed
+from tests.serving import DAY, START, ListDetector, ServiceThread, story, values_of
+
+END = START + 20 * DAY
+
+
+@pytest.fixture
+def broker():
+    with ScriptedBroker(partitions=2) as running:
+        yield running
+
+
+def some(name, count, **options):
+    rows = [(f"{name}{n}", "o", START + n) for n in range(count)]
+    return packed(values_of(rows), **options)
+
+
+def letters_of(broker):
+    return broker.logs["letters"][0].records()
+
+
+def test_no_odd_or_damaged_batch_stops_the_reading(broker, state):
+    bad_checksum, bad_codec = some("checksum", 3), some("codec", 3)
+    bad_checksum[-3] ^= 1
+    bad_codec[22] |= 1  # It claims to be gzip.
+    odd_header = some("header", 4, headers=[("ZZ", b"")]).replace(b"ZZ", b"\xff\xfe")
+    log = broker.inputs[0]
+    for batch in (some("a", 2), emptied_marker(), bad_checksum, resealed(odd_header)):
+        log.add(batch)
+    log.add(resealed(bad_codec))
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_for("dead_letters_total", 2)
+        service.wait_until_examined(START + DAY, 6)
+    log.add(some("b", 1))
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_until_examined(START + DAY, 7)
+        assert service.metric("offset_resets_total") == 0
+    letters = letters_of(broker)
+    assert [letter.value for letter in letters] == [log.batches[2][1], log.batches[4][1]]
+    assert [dict(each.headers)["__connect.errors.offset"] for each in letters] == [b"5", b"12"]
+
+
+def test_a_batch_that_was_damaged_on_the_way_is_fetched_again(broker, state):
+    log, fetch = broker.inputs[0], broker.fetch
+    log.add(some("u", 3))
+    [(end, sound)] = log.batches
+    log.batches[0] = (end, sound[:-1] + b"!")
+
+    def fetch_and_mend(request):
+        answer, log.batches[0] = fetch(request), (end, sound)
+        return answer
+
+    broker.fetch = fetch_and_mend
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_for("events_total", 3, outcome="accepted")
+        assert service.metric("events_total") == 3
+
+
+@pytest.mark.parametrize("names_culprits", [True, False])
+def test_a_refused_dead_letter_harms_no_other_in_its_batch(broker, state, caplog, names_culprits):
+    def judge(_, record):
+        refusal = errors.InvalidRecordError if names_culprits else errors.CorruptRecordError
+        return refusal if record.key is None or record.value == b"hopeless" else None
+
+    broker.judge, broker.names_culprits = judge, names_culprits
+    values = [b"innocent", b"keyless" * 100, b"hopeless", b"innocent too"]
+    broker.inputs[0].add(packed(values, keys=[b"a", None, b"b", b"c"]))
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_for("dead_letters_total", 3)
+        assert service.metric("dead_letters_refused_total") == 1
+    letters = {letter.key: letter for letter in letters_of(broker)}
+    assert {key: letter.value for key, letter in letters.items()} == {
+        b"a": values[0],
+        b"in-0-1": values[1],
+        b"c": values[3],
+    }
+    assert letters[b"a"].timestamp == letters[b"c"].timestamp == 1_000
+    assert "partition 0, offset 2" in caplog.text
+
+
+def test_dead_letters_that_cannot_be_published_hold_back_no_alert_and_are_not_lost(
+    broker, state, monkeypatch
+):
+    monkeypatch.setattr("stream.service.loop.FINISH_SECONDS", 0.5)
+    broker.judge = lambda topic, _: topic == "letters" and errors.TopicAuthorizationFailedError
+    broker.inputs[0].add(packed([b"junk", *values_of(story())]))
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_for("alerts_total", 2)
+        service.wait_for_problem("'letters' (TopicAuthorizationFailedError). Grant")
+    broker.judge = lambda *_: None
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_for("dead_letters_total", 1)
+        assert service.metric("events_total") == 0
+    assert [letter.value for letter in letters_of(broker)] == [b"junk"]
+
+
+def test_an_alert_too_large_for_its_topic_is_split_until_it_fits(broker, state):
+    broker.judge = lambda _, record: len(record.value) > 8000 and errors.MessageSizeTooLargeError
+    detector = ListDetector()
+    detector.rows = [(f"bad{number:03}", "victim", START) for number in range(500)]
+    broker.inputs[0].add(some("u", 1))
+    with ServiceThread(broker.topics, state, detector) as service:
+        service.wait_for("alerts_total", 1)
+    inbox, parts = Inbox(), broker.logs["alerts"][0].records()
+    [alert] = filter(None, (inbox.add(part.value) for part in parts))
+    assert (len(alert.users), len(parts) > 1) == (500, True)
+
+
+def test_a_throttled_answer_is_no_outage(broker, state, caplog):
+    broker.throttle_ms = 30
+    broker.inputs[0].add(packed(values_of(story())))
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_until_examined(END, 5 * 24)
+        service.wait_for("alerts_total", 2)
+    assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
+
+
+def test_a_survey_asks_for_metadata_once_and_a_leader_three_times(broker):
+    with Connection(broker.address).admin() as admin:
+        before = broker.asked.copy()
+        survey = take_survey(admin, ["in", "alerts"])
+    asked = broker.asked - before
+    assert (len(survey.extents), asked["describe"], asked["offsets"]) == (3, 1, 3)
+
+
+@pytest.mark.parametrize("fault", [{"leader": -1}, {"leader": 7}, {"fetch_error": 2}])
+def test_a_partition_that_cannot_be_read_stops_neither_the_others_nor_the_alerts(
+    broker, state, fault
+):
+    working, failing = broker.inputs
+    working.add(packed(values_of(story())))
+    failing.add(packed(values_of([("delayed", "o", END - 1)])))
+    sound = {name: getattr(failing, name) for name in fault}
+    vars(failing).update(fault)
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_until_examined(END, 5 * 24)
+        service.wait_for_problem("'in', partition 1 cannot be read")
+        assert service.metric("broker_up") == 1
+        vars(failing).update(sound)
+        service.wait_until_examined(END, 5 * 24 + 1)
+        service.wait_for("ready", 1)
+
+
+@pytest.mark.parametrize(("running", "new"), [(True, 15), (False, 15), (False, 4)])
+def test_after_a_truncation_every_record_that_exists_is_read_once(broker, state, running, new):
+    log = broker.inputs[0]
+    log.add(some("kept", 10))
+    log.add(some("lost", 10))
+
+    def truncate():
+        with broker.lock:
+            log.truncate(10)
+            log.add(some("new", new))
+
+    if not running:
+        with ServiceThread(broker.topics, state) as service:
+            service.wait_until_read(20)
+        truncate()
+    with ServiceThread(broker.topics, state) as service:
+        if running:
+            service.wait_until_examined(START + DAY, 20)  # By now some fetches were empty.
+            truncate()
+        service.wait_until_examined(START + DAY, 20 + new)
+        assert service.metric("offset_resets_total", reason="truncated") == 1
+    assert len(set(service.detector.rows)) == 20 + new
+
+
+def test_records_behind_an_open_transaction_are_lag(broker, state, caplog, monkeypatch):
+    monkeypatch.setattr("stream.service.reading.TRANSACTION_SECONDS", 0.1)
+    log = broker.inputs[0]
+    log.add(some("before", 5))
+    log.add(some("behind", 30))
+    log.stable = 5
+    with ServiceThread(broker.topics, state) as service:
+        service.wait_until_examined(START + DAY, 5)
+        assert service.metric("consumer_lag_records") == 30
+        wait_until(lambda: "from offset 5 on wait behind an open" in caplog.text, "the warning")
+        log.stable = None
+        service.wait_for("consumer_lag_records", 0)
+        service.wait_until_read(35)
+
+
+def test_a_missing_right_to_write_shows_before_there_is_anything_to_write(broker, state):
+    broker.producer_id_error = errors.ClusterAuthorizationFailedError.errno
+    broker.read_only = {"alerts"}
+    with ServiceThread(broker.topics, state, idle_timeout=PATIENCE) as service:
+        service.wait_for_problem("does not let this login publish")
+        broker.producer_id_error = 0
+        service.wait_for_problem("'alerts' (TopicAuthorizationFailedError). Grant")
+        assert service.metric("ready") == 0
+        broker.read_only = set()
+        service.wait_for("ready", 1)
+    assert broker.asked["append"] == 0

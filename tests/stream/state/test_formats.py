@@ -1,0 +1,67 @@
+"""Every version must open the folders `format-N`. They are never written again.
+
+Each holds the first seven days of `story`, and the alert that opens its ring, undelivered.
+"""
+
+import shutil
+from pathlib import Path
+
+from stream.kafka.bookmarks import Bookmark, Bookmarks
+from stream.pipeline.examiner import Examiner
+from stream.pipeline.schedule import Schedule
+from stream.pipeline.watermark import Clocks
+from stream.pipeline.windows import Windows
+from stream.state import StateFolder
+from tests.serving import DAY, START, ListDetector, events_of, story
+
+ROWS = story()
+EARLY = [row for row in ROWS if row[2] < START + 7 * DAY]
+END = START + 20 * DAY
+
+
+def opened_copy(name, tmp_path, *topics):
+    fixture = Path(__file__).with_name(name)
+    with StateFolder(shutil.copytree(fixture, tmp_path / "state")) as folder:
+        return folder.restore(*topics)
+
+
+def test_the_state_folder_of_format_1_still_opens(tmp_path):
+    restored = opened_copy("format-1", tmp_path, "events")
+    saved = restored.checkpoint
+    assert saved.bookmarks == {"events": Bookmarks(None, {0: Bookmark(173, 172, 1282444106)})}
+    assert saved.clocks == Clocks({"events": {0: 1642186800.0}}, 1642186800.0)
+    assert_goes_on_with_the_story(restored)
+
+
+def test_the_state_folder_of_format_2_still_opens(tmp_path):
+    """Its events came through two topics in turn, and the dead letter of one is undelivered."""
+    restored = opened_copy("format-2", tmp_path, "web", "app")
+    saved = restored.checkpoint
+    marks = {topic: each.partitions[0] for topic, each in saved.bookmarks.items()}
+    assert {topic: (mark.offset, mark.last_epoch) for topic, mark in marks.items()} == {
+        "web": (87, 0),
+        "app": (87, 0),
+    }
+    assert saved.clocks.topics.keys() == {"web", "app"}
+    [letter] = restored.rings.dead_letters
+    assert (letter.topic, letter.offset, letter.value) == ("app", 0, b"junk")
+    assert letter.headers == [("trace", b"7")]
+    assert_goes_on_with_the_story(restored)
+
+
+def assert_goes_on_with_the_story(restored):
+    saved = restored.checkpoint
+    assert (restored.recovered_from, saved.records["accepted"]) == (None, 173)
+    [opened] = restored.rings.outbox
+    assert [user.id for user in opened.users] == [f"bad{n}" for n in range(5)]
+
+    windows, detector = Windows(Schedule(5 * DAY, DAY)), ListDetector()
+    examiner = Examiner(detector, 5 * DAY, restored.rings.findings)
+    windows.restore(saved.progress, restored.events)
+    assert examiner.load(windows.cut_again(saved.progress.last)).open_rings == 1
+    assert detector.rows == sorted(row for row in EARLY if row[2] >= START + 2 * DAY)
+    windows.admit(events_of(ROWS[len(EARLY) :]))
+    later = []
+    while windows.due(END):
+        later += examiner.examine(windows.cut(END, END)).alerts
+    assert [(alert.status, alert.ring_id) for alert in later] == [("closed", opened.ring_id)]
