@@ -64,9 +64,8 @@ def _pairs(value: Any, prefix: str = "") -> list[str]:
     """Return KEY=VALUE texts from a list of them, or from a table, whose keys may hold dots."""
     if isinstance(value, dict):
         return [pair for key, inner in value.items() for pair in _pairs(inner, f"{prefix}{key}.")]
-    if prefix:
-        return [f"{prefix[:-1]}={_text(value)}"]
-    return [_text(item) for item in (value if isinstance(value, list) else [value])]
+    key = f"{prefix[:-1]}=" if prefix else ""
+    return [key + _text(item) for item in (value if isinstance(value, list) else [value])]
 
 
 def _text(value: object) -> str:

@@ -77,7 +77,7 @@ class Intake:
             batch = {key: [each for each in part if not each.damage] for key, part in batch.items()}
             fetched = list(chain.from_iterable(batch.values()))
         decoded = self._decoder.decode(
-            [record.value for record in fetched], [record.timestamp for record in fetched]
+            [record.value for record in fetched], [record.timestamp for record in fetched], fetched
         )
         events, rows = decoded.events, np.asarray(decoded.rows)
         invalid = {row: ("VALUE_CONVERTER", reason) for row, reason in decoded.invalid}
@@ -99,8 +99,7 @@ class Intake:
             "accepted": accepted_records,
             "late": len(_firsts(rows)) - accepted_records,
             "invalid": len(letters),
-            "tombstone": decoded.tombstones,
-            "delete": decoded.deletes,
+            **decoded.skipped,
         }
         self.tally(outcomes)
         for outcome, count in outcomes.items():

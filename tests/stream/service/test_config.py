@@ -70,3 +70,10 @@ def test_durations_take_units_and_a_bare_number_is_not_guessed_at():
     for text in ("30", "-1d", "1y", ""):
         with pytest.raises(typer.BadParameter, match="a number and a unit"):
             parse_duration(text)
+
+
+@pytest.mark.parametrize("toml", ['where = ["a.b=x", "a.b=y"]', '[where]\na.b = ["x", "y"]'])
+def test_where_and_the_registrys_token_come_from_the_file_or_a_variable(parse, toml):
+    options = parse(toml, schema_registry_token="secret")
+    assert list(options["where"]) == ["a.b=x", "a.b=y"]
+    assert options["schema_registry_token"] == "secret"

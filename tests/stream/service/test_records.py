@@ -137,3 +137,27 @@ def test_max_events_caps_what_is_held_and_says_so(topics, state, caplog):
     assert set(service.detector.rows) == set(rows[-100:])
     assert len(service.detector.seen) >= 2000 / 130  # No more than that ever waited.
     assert "--max-events" in caplog.text
+
+
+def test_a_record_counts_once_whatever_its_lists_and_may_have_its_user_in_the_key(topics, state):
+    def post(tags, **changes):
+        return {"kind": "post", "tags": tags, "timestamp": START} | changes
+
+    values = [
+        post(["x", "y", "z"]),
+        post([]),
+        {"kind": "view"},
+        post(["x", "y"], timestamp=[START, 4_000_000_000]),
+        post(["x"], timestamp=None, __op="r"),
+    ]
+    with Connection(topics.brokers).producer() as producer:
+        for value in values:
+            producer.send(topics.input, json.dumps(value).encode(), b"ann").get(PATIENCE)
+    decoder = RecordDecoder(InputOptions(user="@key", object="tags", where=("kind=post",)))
+    with ServiceThread(topics, state, decoder=decoder) as service:
+        service.wait_until_examined(START + DAY, 3)
+        service.wait_for("dead_letters_total", 1)
+        service.wait_for("events_total", len(values))
+        for outcome in ("accepted", "empty", "filtered", "invalid", "snapshot"):
+            assert service.metric("events_total", outcome=outcome) == 1
+    assert sorted(service.detector.rows) == [("ann", tag, START) for tag in "xyz"]
