@@ -12,7 +12,7 @@ from stream.errors import ServiceError
 from stream.kafka.bookmarks import Bookmark, bookmark_after
 from stream.kafka.connection import Connection
 from stream.kafka.survey import Extent
-from stream.kafka.unpacking import Record
+from stream.kafka.unpacking import NO_EPOCH, Record
 
 Batch = dict[TopicPartition, list[Record]]
 
@@ -53,12 +53,13 @@ class Cursor:
         self._states = self._consumer._subscription.assignment
         for partition, extent in extents.items():
             mark = marks[partition]
-            offset = mark.offset
+            start = OffsetAndMetadata(mark.offset, "", NO_EPOCH)
             # Reading the last record again shows whether this is still the log that held it.
             if mark.last_offset is not None and mark.last_offset >= extent.beginning:
-                offset, self._unchecked[partition] = mark.last_offset, mark
+                start = OffsetAndMetadata(mark.last_offset, "", mark.last_epoch)
+                self._unchecked[partition] = mark
             # The public `seek` takes no epoch, without which a broker cannot name a truncation.
-            self._states[partition].seek(OffsetAndMetadata(offset, "", mark.last_epoch))
+            self._states[partition].seek(start)
         self._keep_refusals_apart()
 
     def poll(self, paused: set[TopicPartition]) -> Batch:

@@ -20,6 +20,7 @@ from stream.errors import ServiceError
 from stream.kafka.errors import BrokerUnavailableError, LoginRefusedError
 
 TIMEOUT_SECONDS = 4.0
+RETRY_SECONDS = 10.0
 MAX_ANSWER_BYTES = 1 << 20
 
 RENEWAL_SHARE = 0.8
@@ -73,6 +74,8 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
                 except ServiceError:
                     if self._clock() >= self._expires_at:
                         raise
+                    # Else each connection would wait for the endpoint, and time out itself.
+                    self._renew_at = min(self._clock() + RETRY_SECONDS, self._expires_at)
                 else:
                     self._token = grant.access_token
                     self._renew_at = now + RENEWAL_SHARE * grant.expires_in

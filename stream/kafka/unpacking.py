@@ -21,8 +21,8 @@ class Record(NamedTuple):
 
     Attributes:
         timestamp: In milliseconds, or -1.
-        damage: Set if this stands for a whole batch that cannot be unpacked, and says why. Then
-            `value` holds the batch's bytes, and `offset` is its last one.
+        damage: Why it cannot be read, if so. A batch that cannot be unpacked becomes one such
+            record, with the batch's bytes as its value and the batch's last offset.
     """
 
     topic: str

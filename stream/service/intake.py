@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holoscope import Events
-from stream.ingest.records.decoder import RecordDecoder
+from stream.errors import InputError
+from stream.ingest.records.decoder import Decoded, RecordDecoder, RegistryUnavailableError
 from stream.kafka.cursor import Batch
 from stream.kafka.dead_letter import DeadLetter
 from stream.kafka.unpacking import Record
@@ -26,10 +27,14 @@ from stream.service.occasional import Occasional
 log = logging.getLogger(__name__)
 
 COMPLAINT_SECONDS = 60.0
-"""Invalid records are logged this often at most, and so are late ones. Both are always counted."""
+"""Each kind of bad record is logged this often at most. All are counted."""
 
 Rows = NDArray[np.int64]
 """For each event, the position of its record in a batch. One record may hold several events."""
+
+
+class _DecoderError(Exception):
+    """An unforeseen failure. Ending the service over it would only meet the record again."""
 
 
 class Intake:
@@ -59,6 +64,7 @@ class Intake:
         self._metrics = metrics
         self._max_clock_skew = max_clock_skew
         self._invalid_complaint = Occasional(COMPLAINT_SECONDS)
+        self._fault_complaint = Occasional(COMPLAINT_SECONDS)
         self._late_complaint = Occasional(COMPLAINT_SECONDS)
 
     def tally(self, records: dict[str, int]) -> None:
@@ -69,6 +75,14 @@ class Intake:
 
     def take(self, batch: Batch) -> Events:
         """Pass a batch on, and return its accepted events. If this raises, nothing changed."""
+        try:
+            return self._take(batch)
+        except _DecoderError as error:
+            if self._fault_complaint.is_due():
+                log.error("The decoder failed on a record.", exc_info=error.__cause__)
+        return self._take({key: list(map(self._tried_alone, part)) for key, part in batch.items()})
+
+    def _take(self, batch: Batch) -> Events:
         fetched = list(chain.from_iterable(batch.values()))
         letters = [
             DeadLetter.of(each, "KAFKA_CONSUME", each.damage) for each in fetched if each.damage
@@ -76,9 +90,7 @@ class Intake:
         if letters:
             batch = {key: [each for each in part if not each.damage] for key, part in batch.items()}
             fetched = list(chain.from_iterable(batch.values()))
-        decoded = self._decoder.decode(
-            [record.value for record in fetched], [record.timestamp for record in fetched], fetched
-        )
+        decoded = self._decode(fetched)
         events, rows = decoded.events, np.asarray(decoded.rows)
         invalid = {row: ("VALUE_CONVERTER", reason) for row, reason in decoded.invalid}
         if future := self._in_the_future(events, rows):
@@ -105,6 +117,23 @@ class Intake:
         for outcome, count in outcomes.items():
             self._metrics.events.labels(outcome).inc(count)
         return accepted
+
+    def _decode(self, records: list[Record]) -> Decoded:
+        values, times = [each.value for each in records], [each.timestamp for each in records]
+        try:
+            return self._decoder.decode(values, times, records)
+        except (RegistryUnavailableError, InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise _DecoderError(f"the decoder failed on it ({type(error).__name__})") from error
+
+    def _tried_alone(self, record: Record) -> Record:
+        """Return the record, marked as damaged if it is one that the decoder fails on."""
+        try:
+            self._decode([record])
+        except _DecoderError as error:
+            return record._replace(damage=record.damage or str(error))
+        return record
 
     def _in_the_future(self, events: Events, rows: Rows) -> dict[int, str]:
         """Return the rows with an event too far ahead of the wall clock, each with its reason."""

@@ -47,6 +47,7 @@ class Reading:
         self._status: Survey | Outage | None = None
         self._extents: dict[TopicPartition, Extent] = {}
         self._unreachable: dict[TopicPartition, str] = {}
+        self._failing: set[TopicPartition] = set()
         self._blocked_since: dict[tuple[TopicPartition, int], float] = {}
         self._worked_at = time.monotonic()
         self._interrupted = False
@@ -66,7 +67,8 @@ class Reading:
         elif status is not None:
             self._align(status)
             self._report_partitions(status)
-            self._note_idleness(status)
+            self._follow_partitions(status)
+            self._note_caught_up()
             self._warn_of_open_transactions(status)
 
     def read(self, paused: set[Partition]) -> Events | None:
@@ -92,6 +94,7 @@ class Reading:
         self._health.report("The schema registry", None)
         self._source.acknowledge()
         self._count_lag()
+        self._note_caught_up()  # A busy partition is always a little behind a fresh survey.
         return accepted
 
     def _align(self, survey: Survey) -> None:
@@ -125,23 +128,26 @@ class Reading:
             )
         self._health.report("The input", " ".join(problems) or None)
 
-    def _note_idleness(self, survey: Survey) -> None:
-        """A partition that cannot be read is waited for like a silent one, while others can be."""
+    def _follow_partitions(self, survey: Survey) -> None:
         source, now = self._source, time.monotonic()
-        failing = {*survey.unreachable, *source.refusals}
+        self._failing = {*survey.unreachable, *source.refusals}
         for topic in survey.absent:
-            failing.update(source.partitions_of(topic) or [TopicPartition(topic, 0)])
-        self._watermark.follow(failing | survey.extents.keys(), now)
-        readable = survey.extents.keys() - failing
-        if not source.is_open or not readable:
+            self._failing.update(source.partitions_of(topic) or [TopicPartition(topic, 0)])
+        self._watermark.follow(self._failing | survey.extents.keys(), now)
+        if not source.is_open or survey.extents.keys() <= self._failing:
             self._interrupt()
             return
         if self._interrupted:
             self._watermark.excuse(self._worked_at, now)
         self._worked_at, self._interrupted = now, False
-        unread = {key: source.unread(key, survey.extents[key]) for key in readable}
-        caught_up = {key for key, extent in unread.items() if extent.beginning == extent.stable}
-        self._watermark.note_caught_up(caught_up | failing, survey.started)
+
+    def _note_caught_up(self) -> None:
+        """A partition that cannot be read is waited for like a silent one, while others can be."""
+        survey = self._status
+        if isinstance(survey, Survey) and not self._interrupted:
+            unread = {key: self._source.unread(key, at) for key, at in survey.extents.items()}
+            caught_up = {key for key, extent in unread.items() if extent.beginning == extent.stable}
+            self._watermark.note_caught_up(caught_up | self._failing, survey.started)
 
     def _interrupt(self) -> None:
         self._interrupted = True

@@ -87,7 +87,7 @@ def test_a_token_is_renewed_early_and_serves_until_it_expires_if_that_fails(issu
 
     assert [token_at(0), token_at(79), token_at(81)] == ["token-1", "token-1", "token-2"]
     issuer.status = 503
-    assert token_at(180) == "token-2"
+    assert (token_at(175), token_at(180), len(issuer.asked)) == ("token-2", "token-2", 3)
     with pytest.raises(BrokerUnavailableError, match="HTTP 503"):
         token_at(182)
 

@@ -174,6 +174,23 @@ def test_after_a_truncation_every_record_that_exists_is_read_once(broker, state,
     assert len(set(service.detector.rows)) == 20 + new
 
 
+def test_a_partition_that_is_always_busy_with_no_events_holds_back_no_alert(
+    broker, state, monkeypatch
+):
+    events, busy = broker.inputs
+    events.add(packed(values_of(story())))
+    offsets = broker.offsets
+
+    def offsets_after_one_more_tombstone(request):
+        busy.add(packed([None], keys=[b"gone"]))
+        return offsets(request)
+
+    monkeypatch.setattr(broker, "offsets", offsets_after_one_more_tombstone)
+    # With one record a poll, the reader is behind whenever a survey comes.
+    with ServiceThread(broker.topics, state, kafka=["max_poll_records=1"]) as service:
+        service.wait_for("alerts_total", 2)
+
+
 def test_records_behind_an_open_transaction_are_lag(broker, state, caplog, monkeypatch):
     monkeypatch.setattr("stream.service.reading.TRANSACTION_SECONDS", 0.1)
     log = broker.inputs[0]

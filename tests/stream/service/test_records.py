@@ -113,6 +113,22 @@ def test_a_registry_outage_pauses_reading_and_dead_letters_nothing(topics, state
     assert topics.dead_letters() == []
 
 
+def test_a_record_that_breaks_the_decoder_is_dead_lettered_alone(topics, state, caplog):
+    class Faulty(RecordDecoder):
+        def decode(self, values, *arguments):
+            if b"poison" in values:
+                raise ZeroDivisionError
+            return super().decode(values, *arguments)
+
+    good = json.dumps(GOOD).encode()
+    produce(topics.brokers, topics.input, [good, b"poison", good])
+    with ServiceThread(topics, state, decoder=Faulty(InputOptions())) as service:
+        service.wait_until_examined(START + DAY, 2)
+        service.wait_for("dead_letters_total", 1)
+    assert [letter.value for letter in topics.dead_letters()] == [b"poison"]
+    assert "Traceback" in caplog.text
+
+
 def test_a_ring_of_100_000_accounts_reaches_a_subscriber_whole(topics, state):
     accounts = [f"bad-account-{number:06}" for number in range(100_000)]
     detector = ListDetector()
