@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from holoscope.events import Events
+from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
 from holoscope.evidence.targets import ring_of
 from holoscope.full import all_rings
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
 from holoscope.rings import Ring
-from holoscope.settings import Settings
+from holoscope.settings import Settings, is_finite
 from holoscope.window.features import Span
 from holoscope.window.overview import overview_of
 from holoscope.window.shards import OneShard, Shards
@@ -42,6 +41,8 @@ class Detector:
     """
 
     def __init__(self, settings: Settings | None = None, *, shards: Shards | None = None) -> None:
+        if not isinstance(settings, Settings | None):
+            raise ValueError(f"settings must be a Settings, not {type(settings).__name__}")
         self._settings = settings or Settings()
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
@@ -55,15 +56,15 @@ class Detector:
             start: Where the observed time begins, in Unix seconds. By default, at the first event.
             end: Where it ends. By default, at the last event.
         """
-        events = added if isinstance(added, Events) else Events.from_table(added)
+        events = checked_again(added if isinstance(added, Events) else Events.from_table(added))
         timed = events.times is not None if len(events) else self._timed
         if self._timed not in (None, timed):
             raise ValueError("cannot join events that have times with events that have none")
         if timed is False and (start is not None or end is not None):
             raise ValueError("events without times have no start or end")
-        for bound in (start, end):
-            if bound is not None and not (isinstance(bound, Real) and math.isfinite(bound)):
-                raise ValueError(f"start and end must be finite Unix seconds, not {bound!r}")
+        start, end = _checked_bound(start), _checked_bound(end)
+        if start is not None and end is not None and start > end:
+            raise ValueError(f"start must not be after end, but they are {start} and {end}")
 
         events = without_allowed(events, self._settings)
         if start is not None and events.times is not None and (events.times < start).any():
@@ -89,6 +90,16 @@ class Detector:
     def close(self) -> None:
         """Free the window, and the connection to a cluster if there is one."""
         self._shards.close()
+
+
+def _checked_bound(bound: Any) -> float | None:
+    """Return a bound within the range of times, where it keeps and drops the same events."""
+    if bound is None:
+        return None
+    if not is_finite(bound):
+        raise ValueError(f"start and end must be finite Unix seconds, not {bound!r}")
+    seconds = min(max(float(bound), -2 * LARGEST_TIME), 2 * LARGEST_TIME)
+    return seconds if abs(seconds) >= SMALLEST_TIME else 0.0
 
 
 def rings_in(shards: Shards, span: Span, settings: Settings) -> list[Ring]:

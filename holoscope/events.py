@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 Column = TypeVar("Column")
+
+LARGEST_TIME = 1e19
+"""Past any time in any unit, and small enough that no sum or product of times overflows."""
+
+SMALLEST_TIME = 1e-100
+"""A time nearer to zero is zero. A histogram of such times would have bins of no width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,9 @@ class Events:
         times: Finite Unix seconds, or None for a log without times.
         ratings: NaN where an event has no rating, or None if none has.
         weights: The paper's prior suspiciousness of each edge, or None for all ones.
+
+    Raises:
+        ValueError: A time or a weight is not finite, a rating is infinite, or a weight is negative.
     """
 
     users: pa.LargeStringArray
@@ -36,6 +45,9 @@ class Events:
         for ids in (self.users, self.objects):
             if not isinstance(ids, pa.LargeStringArray) or ids.null_count:
                 raise TypeError("ids must be large_string arrays without nulls: see from_table")
+        for name, checked in (("times", _times), ("ratings", _ratings), ("weights", _weights)):
+            if (column := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked(column))
         columns = (self.objects, self.times, self.ratings, self.weights)
         if any(column is not None and len(column) != len(self.users) for column in columns):
             raise ValueError("the columns of a table must have the same length")
@@ -124,7 +136,7 @@ class Events:
                 ]
             )
 
-        return cls(
+        return _derived(
             pa.concat_arrays([batch.users for batch in batches]),
             pa.concat_arrays([batch.objects for batch in batches]),
             joined("times", np.nan),
@@ -142,10 +154,63 @@ class Events:
             buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
             positions = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
             users, objects = self.users.take(positions), self.objects.take(positions)
-        return Events(
+        return _derived(
             users,
             objects,
             None if self.times is None else self.times[rows],
             None if self.ratings is None else self.ratings[rows],
             None if self.weights is None else self.weights[rows],
         )
+
+
+def checked_again(events: Events) -> Events:
+    """Check all that the kernels rely on, since a caller can still write to a batch's arrays."""
+    for name in ("users", "objects"):
+        try:
+            getattr(events, name).validate(full=True)
+        except pa.ArrowException as error:
+            raise ValueError(f"{name} is not a sound array of text: {error}") from error
+    return replace(events)
+
+
+def _derived(*columns: Any) -> Events:
+    """Make a batch from parts of checked ones, so that a slice costs no pass over its rows."""
+    events = object.__new__(Events)
+    for field, column in zip(fields(Events), columns, strict=True):
+        object.__setattr__(events, field.name, column)
+    return events
+
+
+def _numbers(column: Any, name: str, kind: type[np.floating]) -> NDArray[Any]:
+    values = np.asarray(column)
+    if values.ndim != 1 or values.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be one column of numbers: see Events.from_table")
+    with np.errstate(over="ignore"):
+        return values.astype(kind, copy=False)
+
+
+def _times(column: Any) -> NDArray[np.float64]:
+    times = _numbers(column, "times", np.float64)
+    if times.min(initial=1) >= SMALLEST_TIME and times.max(initial=1) <= LARGEST_TIME:
+        return times
+    _refuse(times, ~(np.abs(times) <= LARGEST_TIME), "times", "finite Unix seconds")
+    tiny = (np.abs(times) < SMALLEST_TIME) & (times != 0)
+    return np.where(tiny, 0.0, times) if tiny.any() else times
+
+
+def _ratings(column: Any) -> NDArray[np.float32]:
+    ratings = _numbers(column, "ratings", np.float32)
+    _refuse(ratings, np.isinf(ratings), "ratings", "finite, or NaN for none")
+    return ratings
+
+
+def _weights(column: Any) -> NDArray[np.float32]:
+    weights = _numbers(column, "weights", np.float32)
+    _refuse(weights, ~((weights >= 0) & (weights < np.inf)), "weights", "finite and not negative")
+    return weights
+
+
+def _refuse(values: NDArray[Any], faults: NDArray[np.bool_], name: str, rule: str) -> None:
+    if faults.any():
+        row = int(faults.argmax())
+        raise ValueError(f"{name} must be {rule}, but row {row} (counted from 0) is {values[row]}")

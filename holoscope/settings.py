@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Integral
+from typing import Any, Literal
 
 DEFAULT_MIN_SCORE = 3.0
 """The alert threshold; docs/method.md explains its unit."""
@@ -34,15 +36,31 @@ class Settings:
     allowed_objects: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
-        if self.method not in ("full", "paper"):
+        if not isinstance(self.method, str) or self.method not in ("full", "paper"):
             raise ValueError(f'method must be "full" or "paper", not {self.method!r}')
-        if not 0 <= self.min_score < math.inf:
+        if not (is_finite(self.min_score) and self.min_score >= 0):
             raise ValueError(f"min_score must be zero or more, not {self.min_score}")
-        if self.blocks < 1:
+        if not (isinstance(self.blocks, Integral) and self.blocks >= 1):
             raise ValueError(f"blocks must be 1 or more, not {self.blocks}")
-        if not 1 < self.base < math.inf:
+        if not (is_finite(self.base) and self.base > 1):
             raise ValueError(f"base must be above 1, not {self.base}")
-        if self.rating_scale is not None:
-            lowest, highest = self.rating_scale
-            if not -math.inf < lowest < highest < math.inf:
-                raise ValueError(f"rating_scale must run from low to high, not {self.rating_scale}")
+        if self.rating_scale is not None and not _is_scale(self.rating_scale):
+            raise ValueError(f"rating_scale must run from low to high, not {self.rating_scale}")
+        for name in ("allowed_users", "allowed_objects"):
+            ids = getattr(self, name) or ()
+            is_set = isinstance(ids, Collection) and not isinstance(ids, str | bytes)
+            if not (is_set and all(isinstance(each, str | bytes) for each in ids)):
+                raise ValueError(f"{name} must be a set of ids, each as text")
+
+
+def is_finite(value: Any) -> bool:
+    """Tell whether a value is a number that a float can hold."""
+    try:
+        return math.isfinite(value)
+    except (OverflowError, TypeError, ValueError):
+        return False
+
+
+def _is_scale(scale: Any) -> bool:
+    ends = list(scale) if isinstance(scale, Collection) else []
+    return len(ends) == 2 and all(map(is_finite, ends)) and bool(ends[0] < ends[1])

@@ -107,6 +107,10 @@ def _column(table: Any, name: str) -> pa.Array:
         if pa.types.is_string(column.type):
             column = column.cast(pa.large_string())  # one chunk may pass 2 GiB
         column = column.combine_chunks()
+    try:
+        column.validate(full=True)  # Arrow's kernels trust an array's offsets and indices.
+    except pa.ArrowException as error:
+        raise ValueError(f"column {name!r} is not a sound array: {error}") from error
     if pa.types.is_dictionary(column.type):
         values = column.dictionary
         column = (values.cast(pa.large_string()) if _is_text(values.type) else values).take(
