@@ -189,16 +189,20 @@ def plain_numbers(column: Column) -> Floats | None:
         return None
     if is_text(column):
         offsets, text = buffers.text_parts(column)
-        if (text > ord("9")).any():
+        if text.max(initial=0) > ord("9"):
             return None
         filled = (offsets[1:] > offsets[:-1]) & ~buffers.nulls(column)
-        column = buffers.from_text_parts(offsets, text, filled)
+        column = buffers.from_text_parts(offsets, text, None if filled.all() else filled)
+        # Arrow parses whole numbers several times faster.
+        whole = try_cast(column, pa.int64()) if text.min(initial=255) >= ord("0") else None
+        column = column if whole is None else whole
     elif not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
         return None
     numbers = try_cast(column, pa.float64())
     if numbers is None:
         return None
-    return np.where(buffers.nulls(numbers), np.nan, buffers.to_numpy(numbers, np.float64))
+    values = buffers.to_numpy(numbers, np.float64)
+    return np.where(buffers.nulls(numbers), np.nan, values) if numbers.null_count else values.copy()
 
 
 def try_cast(column: pa.Array, kind: pa.DataType) -> pa.Array | None:

@@ -22,6 +22,7 @@ from stream.ingest.fields.columns import (
     values_at,
 )
 from stream.ingest.fields.doubts import float_survivor, spreadsheet_survivor
+from stream.ingest.fields.event_buffer import EventBuffer
 from stream.ingest.fields.layout import Layout
 from stream.ingest.fields.names import IDS, simplified
 from stream.ingest.fields.selection import Selected
@@ -38,7 +39,7 @@ from stream.ingest.fields.values import (
     shown,
 )
 
-__all__ = ["EventBuffer", "convert_batch", "convert_table", "drop_rows", "rows_sharing_a_fault"]
+__all__ = ["convert_batch", "convert_table", "drop_rows", "rows_sharing_a_fault"]
 
 log = logging.getLogger("stream.ingest")
 
@@ -55,45 +56,6 @@ class Converted(NamedTuple):
     times: NDArray[np.float64] | None
     ratings: NDArray[np.float32] | None
     weights: NDArray[np.float32] | None
-
-
-class EventBuffer:
-    """Collects batches into single arrays that grow in place, so no batch has to be kept."""
-
-    def __init__(self) -> None:
-        self._rows = 0
-        self._texts = (bytearray(), bytearray())
-        self._offsets = (bytearray(8), bytearray(8))
-        self._numbers: dict[str, bytearray] = {}
-
-    def append(self, events: Events) -> None:
-        """Add a batch. Either all batches have times or none has."""
-        for ids, text, offsets in zip(
-            (events.users, events.objects), self._texts, self._offsets, strict=True
-        ):
-            bounds, data = buffers.text_parts(ids)
-            offsets.extend((bounds[1:] + len(text)).data)
-            text.extend(data.data)
-        for name, filler in (("times", np.nan), ("ratings", np.nan), ("weights", 1.0)):
-            values = getattr(events, name)
-            if values is not None and name not in self._numbers:
-                self._numbers[name] = bytearray(np.full(self._rows, filler, values.dtype).data)
-            if name in self._numbers:
-                values = np.full(len(events), filler, np.float32) if values is None else values
-                self._numbers[name].extend(values.data)
-        self._rows += len(events)
-
-    def finish(self) -> Events:
-        """Return a view of everything added. Nothing can be added afterwards."""
-        users, objects = (
-            buffers.from_text_parts(np.frombuffer(offsets, np.int64), text)
-            for offsets, text in zip(self._offsets, self._texts, strict=True)
-        )
-        numbers: dict[str, Any] = {
-            name: np.frombuffer(data, np.float64 if name == "times" else np.float32)
-            for name, data in self._numbers.items()
-        }
-        return Events(users, objects, **numbers) if self._rows else Events.empty()
 
 
 def convert_batch(

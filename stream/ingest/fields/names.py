@@ -80,7 +80,8 @@ def names_by_name(name: str) -> str | None:
 
 def recognise(name: str) -> tuple[str, int] | None:
     """Return the field that a column's name suggests, and a rank: the lowest rank wins."""
-    if len(name) > _LONGEST_NAME:
+    # Most cells that are tried as names are ids and numbers, and no known name ends in a digit.
+    if len(name) > _LONGEST_NAME or (name[-1:].isdigit() and "$" not in name):
         return None
     # A unit or zone in brackets, as in "Time (UTC)", is no part of the name.
     simple = simplified(re.sub(r"\(.*\)\s*$", "", unwrapped(name)))

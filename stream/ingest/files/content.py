@@ -9,6 +9,7 @@ import sys
 import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain, repeat, takewhile
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
@@ -21,6 +22,7 @@ CHUNK_BYTES = 1 << 22
 
 _CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}
 _START_BYTES = 512
+_FIRST_CHUNK_BYTES = 1 << 18
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
 
@@ -47,24 +49,26 @@ class Content:
                 magic = file.read(4)
         self._codec = next((name for mark, name in _CODECS.items() if magic.startswith(mark)), None)
         self.is_plain_file = self._copy is None and self._codec is None
-        self.start = next(self.chunks(_START_BYTES), b"")
+        self.start = next(self._read([_START_BYTES]), (b"", 0))[0]
         if self._codec:
             self._refuse_overpacking_early()
 
-    def chunks(self, size: int | None = None) -> Iterator[bytes]:
+    def chunks(self) -> Iterator[bytes]:
         """Yield the bytes in order. Raise `InputError` if they are damaged or packed too well."""
-        return (chunk for chunk, _ in self._read(size or CHUNK_BYTES))
+        # The first is small, since it is read several times to find the format and the header.
+        sizes = chain([min(_FIRST_CHUNK_BYTES, CHUNK_BYTES)], repeat(CHUNK_BYTES))
+        return (chunk for chunk, _ in self._read(sizes))
 
     def whole(self) -> bytes:
         """Return all the bytes."""
         return joined(self.chunks(), self.name, "Unpack it, or export it as CSV")
 
-    def _read(self, size: int) -> Iterator[tuple[bytes, int]]:
+    def _read(self, sizes: Iterable[int]) -> Iterator[tuple[bytes, int]]:
         """Yield each chunk, with the number of stored bytes that were read up to its end."""
         unpacked = lines = 0
         with self._errors(), self._stored() as file:
             stream = pa.CompressedInputStream(file, self._codec) if self._codec else file
-            while chunk := stream.read(size):
+            for chunk in takewhile(bool, map(stream.read, sizes)):
                 if self._codec:
                     unpacked += len(chunk)
                     lines += chunk.count(b"\n") or chunk.count(b"\r")
@@ -73,10 +77,10 @@ class Content:
                 yield chunk, file.tell()
 
     def _refuse_overpacking_early(self) -> None:
-        """Unpack a suspicious start to the end, which is far quicker than parsing up to a limit."""
-        chunks = self._read(CHUNK_BYTES)
+        """Unpack what starts with repeated rows, which is far quicker than parsing to a limit."""
+        chunks = self._read(repeat(CHUNK_BYTES))
         chunk, stored = next(chunks, (b"", 0))
-        if len(chunk) > 50 * stored:
+        if len(chunk) > 50 * stored and 4 * chunk.count(b"\n") > stored:
             for _ in chunks:
                 pass
 

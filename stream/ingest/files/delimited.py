@@ -25,7 +25,8 @@ from stream.ingest.files.text import Text, lines_before
 from stream.ingest.limits import MAX_CELL_CHARACTERS, MAX_LINE_BYTES
 from stream.ingest.options import InputOptions
 
-_ARROW_BLOCK_BYTES = 1 << 20
+_ARROW_BLOCK_BYTES = (1 << 21) + (1 << 16)
+"""A little over half of a block of lines, so that two threads share it evenly."""
 
 
 class _Piece(NamedTuple):

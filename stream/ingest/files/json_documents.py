@@ -94,6 +94,8 @@ def records_of(document: Any, name: str, options: InputOptions) -> list[Any]:
 
 def _transposed(document: dict[str, Any]) -> list[dict[str, Any]] | None:
     """Return the records of a document with one entry a column, as pandas writes by default."""
+    if not all(isinstance(each, dict | list) for each in document.values()):
+        return None
     columns = [
         dict(enumerate(each)) if isinstance(each, list) else each for each in document.values()
     ]

@@ -6,7 +6,6 @@ import logging
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -44,9 +43,12 @@ def open_json(text: Text, options: InputOptions) -> Table | None:
     above = count_lines(start[0])
     lines = _Lines(text, above)
     first: list[bytes] = []
-    # A document may be one line of any length.
-    with suppress(LongLineError):
+    try:
         first.extend(line for _, line in islice(lines.filled(), _LINES_TRIED))
+    except LongLineError:
+        # A document's lines may have any length.
+        if first and isinstance(parse(first[0]), dict):
+            raise
     top = list(map(parse, first)) if len(first) > 1 else []
     items: Iterable[Any] = lines
     place = lines.place

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from holoscope.events import Events
 from stream.ingest.fields import buffers
 from stream.ingest.fields.names import IDS
-from stream.ingest.fields.values import shown
+from stream.ingest.fields.values import listed, shown
 
 __all__ = ["explain_silence", "sample_of", "warn_of_misreads"]
 
@@ -91,7 +91,7 @@ def _odd_ids(field: str, counts: Counter[str]) -> str | None:
             "Write lists as JSON arrays"
         )
     if len(counts) < _FEWEST_IDS:
-        return f"nearly all events have one of {len(counts)} {field}s. Check --{field}"
+        return f"the events looked at have only {listed(list(counts))} as {field}. Check --{field}"
     if most == 1:
         return f"no {field} occurs twice in {events:,} events looked at. Check --{field}"
     if most > events / 3:

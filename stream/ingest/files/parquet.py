@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 from holoscope.events import Events
 from stream.errors import InputError
 from stream.ingest.fields.columns import python_values
-from stream.ingest.fields.convert import EventBuffer, convert_table
+from stream.ingest.fields.convert import convert_table
+from stream.ingest.fields.event_buffer import EventBuffer
 from stream.ingest.fields.header import TOO_WIDE
 from stream.ingest.fields.layout import Layout, settle
 from stream.ingest.fields.mapping import Mapping

@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from holoscope.events import Events
 from stream.errors import InputError
-from stream.ingest.fields.convert import EventBuffer, convert_table
+from stream.ingest.fields.convert import convert_table
+from stream.ingest.fields.event_buffer import EventBuffer
 from stream.ingest.fields.layout import Layout, UnsettledDatesError, settle
 from stream.ingest.fields.mapping import MappingError, describe
 from stream.ingest.fields.selection import Selected
@@ -22,7 +23,6 @@ from stream.ingest.fields.values import listed
 from stream.ingest.files.content import Content
 from stream.ingest.files.delimited import DelimitedTable
 from stream.ingest.files.folders import File, files_at
-from stream.ingest.files.json_files import is_json, open_json
 from stream.ingest.files.oddities import warn_of_misreads
 from stream.ingest.files.text import Text
 from stream.ingest.options import InputOptions
@@ -142,7 +142,7 @@ def _settled(files: list[File], options: InputOptions, need_times: bool) -> Iter
 
 
 def _open(content: Content, options: InputOptions) -> Table | None:
-    """Return a file as a table, or None if it is empty."""
+    """Return a file as a table, or None if it is empty. Only its own format's code is loaded."""
     if content.start.startswith(_PARQUET):
         from stream.ingest.files.parquet import ParquetTable
 
@@ -156,7 +156,12 @@ def _open(content: Content, options: InputOptions) -> Table | None:
     text = Text(content, options.encoding)
     if text.is_empty():
         return None
-    return open_json(text, options) if is_json(text) else DelimitedTable(text, options)
+    if b"{" in text.start or b"[" in text.start:
+        from stream.ingest.files.json_files import is_json, open_json
+
+        if is_json(text):
+            return open_json(text, options)
+    return DelimitedTable(text, options)
 
 
 def _is_parquet_file(path: str) -> bool:

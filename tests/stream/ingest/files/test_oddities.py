@@ -43,7 +43,7 @@ SOUND = {
     [
         ("user", SOUND["user"], ""),
         ("object", [f"a{row % 30}|b" for row in range(120)], "look like lists"),
-        ("object", ["web", "app"] * 60, "one of 2 objects"),
+        ("object", ["web", "app"] * 60, 'only "web", "app" as object'),
         ("user", list(range(120)), "no user occurs twice"),
         ("user", ["guest"] * 60 + SOUND["user"][:60], '"guest" has 50% of the events'),
         ("timestamp", [5] * 120, "the same time"),

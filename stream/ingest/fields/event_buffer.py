@@ -1,0 +1,73 @@
+"""Collects batches of events into single arrays, so that no batch has to be kept."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from holoscope.events import Events
+from stream.ingest.fields import buffers
+
+# Room that is not written to takes no memory, and numpy fills large arrays faster than small ones.
+_FIRST_BYTES = 1 << 24
+
+
+class _Growing:
+    """An array that doubles its room when it is full."""
+
+    def __init__(self, kind: DTypeLike) -> None:
+        self._room = np.empty(_FIRST_BYTES, np.uint8).view(kind)
+        self.size = 0
+
+    def extend(self, values: NDArray[Any]) -> None:
+        end = self.size + len(values)
+        if end > len(self._room):
+            filled = self.filled()
+            self._room = np.empty(max(end, 2 * len(self._room)), filled.dtype)
+            self._room[: self.size] = filled
+        self._room[self.size : end] = values
+        self.size = end
+
+    def filled(self) -> NDArray[Any]:
+        return self._room[: self.size]
+
+
+class EventBuffer:
+    """The events of all batches so far."""
+
+    def __init__(self) -> None:
+        self._rows = 0
+        self._texts = (_Growing(np.uint8), _Growing(np.uint8))
+        self._offsets = (_Growing(np.int64), _Growing(np.int64))
+        for offsets in self._offsets:
+            offsets.extend(np.zeros(1))
+        self._numbers: dict[str, _Growing] = {}
+
+    def append(self, events: Events) -> None:
+        """Add a batch. Either all batches have times or none has."""
+        for ids, text, offsets in zip(
+            (events.users, events.objects), self._texts, self._offsets, strict=True
+        ):
+            bounds, data = buffers.text_parts(ids)
+            offsets.extend(bounds[1:] + text.size)
+            text.extend(data)
+        for name, filler in (("times", np.nan), ("ratings", np.nan), ("weights", 1.0)):
+            values = getattr(events, name)
+            if values is not None and name not in self._numbers:
+                self._numbers[name] = _Growing(values.dtype)
+                self._numbers[name].extend(np.broadcast_to(filler, self._rows))
+            if name in self._numbers:
+                values = np.broadcast_to(filler, len(events)) if values is None else values
+                self._numbers[name].extend(values)
+        self._rows += len(events)
+
+    def finish(self) -> Events:
+        """Return a view of everything added."""
+        users, objects = (
+            buffers.from_text_parts(offsets.filled(), text.filled())
+            for offsets, text in zip(self._offsets, self._texts, strict=True)
+        )
+        numbers = {name: column.filled() for name, column in self._numbers.items()}
+        return Events(users, objects, **numbers) if self._rows else Events.empty()
