@@ -35,8 +35,10 @@ PARTITIONS = (3, 2)
 """Of each input topic."""
 
 PLACE_HEADERS = [f"__connect.errors.{name}" for name in ("topic", "partition", "offset")]
-JUNK = (b"{", b"\xff\xfe", b'{"user": "", "object": "o"}', b"[]")
 FUTURE = b'{"user": "u", "object": "o", "timestamp": 4102444800}'
+INVALID = (b"{", b"\xff\xfe", b'{"user": "", "object": "o"}', b"[1, 2]", FUTURE)
+JUNK = {**dict.fromkeys(INVALID, "invalid"), None: "tombstone", b"[]": "empty"}
+"""Records that hold no event, each with its outcome."""
 
 
 def with_planted_ring(events, rng):
@@ -59,8 +61,8 @@ def with_junk(values, rng):
     records, outcomes = [], Counter(accepted=len(values), late=0)
     for value in values:
         if rng.random() < 0.002:
-            junk = rng.choice([*JUNK, FUTURE, None])
-            outcomes["tombstone" if junk is None else "invalid"] += 1
+            junk = rng.choice(list(JUNK))
+            outcomes[JUNK[junk]] += 1
             records.append(junk)
         records.append(value)
     return records, outcomes
