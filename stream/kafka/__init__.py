@@ -1,1 +1,1 @@
-"""The service's two ends: reading the input topic, and publishing alerts and dead letters."""
+"""The service's two ends: reading the input topics, and publishing alerts and dead letters."""

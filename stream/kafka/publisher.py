@@ -5,8 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -17,6 +16,7 @@ from kafka.future import Future
 from stream.errors import InputError, ServiceError
 from stream.kafka.connection import Connection, close_at_once
 from stream.kafka.network import throttled_brokers
+from stream.kafka.parcel import Message, Parcel
 from stream.kafka.rights import check_may_write, has_producer_id
 
 IN_FLIGHT = 1000
@@ -33,43 +33,6 @@ _REFUSALS = (
     errors.UnsupportedForMessageFormatError,
 )
 """What a broker says of a message, and not of the topic or of itself."""
-
-
-@dataclass(frozen=True, slots=True)
-class Message:
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes]] = field(default_factory=list)
-    timestamp_ms: int | None = None
-
-
-class Parcel:
-    """One thing to publish, such as an alert.
-
-    Args:
-        forms: The messages that carry it, and then others to try if the broker refuses those.
-
-    Attributes:
-        size: The bytes of its first form.
-        done: Whether it has been delivered or given up.
-        refusal: If it was given up, the name of the broker's last error.
-    """
-
-    def __init__(self, forms: Iterator[list[Message]]) -> None:
-        self.messages = next(forms)
-        self.size = sum(
-            len(each.key or b"") + len(each.value or b"") + sum(len(v) for _, v in each.headers)
-            for each in self.messages
-        )
-        self.done = False
-        self.refusal: str | None = None
-        self._forms = forms
-
-    def try_next_form(self) -> bool:
-        """Move on to the next form, and return whether there is one."""
-        messages = next(self._forms, None)
-        self.messages = messages or self.messages
-        return messages is not None
 
 
 class Publisher:

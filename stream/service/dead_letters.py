@@ -7,7 +7,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from stream.kafka.dead_letter import DeadLetter
-from stream.kafka.publisher import Parcel, Publisher
+from stream.kafka.parcel import Parcel
+from stream.kafka.publisher import Publisher
 from stream.service.metrics import Metrics
 
 log = logging.getLogger(__name__)

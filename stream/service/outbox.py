@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator
 
 from stream.alerts import Alert, encode_parts
 from stream.errors import ServiceError
-from stream.kafka.publisher import Message, Parcel, Publisher
+from stream.kafka.parcel import Message, Parcel
+from stream.kafka.publisher import Publisher
 from stream.service.metrics import Metrics
 
 log = logging.getLogger(__name__)

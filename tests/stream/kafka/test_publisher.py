@@ -1,7 +1,8 @@
 import threading
 
 from stream.kafka.connection import Connection, close_at_once
-from stream.kafka.publisher import Message, Parcel, Publisher
+from stream.kafka.parcel import Message, Parcel
+from stream.kafka.publisher import Publisher
 from stream.service.background import in_background
 from tests.broker import PATIENCE, Broker, create_topic, read_topic, wait_until
 from tests.scripted_broker import ScriptedBroker
