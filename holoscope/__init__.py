@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from holoscope.errors import WindowLostError
 from holoscope.paper.obstruction import time_obstruction
-from holoscope.rings import Account, Burst, Drop, Period, RatingCounts, Ring, Target, Timeline
+from holoscope.rings import (
+    Account,
+    Burst,
+    Drop,
+    Meetings,
+    Period,
+    RatingCounts,
+    Ring,
+    Target,
+    Timeline,
+)
 from holoscope.settings import Settings
 
 if TYPE_CHECKING:
@@ -24,6 +34,7 @@ __all__ = [
     "Detector",
     "Drop",
     "Events",
+    "Meetings",
     "Period",
     "RatingCounts",
     "Ring",

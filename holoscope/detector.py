@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
-from holoscope.evidence.targets import ring_of
+from holoscope.evidence.targets import rings_of
 from holoscope.full import all_rings
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
@@ -109,7 +109,7 @@ def rings_in(shards: Shards, span: Span, settings: Settings) -> list[Ring]:
         return []
     method = all_rings if settings.method == "full" else best_blocks
     findings = method(shards, overview, settings)
-    return [ring_of(finding, shards, overview, span) for finding in findings]
+    return rings_of(findings, shards, overview, span)
 
 
 def span_of(events: Events) -> Span:

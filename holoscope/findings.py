@@ -4,19 +4,40 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from holoscope.numerics.arrays import Floats, Keys
+from holoscope.numerics.arrays import Floats, Ints, Keys
+from holoscope.rings import Kind
 
 
-class Attack(NamedTuple):
-    """A period on one object, and the events that the object's other times predict for it."""
+class Attacks(NamedTuple):
+    """A ring's periods, by object key and then by time, with both ends included.
 
-    start: float
-    end: float
-    expected_events: float
+    Attributes:
+        hits: The members who came in each.
+        expected: The visitors that the object's other times predict for it.
+    """
+
+    objects: Keys
+    starts: Floats
+    ends: Floats
+    hits: Ints
+    expected: Floats
+
+    def at(self, rows: Ints) -> Attacks:
+        return Attacks._make(column[rows] for column in self)
+
+
+class Scored(NamedTuple):
+    """A ring as the full method's searches return it. `members` is sorted."""
+
+    kinds: tuple[Kind, ...]
+    score: float
+    members: Keys
+    member_scores: Floats
+    attacks: Attacks
 
 
 class Finding(NamedTuple):
-    """A ring by keys. `users` is sorted. `attacks` lists each object's periods, if any."""
+    """A ring with the paper's figures. `users` is sorted. The paper's method has no `attacks`."""
 
     score: float
     hs_score: float
@@ -25,4 +46,5 @@ class Finding(NamedTuple):
     objects: Keys
     object_scores: Floats
     deviations: Floats
-    attacks: list[list[Attack]] | None = None
+    kinds: tuple[Kind, ...] = ()
+    attacks: Attacks | None = None

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+Kind = Literal["surges", "meetings"]
+"""What a ring rests on: its targets were suddenly busy with the same accounts, or those accounts
+came together again and again."""
 
 
 class Account(NamedTuple):
@@ -69,6 +73,19 @@ class RatingCounts(NamedTuple):
     others: tuple[int, ...]
 
 
+class Meetings(NamedTuple):
+    """How the members came together.
+
+    Attributes:
+        objects: The targets that two members or more hit in one period, or at all without times.
+        typical_gap: The median of the seconds from one member's first event in a period to the
+            next member's. None without times.
+    """
+
+    objects: int
+    typical_gap: float | None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Target:
     """An object that a ring attacks, with the evidence.
@@ -106,7 +123,9 @@ class Ring:
         score: The strength of the evidence, comparable between data sets (docs/method.md). The
             paper's method has no such measure and repeats `hs_score`.
         hs_score: The paper's objective HS(A).
-        summary: One sentence. It holds no ids, so it is safe to print.
+        summary: A sentence or two. It holds no ids, so it is safe to print.
+        kinds: The kinds of evidence that reach the threshold. Empty with the paper's method.
+        meetings: None with the paper's method.
     """
 
     score: float
@@ -114,3 +133,5 @@ class Ring:
     summary: str
     users: tuple[Account, ...]
     objects: tuple[Target, ...]
+    kinds: tuple[Kind, ...] = ()
+    meetings: Meetings | None = None

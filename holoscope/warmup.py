@@ -8,7 +8,7 @@ from holoscope.detector import Detector
 from holoscope.events import Events
 from holoscope.settings import Settings
 
-RING, OTHERS = 11_000, 20_000
+RING, PUPPETS, OTHERS = 11_000, 60, 20_000
 """Events enough for every step of a detection to run."""
 
 
@@ -16,14 +16,20 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache, by running both methods on a toy log."""
     random = np.random.default_rng(0)
     ring_users, ring_objects = np.divmod(np.arange(RING), 100)
+    puppet_objects, puppets = np.divmod(np.arange(PUPPETS), 4)
+    users = [random.integers(200, 5_000, OTHERS), ring_users, puppets + 150]
+    objects = [random.integers(0, 2_000, OTHERS), ring_objects, puppet_objects + 100]
+    times = [
+        random.uniform(0, 1e7, OTHERS),
+        random.uniform(5e6, 5.01e6, RING),
+        puppet_objects * 3e5,
+    ]
     events = Events.from_table(
         {
-            "user": np.append(random.integers(200, 5_000, OTHERS), ring_users),
-            "object": np.append(random.integers(0, 2_000, OTHERS), ring_objects),
-            "timestamp": np.append(
-                random.uniform(0, 1e7, OTHERS), random.uniform(5e6, 5.01e6, RING)
-            ),
-            "rating": random.integers(1, 6, OTHERS + RING),
+            "user": np.concatenate(users),
+            "object": np.concatenate(objects),
+            "timestamp": np.concatenate(times),
+            "rating": random.integers(1, 6, OTHERS + RING + PUPPETS),
         }
     )
     for settings in (Settings(method="full"), Settings(method="paper")):

@@ -1,14 +1,16 @@
-"""The one sentence that opens an alert."""
+"""The words that open an alert."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Records
-from holoscope.rings import Target
+from holoscope.numerics.arrays import Flags, Records
+from holoscope.rings import Kind, Meetings, Target
 from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview
 
@@ -17,26 +19,58 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ONE_SIDED = 0.9
 """A ring boosts or smears if this share of its ratings is high, or low."""
 
+UNITS = (("day", DAY), ("hour", 3_600.0), ("minute", 60.0), ("second", 1.0))
 
-def summary_of(accounts: int, targets: Sequence[Target], hits: Records, overview: Overview) -> str:
-    """Describe a ring whose events on its targets, during their attack periods, are `hits`."""
-    sentence = (
-        f"{_counted(accounts, 'account')} {_verb(hits, overview)} "
-        f"{_counted(len(targets), 'object')} with {_counted(len(hits), 'event')}"
-    )
+
+class Facts(NamedTuple):
+    """What there is to say about a ring.
+
+    Attributes:
+        rows: All the edges of its targets.
+        ours: Which of those its members made.
+        hits: Which they made during the attack periods.
+    """
+
+    accounts: int
+    targets: Sequence[Target]
+    rows: Records
+    ours: Flags
+    hits: Flags
+    kinds: tuple[Kind, ...]
+    meetings: Meetings | None
+
+
+def summary_of(facts: Facts, overview: Overview) -> str:
+    """Describe a ring. A query on the log with the dates as printed gives the same figures."""
+    times, hits = facts.rows["time"], facts.rows[facts.hits]
+    when, meant = "", np.ones(len(times), np.bool_)
     if overview.timed and len(hits):
-        sentence += _when(float(hits["time"].min()), float(hits["time"].max()))
-    periods = [period for target in targets for period in target.periods]
-    if not periods:
-        share = sum(target.ring_events for target in targets) / sum(t.events for t in targets)
-        return f"{sentence}: {share:.0%} of all those objects' events."
-    events = sum(period.events for period in periods)
-    share = sum(period.ring_events for period in periods) / events
-    sentence += f": {share:.0%} of those objects' events in that time"
-    usual = sum(period.expected_events for period in periods)
-    if 2 * usual > events:
-        return f"{sentence}."
-    return f"{sentence}, when they usually draw about {_counted(max(round(usual), 1), 'visitor')}."
+        when, start, stop = _when(float(hits["time"].min()), float(hits["time"].max()))
+        meant = (times >= start) & (times < stop)
+    events = int(np.count_nonzero(meant & facts.ours))
+    share = events / int(np.count_nonzero(meant))
+    whole = "those objects' events in that time" if when else "all those objects' events"
+    text = (
+        f"{_counted(facts.accounts, 'account')} {_verb(hits, overview)} "
+        f"{_counted(len(facts.targets), 'object')} with {_counted(events, 'event')}{when}: "
+        f"{share:.0%} of {whole}."
+    )
+    periods = [period for target in facts.targets for period in target.periods]
+    if "surges" in facts.kinds and periods:
+        share = sum(period.ring_events for period in periods) / sum(p.events for p in periods)
+        text += f" They made {share:.0%} of the events in {_counted(len(periods), 'surge')}."
+    if "meetings" in facts.kinds and facts.meetings:
+        gap = facts.meetings.typical_gap
+        apart = "" if gap is None else f", typically {_apart(gap)}"
+        text += f" They met on {_counted(facts.meetings.objects, 'object')}{apart}."
+    return text
+
+
+def _apart(seconds: float) -> str:
+    for unit, length in UNITS:
+        if seconds >= length:
+            return f"{_counted(round(seconds / length), unit)} apart"
+    return "under a second apart" if seconds else "with the same timestamp"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -53,13 +87,17 @@ def _verb(hits: Records, overview: Overview) -> str:
     return "hit"
 
 
-def _when(first: float, last: float) -> str:
+def _when(first: float, last: float) -> tuple[str, float, float]:
+    """Return a stretch of time in words, and the start and stop of all that those words cover."""
     try:
-        start, end = (EPOCH + timedelta(seconds=time) for time in (first, last))
+        start, end = (EPOCH + timedelta(seconds=math.floor(time)) for time in (first, last))
     except OverflowError:
-        return ""
-    if last - first >= 2 * DAY or first % DAY == last % DAY == 0:
-        if start.date() == end.date():
-            return f" on {start:%Y-%m-%d}"
-        return f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
-    return f" from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
+        return "", -math.inf, math.inf
+    unit = DAY if last - first >= 2 * DAY or first % DAY == last % DAY == 0 else 60.0
+    if unit < DAY:
+        words = f" from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
+    elif start.date() == end.date():
+        words = f" on {start:%Y-%m-%d}"
+    else:
+        words = f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
+    return words, first // unit * unit, (last // unit + 1) * unit

@@ -35,6 +35,14 @@ def keys_of_names(names: Iterable[str]) -> Keys:
     return keys_of(pa.array(list(names), pa.large_string()))
 
 
+def salted(keys: Keys, salt: int) -> Keys:
+    """Return the keys in disguise: their new order says nothing about the old one."""
+    mixed: Keys = (keys ^ np.uint64(salt)) * ODD
+    mixed ^= mixed >> np.uint64(32)
+    mixed *= ODD
+    return mixed
+
+
 def repeated(values: NDArray[Number]) -> NDArray[Number]:
     """Return the values that occur more than once, sorted, and each of them once."""
     values = np.sort(values)

@@ -2,66 +2,118 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
 from holoscope.numerics.kernels import kernel
 
 
 class Ragged(NamedTuple):
-    """Row i is `entries[starts[i]:starts[i + 1]]`."""
+    """Row i is `entries[offsets[i]:offsets[i + 1]]`."""
 
-    starts: Ints
-    entries: Slots
+    offsets: Ints
+    entries: NDArray[Any]
+
+    @classmethod
+    def empty(cls, kind: DTypeLike) -> Ragged:
+        return cls(np.zeros(1, np.int64), np.empty(0, kind))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Ragged]) -> Ragged:
+        offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+        # Without the type, numpy would pack aligned records into another one.
+        kind = parts[0].entries.dtype
+        return cls(offsets, np.concatenate([part.entries for part in parts], dtype=kind))
+
+    @classmethod
+    def grouping(cls, labels: Slots, rows: int) -> Ragged:
+        """Return, as row i, the positions at which `labels` is i. Negative labels are left out."""
+        offsets = np.zeros(rows + 1, np.int64)
+        _count_labels(labels, offsets)
+        grouped = cls(offsets, np.empty(offsets[-1], np.int32))
+        _group(labels, offsets.astype(np.int32), grouped.entries)
+        return grouped
+
+    def row(self, row: int) -> NDArray[Any]:
+        return self.entries[self.offsets[row] : self.offsets[row + 1]]
 
     def rows(self, rows: Ints) -> tuple[Ints, Slots]:
         """Return the entries of `rows`, each beside the position of its row in `rows`."""
-        starts, positions = ranges(self.starts, rows)
-        return np.repeat(np.arange(len(rows)), np.diff(starts)), self.entries[positions]
+        offsets, positions = ranges(self.offsets, rows)
+        return np.repeat(np.arange(len(rows)), np.diff(offsets)), self.entries[positions]
 
     def renumbered(self, rows: Ints, marks: Ints) -> tuple[Ints, Ints, Ints]:
         """Select `rows`, and number their entries as they first appear.
 
-        Return the new starts, the new entries and the old entry of each number. `marks` holds -1
+        Return the new offsets, the new entries and the old entry of each number. `marks` holds -1
         for every possible entry, before and after, so the cost is that of the rows alone.
         """
-        starts = offsets_of(self.starts[rows + 1] - self.starts[rows])
-        entries, originals = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int64)
-        return starts, entries, originals[: _renumber(self, rows, marks, entries, originals)]
+        offsets = offsets_of(self.offsets[rows + 1] - self.offsets[rows])
+        entries, originals = np.empty(offsets[-1], np.int64), np.empty(offsets[-1], np.int64)
+        return offsets, entries, originals[: _renumber(self, rows, marks, entries, originals)]
+
+    def replaced(self, stale: Flags, lengths: Ints, entries: NDArray[Any]) -> Ragged:
+        """Return the rows with each `stale` one replaced by the next `lengths` of `entries`.
+
+        `stale` may be longer than the rows, and then adds some. `lengths` has one for each.
+        """
+        old = np.pad(np.diff(self.offsets), (0, len(stale) + 1 - len(self.offsets)))
+        new = old.copy()
+        new[stale] = lengths
+        fresh = np.repeat(stale, new)
+        merged = np.empty(len(fresh), entries.dtype)
+        merged[fresh] = entries
+        merged[~fresh] = self.entries[np.repeat(~stale, old)]
+        return Ragged(offsets_of(new), merged)
+
+    def selected(self, rows: Ints) -> Ragged:
+        offsets, positions = ranges(self.offsets, rows)
+        return Ragged(offsets, self.entries[positions])
+
+    def order_within_rows(self) -> Ints:
+        """Return the positions that sort each row. The entries are int32, and not negative."""
+        # One sort of plain numbers is several times quicker than an indirect one.
+        order: Ints = self.entries.astype(np.int64) << 32 | np.arange(len(self.entries))
+        order.sort()
+        order &= 0xFFFFFFFF
+        rows = np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
+        return order.take(Ragged.grouping(rows[order], len(self.offsets) - 1).entries)
 
     def transposed(self, columns: int) -> Ragged:
-        starts = offsets_of(np.bincount(self.entries, minlength=columns))
-        flipped = Ragged(starts, np.empty(len(self.entries), np.int32))
-        _transpose(self, starts.copy(), flipped.entries)
+        offsets = offsets_of(np.bincount(self.entries, minlength=columns))
+        flipped = Ragged(offsets, np.empty(len(self.entries), np.int32))
+        _transpose(self, offsets.copy(), flipped.entries)
         return flipped
 
 
-def ranges(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Select `rows` of a ragged array. Return their new starts and their entries' old positions."""
-    return spans(starts[rows], starts[rows + 1])
+def ranges(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Select `rows` of a ragged array. Return their new offsets and their entries' old places."""
+    return spans(offsets[rows], offsets[rows + 1])
 
 
 def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Return the ragged array whose rows count from each of `firsts` up to each of `stops`."""
-    starts = offsets_of(stops - firsts)
-    return starts, np.repeat(firsts - starts[:-1], stops - firsts) + np.arange(starts[-1])
+    offsets = offsets_of(stops - firsts)
+    return offsets, np.repeat(firsts - offsets[:-1], stops - firsts) + np.arange(offsets[-1])
 
 
 def offsets_of(lengths: Ints | Flags) -> Ints:
     """Return where each row of a ragged array starts, and where the last one stops."""
-    starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
-    return starts
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
 
 
 @kernel
-def search_rows(starts: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
+def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
     """Return, in each of some sorted rows, the position of the first value to reach a needle."""
     positions = np.empty(len(rows), np.int64)
     for index in range(len(rows)):
-        low, high = starts[rows[index]], starts[rows[index] + 1]
+        low, high = offsets[rows[index]], offsets[rows[index] + 1]
         while low < high:
             middle = (low + high) // 2
             if values[middle] < needles[index]:
@@ -76,7 +128,7 @@ def search_rows(starts: Ints, values: Floats, rows: Ints, needles: Floats) -> In
 def _renumber(ragged: Ragged, rows: Ints, marks: Ints, entries: Ints, originals: Ints) -> int:
     filled = distinct = 0
     for row in rows:
-        for position in range(ragged.starts[row], ragged.starts[row + 1]):
+        for position in range(ragged.offsets[row], ragged.offsets[row + 1]):
             entry = ragged.entries[position]
             if marks[entry] < 0:
                 marks[entry], originals[distinct] = distinct, entry
@@ -90,8 +142,25 @@ def _renumber(ragged: Ragged, rows: Ints, marks: Ints, entries: Ints, originals:
 
 @kernel
 def _transpose(ragged: Ragged, cursors: Ints, entries: Slots) -> None:
-    for row in range(len(ragged.starts) - 1):
-        for position in range(ragged.starts[row], ragged.starts[row + 1]):
+    for row in range(len(ragged.offsets) - 1):
+        for position in range(ragged.offsets[row], ragged.offsets[row + 1]):
             column = ragged.entries[position]
             entries[cursors[column]] = row
             cursors[column] += 1
+
+
+@kernel
+def _count_labels(labels: Slots, offsets: Ints) -> None:
+    for label in labels:
+        if label >= 0:
+            offsets[label + 1] += 1
+    for row in range(1, len(offsets)):
+        offsets[row] += offsets[row - 1]
+
+
+@kernel
+def _group(labels: Slots, cursors: Slots, entries: Slots) -> None:
+    for position in range(len(labels)):
+        if labels[position] >= 0:
+            entries[cursors[labels[position]]] = position
+            cursors[labels[position]] += 1

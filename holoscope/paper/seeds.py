@@ -27,9 +27,9 @@ CAP_EXPONENT = 1 / 1.6
 
 
 class _Matrix(NamedTuple):
-    """One shard's columns. Column c has the entries `starts[c]:starts[c + 1]`."""
+    """One shard's columns. Column c has the entries `offsets[c]:offsets[c + 1]`."""
 
-    starts: Ints
+    offsets: Ints
     users: Slots
     values: Singles
 
@@ -77,12 +77,15 @@ def _build(window: Window, overview: Overview, users: Keys) -> int:
     columns -= rows["rating"] < overview.low_below
     order = np.argsort(columns, kind="stable")
     order = order[positions[order] != OUTSIDE]
-    weights = drop_weights(window.features.drops, overview)[objects[order]] * rows["weight"][order]
-    starts = np.flatnonzero(np.diff(columns[order], prepend=-1, append=-1))
-    window.memo[__name__] = _Matrix(starts, positions[order], weights.astype(np.float32))
+    weights = (
+        drop_weights(window.features.drops["weight"], overview)[objects[order]]
+        * rows["weight"][order]
+    )
+    offsets = np.flatnonzero(np.diff(columns[order], prepend=-1, append=-1))
+    window.memo[__name__] = _Matrix(offsets, positions[order], weights.astype(np.float32))
     if len(order) == 0:
         return 0
-    return sum(map(int, np.ceil(np.add.reduceat(weights, starts[:-1]) ** 2).tolist()))
+    return sum(map(int, np.ceil(np.add.reduceat(weights, offsets[:-1]) ** 2).tolist()))
 
 
 def _product(window: Window, vectors: Floats, scale: float) -> Ints:
@@ -97,14 +100,14 @@ def _forget(window: Window) -> None:
 
 @kernel
 def _multiply(matrix: _Matrix, vectors: Floats, scale: float, sums: Floats, image: Ints) -> None:
-    for column in range(len(matrix.starts) - 1):
+    for column in range(len(matrix.offsets) - 1):
         for vector in range(len(sums)):
             sums[vector] = 0
-        for entry in range(matrix.starts[column], matrix.starts[column + 1]):
+        for entry in range(matrix.offsets[column], matrix.offsets[column + 1]):
             user, value = matrix.users[entry], matrix.values[entry]
             for vector in range(len(sums)):
                 sums[vector] += value * vectors[user, vector]
-        for entry in range(matrix.starts[column], matrix.starts[column + 1]):
+        for entry in range(matrix.offsets[column], matrix.offsets[column + 1]):
             user, value = matrix.users[entry], matrix.values[entry] * scale
             for vector in range(len(sums)):
                 image[user, vector] += int(value * sums[vector])

@@ -1,4 +1,4 @@
-"""Redraws a drafted ring on the raw events: its members' own periods, and everyone who came then.
+"""Redraws a candidate on the raw events: its members' own periods, and everyone who came then.
 
 An object's surges can blur an attack with a launch, or leave out its tail, and the surge graph has
 no users who made only one hit. Once the members are known, their visits show the attack exactly.
@@ -10,19 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Keys
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.keys import ODD
 from holoscope.numerics.ragged import Ragged, offsets_of, search_rows, spans
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
 from holoscope.search.membership import Membership
 from holoscope.search.refinement import Refiner
 from holoscope.surges.graph import SurgeGraph, Surges
-from holoscope.surges.scan import FEWEST_VISITORS
-from holoscope.surges.traffic import Traffic
 from holoscope.window.histories import Histories, activity_of, histories_of
 from holoscope.window.overview import Overview
+from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.shards import Shards
-from holoscope.window.visits import visits_of
+from holoscope.window.surges import is_launch
+from holoscope.window.traffic import Traffic
+from holoscope.window.visits import Visits
 
 CROWDED_LIFT = 4.0
 CROWDED_SIZE = 1 / 2
@@ -37,6 +40,7 @@ class Case(NamedTuple):
         histories: The events of the graph's objects.
         owners: For each surge of the graph, the position of its object in `histories`.
         attacks: The ring's surges, and those where it clearly struck amid a crowd of bystanders.
+        hits: For each surge of the graph, the members in it.
     """
 
     graph: SurgeGraph
@@ -44,89 +48,119 @@ class Case(NamedTuple):
     histories: Histories
     owners: Ints
     attacks: Ints
+    hits: Ints
 
     @property
     def members(self) -> Keys:
         return self.graph.users[self.ring.members]
 
 
-class _FirstVisits(NamedTuple):
-    starts: Ints
+class _Visits(NamedTuple):
+    """The visits among some histories. `rows` are their positions there."""
+
+    offsets: Ints
+    rows: Ints
     times: Floats
-    users: Keys
 
 
 def completed(
-    shards: Shards, overview: Overview, clock: Traffic, candidates: list[Candidate]
+    shards: Shards,
+    overview: Overview,
+    traffic: Traffic,
+    candidates: list[Candidate],
+    visits: Visits,
 ) -> list[Case]:
-    """Return a case for each candidate that holds up on the raw events."""
-    if not candidates:
-        return []
-    visits = visits_of(
-        shards, np.unique(np.concatenate([candidate.members for candidate in candidates]))
-    )
-    periods = [periods_of(candidate, visits, clock, overview.events) for candidate in candidates]
+    """Return a case for each candidate that holds up on the raw events, given its `visits`."""
+    periods = [periods_of(candidate, visits, traffic, overview.events) for candidate in candidates]
     objects = np.unique(np.concatenate([part.objects for part in periods]))
     histories = histories_of(shards, objects)
-    new = ~histories.rows["repeat"]
-    first_visits = _FirstVisits(
-        offsets_of(new)[histories.starts], histories.rows["time"][new], histories.users[new]
-    )
-    owners = [np.searchsorted(objects, part.objects) for part in periods]
-    crowds = [_crowds(clock, first_visits, *pair) for pair in zip(periods, owners, strict=True)]
-    users = np.unique(np.concatenate([visitors for _, visitors in crowds]))
+    rows = np.flatnonzero(histories.rows["visit"])
+    everyone = _Visits(rows.searchsorted(histories.offsets), rows, histories.rows["time"][rows])
+    crowds = [_crowds(traffic, histories, everyone, part, objects) for part in periods]
+    users = np.unique(np.concatenate([crowd.visitors for crowd in crowds]))
     activity = activity_of(shards, users)
 
     cases = []
-    for candidate, (surges, visitors), owner, part in zip(
-        candidates, crowds, owners, periods, strict=True
-    ):
+    for candidate, (surges, visitors, member_visits) in zip(candidates, crowds, strict=True):
         keys, entries = np.unique(visitors, return_inverse=True)
         by_surge = Ragged(offsets_of(surges.sizes), entries.astype(np.int32))
         by_user, active = by_surge.transposed(len(keys)), activity[np.searchsorted(users, keys)]
         graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits)
         ring = _refined(graph, candidate)
         if ring is not None and len(ring.members) >= FEWEST_VISITORS:
-            attacks = np.union1d(ring.surges, _crowded(graph, ring, part.traffic, clock))
-            cases.append(Case(graph, ring, histories, owner, attacks))
+            hits = _hits(graph, keys[ring.members])
+            attacks = np.union1d(ring.surges, _crowded(graph, ring, hits, member_visits, traffic))
+            owners = np.searchsorted(objects, surges.objects)
+            cases.append(Case(graph, ring, histories, owners, attacks, hits))
     return cases
 
 
+class _Crowds(NamedTuple):
+    surges: Surges
+    visitors: Keys
+    member_visits: Ints
+
+
 def _crowds(
-    clock: Traffic, visits: _FirstVisits, periods: Periods, owners: Ints
-) -> tuple[Surges, Keys]:
-    """Return the periods as surges, drawn in to their first and last visit, and their visitors."""
-    firsts = search_rows(visits.starts, visits.times, owners, periods.starts)
-    stops = search_rows(visits.starts, visits.times, owners, np.nextafter(periods.ends, np.inf))
-    starts, ends, sizes = visits.times[firsts], visits.times[stops - 1], stops - firsts
-    widths = clock.share(starts, ends)
+    traffic: Traffic, histories: Histories, visits: _Visits, periods: Periods, objects: Keys
+) -> _Crowds:
+    """Return the periods as surges, drawn in to their first and last visit, and their visitors.
+
+    A user counts once on an object, in the sharpest period that has them. So a class that meets
+    every week is no stronger than on its first day, and a look beforehand hides nothing.
+    """
+    owners = np.searchsorted(objects, periods.objects)
+    firsts = search_rows(visits.offsets, visits.times, owners, periods.starts)
+    stops = search_rows(visits.offsets, visits.times, owners, np.nextafter(periods.ends, np.inf))
+    starts, ends, counts = visits.times[firsts], visits.times[stops - 1], stops - firsts
+    widths = traffic.share(starts, ends)
     groups = np.cumsum(np.diff(owners, prepend=-1) != 0)
-    totals = visits.starts[owners + 1] - visits.starts[owners]
-    quiet_visits = totals - np.bincount(groups, sizes)[groups] + 1
+    totals = visits.offsets[owners + 1] - visits.offsets[owners]
+    quiet_visits = totals - np.bincount(groups, counts)[groups] + 1
     quiet_time = np.maximum(1 - np.bincount(groups, widths)[groups], 1e-9)
+
+    offsets, places = spans(firsts, stops)
+    rows = visits.rows[places]
+    visitors, counted = histories.users[rows], np.ones(len(rows), np.bool_)
+    if histories.rows["repeat"][rows].any():
+        sharpest_first = np.argsort(np.repeat(widths / counts, counts), kind="stable")
+        pairs = (visitors + np.repeat(periods.objects * ODD, counts))[sharpest_first]
+        counted[:] = False
+        counted[sharpest_first[np.unique(pairs, return_index=True)[1]]] = True
+    sizes = np.diff(offsets_of(counted)[offsets])
     expected = np.minimum(widths * quiet_visits / quiet_time, sizes)
-    visitors = visits.users[spans(firsts, stops)[1]]
-    return Surges(periods.objects, starts, ends, sizes, expected), visitors
+    launches = np.empty(len(owners), np.bool_)
+    _mark_launches(histories.rows, histories.offsets[owners], visits.rows[firsts], launches)
+    kept = np.flatnonzero(sizes)
+    surges = Surges(periods.objects, starts, ends, sizes, expected, launches).at(kept)
+    return _Crowds(surges, visitors[counted], periods.member_visits[kept])
 
 
-def _hits(graph: SurgeGraph, members: Flags) -> Ints:
-    return np.diff(offsets_of(members[graph.by_surge.entries])[graph.by_surge.starts])
+@kernel
+def _mark_launches(rows: Records, births: Ints, firsts: Ints, launches: Flags) -> None:
+    for period in range(len(launches)):
+        launches[period] = is_launch(rows[births[period] :], firsts[period] - births[period])
+
+
+def _hits(graph: SurgeGraph, members: Keys) -> Ints:
+    ours = np.isin(graph.users, members)
+    return np.diff(offsets_of(ours[graph.by_surge.entries])[graph.by_surge.offsets])
 
 
 def _refined(graph: SurgeGraph, candidate: Candidate) -> Membership | None:
-    """Refine from the periods on the drafted objects."""
-    hits = _hits(graph, np.isin(graph.users, candidate.members)).astype(np.float64)
+    """Refine from the periods on the candidate's objects."""
+    hits = _hits(graph, candidate.members).astype(np.float64)
     core = np.flatnonzero(np.isin(graph.surges.objects, candidate.objects))
     refiner = Refiner(graph)
     ring = refiner.refine(core, hits[core], free=np.ones(len(hits), np.bool_))
     return ring if ring is not None and refiner.holds(ring) else None
 
 
-def _crowded(graph: SurgeGraph, ring: Membership, traffic: Ints, clock: Traffic) -> Ints:
+def _crowded(
+    graph: SurgeGraph, ring: Membership, hits: Ints, member_visits: Ints, traffic: Traffic
+) -> Ints:
     """Return the periods in which members came as they came to the targets, bystanders or not."""
-    surges, members = graph.surges, np.zeros(len(graph.users), np.bool_)
-    members[ring.members] = True
-    hits = _hits(graph, members)
-    platform_shares = traffic / (clock.share(surges.starts, surges.ends) * graph.visits)
+    surges = graph.surges
+    platform_shares = member_visits / (traffic.share(surges.starts, surges.ends) * graph.visits)
     chosen = hits >= CROWDED_LIFT * platform_shares * surges.sizes
     return np.flatnonzero(chosen & (hits >= CROWDED_SIZE * np.median(ring.hits)))

@@ -9,11 +9,11 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.ragged import offsets_of, spans
+from holoscope.scoring.waves import waves_in
 from holoscope.search.candidates import Candidate
-from holoscope.search.refinement import LEAST_SIZE
-from holoscope.surges.ratios import FREE_VISITORS, LEAST_USUAL_RATE
-from holoscope.surges.scan import FEWEST_VISITORS, SURGE_COST, surges_in
-from holoscope.surges.traffic import Traffic
+from holoscope.surges.ratios import FREE_VISITORS, LEAST_SIZE, LEAST_USUAL_RATE
+from holoscope.window.scan import FEWEST_VISITORS, SURGE_COST
+from holoscope.window.traffic import Traffic
 from holoscope.window.visits import Visits
 
 LEAST_LIFT = 2.0
@@ -24,42 +24,48 @@ PAUSE = 1 / 3
 
 
 class Periods(NamedTuple):
-    """Periods by object and time. `traffic` counts the members' visits in each, to any object."""
+    """Periods by object and time. `member_visits` are those to any object during each."""
 
     objects: Keys
     starts: Floats
     ends: Floats
-    traffic: Ints
+    member_visits: Ints
 
 
-def periods_of(candidate: Candidate, visits: Visits, clock: Traffic, all_events: int) -> Periods:
-    """Return the surges of the members' visits, but for those that popularity explains."""
+def periods_of(candidate: Candidate, visits: Visits, traffic: Traffic, all_events: int) -> Periods:
+    """Return the waves of the members' visits, but for those that popularity explains.
+
+    Popularity predicts that, of the members' visits during a wave, the object gets the share that
+    it has of everyone else's events. A wave must have LEAST_LIFT times that many. On an object that
+    the candidate did not have, its Poisson log likelihood ratio must also pay for the choice of one
+    object among all that the members touched.
+    """
     numbers = visits.of_users(candidate.members)
     objects, times, events = visits.objects[numbers], visits.times[numbers], visits.events[numbers]
-    bounds = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
-    touched = objects[bounds[:-1]]
+    offsets = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
+    touched = objects[offsets[:-1]]
     known = np.isin(visits.keys[touched], candidate.objects)
     least = np.maximum(FEWEST_VISITORS, ~known * LEAST_SIZE * candidate.hits)
-    firsts, lasts = surges_in(clock, times, bounds, np.flatnonzero(np.diff(bounds) >= least))
+    firsts, lasts = waves_in(traffic, times, offsets, np.flatnonzero(np.diff(offsets) >= least))
     firsts, lasts = _split_at_pauses(times, firsts, lasts)
     rows, counts = np.searchsorted(touched, objects[firsts]), lasts - firsts + 1
     starts, ends = _with_margins(rows, times[firsts], times[lasts], counts)
     in_order = np.sort(times)
-    traffic = np.searchsorted(in_order, ends, "right") - np.searchsorted(in_order, starts)
+    member_visits = np.searchsorted(in_order, ends, "right") - np.searchsorted(in_order, starts)
 
-    others = visits.totals[touched] - np.diff(offsets_of(events)[bounds])
-    by_popularity = traffic * (others[rows] + 1) / (all_events - events.sum() + 1)
+    others = visits.totals[touched] - np.diff(offsets_of(events)[offsets])
+    by_popularity = member_visits * (others[rows] + 1) / (all_events - events.sum() + 1)
     ratios = counts * np.log(counts / by_popularity) - counts + by_popularity
     beyond_luck = ratios > math.log(len(touched) + 1) + SURGE_COST
     chosen = (counts >= LEAST_LIFT * by_popularity) & (known[rows] | beyond_luck)
     keys = visits.keys[objects[firsts]]
-    return Periods(keys[chosen], starts[chosen], ends[chosen], traffic[chosen])
+    return Periods(keys[chosen], starts[chosen], ends[chosen], member_visits[chosen])
 
 
 def _split_at_pauses(times: Floats, firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
-    """Part the waves that the clock of an idle platform shows as one, however far apart."""
-    starts, before = spans(firsts, lasts)
-    periods = np.repeat(np.arange(len(firsts)), np.diff(starts))
+    """Part the waves that the traffic of an idle platform shows as one, however far apart."""
+    offsets, before = spans(firsts, lasts)
+    periods = np.repeat(np.arange(len(firsts)), np.diff(offsets))
     long = np.maximum(PAUSE * (times[lasts] - times[firsts]), 1 / LEAST_USUAL_RATE)
     fewer = np.minimum(before + 1 - firsts[periods], lasts[periods] - before)
     pauses = before[(times[before + 1] - times[before] > long[periods]) & (fewer > FREE_VISITORS)]

@@ -38,7 +38,7 @@ def candidates_in(graph: SurgeGraph, base: float) -> list[Candidate]:
         return []
     return [
         Candidate(
-            graph.users[ring.members],
+            np.sort(graph.users[ring.members]),
             graph.surges.objects[ring.surges],
             float(np.median(ring.hits)),
         )
@@ -65,15 +65,15 @@ class _Search:
 
     def _core(self, seed: Ints) -> tuple[Ints, Floats]:
         """Shave a seed by HS-alpha. Return the surges of what is left, and its hits on them."""
-        starts, entries, surges = self.graph.by_user.renumbered(seed, self.refiner.surge_marks)
+        offsets, entries, surges = self.graph.by_user.renumbered(seed, self.refiner.surge_marks)
         sizes, free = self.graph.surges.sizes[surges], self.free[surges]
         # A seed is drawn from the sample, so its share of a large surge is of the sample.
         sampled = np.maximum(sizes * self.sample.rates[surges], np.bincount(entries))
         totals, priors = sampled[:, None], free.astype(np.float64)
-        rows = Subgraph(starts, entries, np.ones((len(entries), 1)), totals, priors)
+        rows = Subgraph(offsets, entries, np.ones((len(entries), 1)), totals, priors)
         kept = np.zeros(len(seed), np.bool_)
         kept[shave(rows, self.signals, ROUND_SHARE).users] = True
-        hits = np.bincount(entries[np.repeat(kept, np.diff(starts))], minlength=len(surges))
+        hits = np.bincount(entries[np.repeat(kept, np.diff(offsets))], minlength=len(surges))
         scores = free * (hits > 1) * hits * self.signals.base ** (hits / sampled)
         chosen = np.flatnonzero(scores > LEAST_CORE_SCORE * scores.max(initial=0))
         chosen = chosen[np.argsort(surges[chosen])]

@@ -4,6 +4,15 @@ Each visitor of those surges is a member or a bystander. The ring has N members,
 surge j with a chance p[j], times an effort of its own. A bystander joins it in proportion to its
 activity. Expectation-maximisation fits N and p, so the same rule takes one hit as proof where the
 ring is thin and its targets are quiet, and asks for many where members hit every target.
+
+With k = EFFORT_SHAPE, mu = the sum of p, and b[j] the bystanders of surge j, a user who made the
+share a of all visits, and is in c of the surges, has the odds
+
+    N * Gamma(k + c) / (Gamma(k) k^c) * (1 + mu / k)^-(k + c) * product of p[j]      (a member)
+    ---------------------------------------------------------------------------
+    c! * a^(c - 1) * (1 + a * sum of b)^-(c + 1) * product of b[j]                   (a bystander)
+
+Both lines are negative binomial: a gamma-distributed effort, times Poisson hits.
 """
 
 from __future__ import annotations
@@ -38,6 +47,8 @@ class Membership(NamedTuple):
         hits: For each surge, its visitors who are members.
         confirmed: Those of them whom their other hits show to be members, without this one.
         chance: The members' share of the traffic outside the ring's surges.
+        other_hits: The other hits that a member made, on average over all hits.
+        dedication: The share of their visits that members spent on the ring, less one each.
         seen: The share of the members who made any hit. The others are never seen.
     """
 
@@ -47,6 +58,8 @@ class Membership(NamedTuple):
     hits: Floats
     confirmed: Floats
     chance: float
+    other_hits: float
+    dedication: float
     seen: float
 
     @property
@@ -56,9 +69,9 @@ class Membership(NamedTuple):
 
 
 class _Links(NamedTuple):
-    """The visits to a ring's surges. Surge j has `users[starts[j]:starts[j + 1]]`."""
+    """The visits to a ring's surges. Surge j has `users[offsets[j]:offsets[j + 1]]`."""
 
-    starts: Ints
+    offsets: Ints
     users: Ints
     counts: Ints
     activity: Ints
@@ -68,9 +81,9 @@ class _Links(NamedTuple):
 
 def fit_members(graph: SurgeGraph, surges: Ints, hits: Floats, marks: Ints) -> Membership:
     """Fit the ring that made `surges`, from a guess of its `hits`. `marks` is -1 for every user."""
-    starts, link_users, users = graph.by_surge.renumbered(surges, marks)
+    offsets, link_users, users = graph.by_surge.renumbered(surges, marks)
     links = _Links(
-        starts,
+        offsets,
         link_users,
         np.bincount(link_users, minlength=len(users)),
         graph.activity[users],
@@ -79,8 +92,8 @@ def fit_members(graph: SurgeGraph, surges: Ints, hits: Floats, marks: Ints) -> M
     )
     hits, confirmed, log_odds = hits.copy(), np.zeros(len(surges)), np.empty(len(users))
     scratch = np.empty((3, max(len(users), len(surges))))
-    chance, seen = _fit(links, float(graph.visits), scratch, hits, log_odds, confirmed)
-    return Membership(surges, users, log_odds, hits, confirmed, chance, seen)
+    figures = _fit(links, float(graph.visits), scratch, hits, log_odds, confirmed)
+    return Membership(surges, users, log_odds, hits, confirmed, *figures)
 
 
 @kernel
@@ -97,8 +110,8 @@ def _unseen(mean: float) -> float:
 @kernel
 def _fit(
     links: _Links, visits: float, scratch: Floats, hits: Floats, log_odds: Floats, confirmed: Floats
-) -> tuple[float, float]:
-    """Fit in place. Both sides' numbers of hits are negative binomial; a bystander's of shape 1."""
+) -> tuple[float, float, float, float]:
+    """Fill `hits`, `log_odds` and `confirmed`. Return the last four fields of a `Membership`."""
     fixed, beliefs, factors = scratch[0], scratch[1], scratch[2]
     members, total = 2.0, 0.0
     for user in range(len(log_odds)):
@@ -130,7 +143,7 @@ def _fit(
             others = (links.counts[user] + 1) * math.log1p(links.activity[user] * crowd)
             log_odds[user] = prior + fixed[user] + others
         for surge in range(len(hits)):
-            for link in range(links.starts[surge], links.starts[surge + 1]):
+            for link in range(links.offsets[surge], links.offsets[surge + 1]):
                 log_odds[links.users[link]] += factors[surge]
 
         members = elsewhere = moved = total = 0.0
@@ -139,10 +152,10 @@ def _fit(
             members += beliefs[user]
             elsewhere += beliefs[user] * (links.activity[user] - links.counts[user])
         for surge in range(len(hits)):
-            one_hit_visitors = links.sizes[surge] - (links.starts[surge + 1] - links.starts[surge])
-            count = one_hit_visitors * probability(prior + factors[surge]) + 1e-3
+            unlinked = links.sizes[surge] - (links.offsets[surge + 1] - links.offsets[surge])
+            count = unlinked * probability(prior + factors[surge]) + 1e-3
             members += count
-            for link in range(links.starts[surge], links.starts[surge + 1]):
+            for link in range(links.offsets[surge], links.offsets[surge + 1]):
                 count += beliefs[links.users[link]]
             moved += abs(count - hits[surge])
             hits[surge] = count
@@ -152,11 +165,16 @@ def _fit(
             break
 
     for surge in range(len(hits)):
-        for link in range(links.starts[surge], links.starts[surge + 1]):
+        for link in range(links.offsets[surge], links.offsets[surge + 1]):
             user = links.users[link]
             count, share = links.counts[user], links.activity[user] / visits
             if count > 1:
                 last = (EFFORT_SHAPE + count - 1) / (EFFORT_SHAPE * count * share)
                 last *= 1 + links.activity[user] * crowd
                 confirmed[surge] += probability(log_odds[user] - factors[surge] - math.log(last))
-    return min((elsewhere + 1) / max(visits - total + 2, 2), 0.999), 1 - _unseen(mean)
+    returns = pairs = 0.0
+    for user in range(len(log_odds)):
+        returns += beliefs[user] * (links.counts[user] - 1)
+        pairs += beliefs[user] * (links.counts[user] - 1) * links.counts[user]
+    chance = min((elsewhere + 1) / max(visits - total + 2, 2), 0.999)
+    return chance, pairs / total, returns / (returns + elsewhere + 1), 1 - _unseen(mean)

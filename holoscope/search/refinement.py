@@ -8,9 +8,18 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.medians import weighted_median
 from holoscope.search.membership import Membership, fit_members, probability
 from holoscope.surges.graph import SurgeGraph
-from holoscope.surges.ratios import INNOCENT, MOST_BURST, PROMISING, involvement
+from holoscope.surges.ratios import (
+    INNOCENT,
+    LEAST_SIZE,
+    MOST_BURST,
+    PROMISING,
+    at_launch,
+    bystander_weights,
+    involvement,
+)
 
 MOST_ROUNDS = 20
 PATIENT_ROUNDS = 4
@@ -21,9 +30,6 @@ FEWEST_SURGES = 2
 
 LEAST_RATIO = 1.5
 """The log likelihood ratio, against chance, below which members do not stand out in a surge."""
-
-LEAST_SIZE = 1 / 4
-"""A target has at least this part of the typical target's hits. Camouflage has fewer."""
 
 UNLIKELY = -3.0
 """Users with lower log odds than this add nothing worth the walk over their links."""
@@ -44,13 +50,20 @@ class Refiner:
         return fit_members(self.graph, surges, hits, self.user_marks)
 
     def holds(self, ring: Membership) -> bool:
-        """Tell whether a ring is promising and most of its visitors are confirmed members."""
-        visitors = self.graph.surges.sizes[ring.surges].sum()
-        return bool(2 * ring.confirmed.sum() > visitors) and self._promising(ring)
+        """Tell whether a ring is promising, and its confirmed members outweigh the bystanders."""
+        surges = self.graph.surges
+        weights = bystander_weights(surges.launches[ring.surges], ring.other_hits)
+        bystanders = ((surges.sizes[ring.surges] - ring.confirmed) * weights).sum()
+        return bool(ring.confirmed.sum() > bystanders) and self._promising(ring)
 
     def _promising(self, ring: Membership) -> bool:
-        sizes = self.graph.surges.sizes[ring.surges]
-        products = involvement(ring.confirmed, sizes, ring.chance) * self._bursts[ring.surges]
+        sizes, launches = (
+            self.graph.surges.sizes[ring.surges],
+            self.graph.surges.launches[ring.surges],
+        )
+        weights = bystander_weights(launches, ring.other_hits)
+        bursts = at_launch(self._bursts[ring.surges], launches, ring.dedication)
+        products = involvement(ring.confirmed, sizes, ring.chance, weights) * bursts
         return bool(np.log(products / PROMISING).sum() > 1)
 
     def refine(self, surges: Ints, hits: Floats, free: Flags) -> Membership | None:
@@ -72,10 +85,10 @@ class Refiner:
     def _reach(self, ring: Membership) -> tuple[Ints, Floats, Flags]:
         """Return the surges that members are in, how many, and which are the ring's own."""
         likely = ring.log_odds > UNLIKELY
-        starts, entries, reached = self.graph.by_user.renumbered(
+        offsets, entries, reached = self.graph.by_user.renumbered(
             ring.users[likely], self.surge_marks
         )
-        members = _members_in(starts, entries, ring.log_odds[likely], len(reached))
+        members = _members_in(offsets, entries, ring.log_odds[likely], len(reached))
         order = np.flatnonzero(members > 1.5)  # one member alone shows nothing
         order = order[np.argsort(reached[order])]
         reached, members = reached[order], members[order]
@@ -99,31 +112,24 @@ class Refiner:
         weights = products[own].clip(max=MOST_BURST)
 
         # Of many surges, some hold members by luck: the best one does by a ratio of their number.
-        luck = min(math.log(len(free)), _typical(ratios[own], weights) / 4)
-        typical = _typical(products[own], weights)
+        luck = min(math.log(len(free)), weighted_median(ratios[own], weights) / 4)
+        typical = weighted_median(products[own], weights)
         chosen = (ratios > max(luck, LEAST_RATIO)) & (products > min(math.sqrt(typical), INNOCENT))
         excess = (members - sizes * ring.chance) / (1 - ring.chance)
         objects = np.unique(self._objects[reached], return_inverse=True)[1]
         totals = np.bincount(objects, excess * chosen).astype(np.float64)[objects]
-        chosen &= totals > LEAST_SIZE * _typical(totals[own], weights)
+        chosen &= totals > LEAST_SIZE * weighted_median(totals[own], weights)
         return reached[chosen], np.minimum(excess / ring.seen, sizes)[chosen]
 
 
-def _typical(values: Floats, weights: Floats) -> float:
-    """Return the weighted median."""
-    order = np.argsort(values, kind="stable")
-    passed = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(passed, passed[-1] / 2)]])
-
-
 @kernel
-def _members_in(starts: Ints, surges: Ints, log_odds: Floats, count: int) -> Floats:
+def _members_in(offsets: Ints, surges: Ints, log_odds: Floats, count: int) -> Floats:
     members = np.empty(count)
     for surge in range(count):
         members[surge] = 0.0
     for user in range(len(log_odds)):
         belief = probability(log_odds[user])
-        for link in range(starts[user], starts[user + 1]):
+        for link in range(offsets[user], offsets[user + 1]):
             members[surges[link]] += belief
     return members
 

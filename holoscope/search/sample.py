@@ -15,7 +15,7 @@ MOST_VISITORS = 400
 
 
 class Sample(NamedTuple):
-    """Each surge keeps the share `rates` of its visitors: those with the lowest keys.
+    """Each surge keeps the share `rates` of its visitors: those with the lowest numbers.
 
     Surges of like size keep the same users, so a ring's overlaps survive. Users keep their numbers.
     """
@@ -26,14 +26,14 @@ class Sample(NamedTuple):
 
 
 def sample_of(graph: SurgeGraph) -> Sample:
-    starts, entries = graph.by_surge
-    rates = np.minimum(1, MOST_VISITORS / np.maximum(np.diff(starts), 1))
+    offsets, entries = graph.by_surge
+    rates = np.minimum(1, MOST_VISITORS / np.maximum(np.diff(offsets), 1))
     if (rates == 1).all():
         return Sample(rates, graph.by_surge, graph.by_user)
-    # Keys are hashes, so the users below a number are a random sample.
+    # The users are shuffled, so those below a number are a random sample.
     bounds = np.ceil(rates * len(graph.users)).astype(np.int32)
-    kept = entries < np.repeat(bounds, np.diff(starts))
-    by_surge = Ragged(offsets_of(kept)[starts], entries[kept])
+    kept = entries < np.repeat(bounds, np.diff(offsets))
+    by_surge = Ragged(offsets_of(kept)[offsets], entries[kept])
     return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
 
 
@@ -55,7 +55,7 @@ def _spent(by_user: Ragged, activity: Ints, visitors: Slots, chosen: Flags) -> f
     spent = 0.0
     for user in visitors:
         hits = 0
-        for link in range(by_user.starts[user], by_user.starts[user + 1]):
+        for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
             hits += chosen[by_user.entries[link]]
         spent += (hits - 1) / max(activity[user] - 1, 1)
     return spent

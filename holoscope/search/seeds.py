@@ -17,10 +17,10 @@ from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import ODD, repeated
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.numerics.svd import leading_vectors
-from holoscope.search.refinement import LEAST_SIZE, likelihood_ratio
+from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample
 from holoscope.surges.graph import SurgeGraph
-from holoscope.surges.ratios import PROMISING, involvement
+from holoscope.surges.ratios import LEAST_SIZE, PROMISING, involvement
 
 SIZE_PRIOR = 200.0
 """Added to each surge's size when it is scaled, or any few small surges would make a top vector."""
@@ -49,7 +49,7 @@ def spectral_seeds(graph: SurgeGraph, sample: Sample, free: Flags) -> list[Seed]
     strong if its users do little else, not if they or their surges are large. Only `free` surges
     count, and sharp ones count more, as drops do in the paper.
     """
-    links = np.diff(sample.by_user.starts)
+    links = np.diff(sample.by_user.offsets)
     users = np.flatnonzero(links > 1)
     rows = Ragged(offsets_of(links[users]), sample.by_user.entries[np.repeat(links > 1, links)])
     row_weights = 1 / (graph.activity[users] + 1.0)
@@ -91,7 +91,7 @@ def overlap_seeds(graph: SurgeGraph, sample: Sample, tried: Flags) -> Iterator[S
         np.full((count, PARTNERS), math.log(count) / 2),
         np.zeros(count, np.int64),
     )
-    scratch = sample.by_user.starts.copy(), np.zeros(count, np.int64), np.empty(count, np.int64)
+    scratch = sample.by_user.offsets.copy(), np.zeros(count, np.int64), np.empty(count, np.int64)
     traffic_shares = (graph.activity - 1) / graph.visits
     _find_partners(sample, traffic_shares, sizes, scratch, best)
     shared = np.minimum(best.shared / sample.rates, sizes)
@@ -114,7 +114,7 @@ class _Partners(NamedTuple):
 @kernel
 def _project(by_user: Ragged, weights: Floats, block: Floats, left: Floats) -> None:
     for user in range(len(weights)):
-        for link in range(by_user.starts[user], by_user.starts[user + 1]):
+        for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
             for vector in range(block.shape[1]):
                 left[user, vector] += weights[user] * block[by_user.entries[link], vector]
 
@@ -124,11 +124,11 @@ def _multiply(by_user: Ragged, weights: Floats, block: Floats, sums: Floats, ima
     for user in range(len(weights)):
         for vector in range(len(sums)):
             sums[vector] = 0.0
-        for link in range(by_user.starts[user], by_user.starts[user + 1]):
+        for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
             surge = by_user.entries[link]
             for vector in range(len(sums)):
                 sums[vector] += block[surge, vector]
-        for link in range(by_user.starts[user], by_user.starts[user + 1]):
+        for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
             surge = by_user.entries[link]
             for vector in range(len(sums)):
                 image[surge, vector] += weights[user] * (sums[vector] - block[surge, vector])
@@ -136,7 +136,7 @@ def _multiply(by_user: Ragged, weights: Floats, block: Floats, sums: Floats, ima
 
 @kernel
 def _links_near(by_user: Ragged, user: int, link: int) -> range:
-    first, stop = by_user.starts[user], by_user.starts[user + 1]
+    first, stop = by_user.offsets[user], by_user.offsets[user + 1]
     return range(max(first, link - NEIGHBOURS), min(stop, link + NEIGHBOURS + 1))
 
 
@@ -152,7 +152,7 @@ def _find_partners(
     cursors, overlaps, reached = scratch
     for surge in range(len(sizes)):
         count, chance = 0, 0.0
-        for entry in range(by_surge.starts[surge], by_surge.starts[surge + 1]):
+        for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
             user = by_surge.entries[entry]
             chance += traffic_shares[user]
             for link in _links_near(by_user, user, cursors[user]):
@@ -180,7 +180,7 @@ def _find_partners(
         for place in range(PARTNERS):
             if best.surges[surge, place] >= 0:
                 overlaps[best.surges[surge, place]] = 1
-        for entry in range(by_surge.starts[surge], by_surge.starts[surge + 1]):
+        for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
             user = by_surge.entries[entry]
             for link in _links_near(by_user, user, cursors[user]):
                 if overlaps[by_user.entries[link]]:

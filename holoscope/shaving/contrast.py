@@ -43,9 +43,9 @@ def contrast_of(graph: Subgraph, signals: Signals) -> Contrast:
     inside = sums_by_object(graph)
     chances, deviations = np.empty(len(inside)), np.zeros(len(inside))
     _fill_contrast(inside, graph.totals, signals, chances, deviations)
-    users = len(graph.starts) - 1
+    users = len(graph.offsets) - 1
     pull = graph.priors * chances
-    owners = np.repeat(np.arange(users), np.diff(graph.starts))
+    owners = np.repeat(np.arange(users), np.diff(graph.offsets))
     user_scores = np.bincount(owners, graph.amounts[:, WEIGHT] * pull[graph.objects], users)
     object_scores = inside[:, WEIGHT] * pull
     objective = float(object_scores.sum() / (users + chances.sum()))

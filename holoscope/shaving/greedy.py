@@ -33,9 +33,9 @@ class Block(NamedTuple):
 
 
 class _Objects(NamedTuple):
-    """Each object's state. Its remaining users are `users[starts[v]:stops[v]]`."""
+    """Each object's state. Its remaining users are `users[offsets[v]:stops[v]]`."""
 
-    starts: Ints
+    offsets: Ints
     stops: Ints
     users: Ints
     weights: Floats
@@ -64,18 +64,18 @@ def shave(graph: Subgraph, signals: Signals, round_share: float | None = None) -
     `round_share` is the share dropped between updates of P(v|A). Zero is the exact algorithm. By
     default small graphs are shaved exactly and large ones in rounds.
     """
-    users, objects = len(graph.starts) - 1, len(graph.totals)
+    users, objects = len(graph.offsets) - 1, len(graph.totals)
     if users == 0:
         return Block(np.empty(0, np.int64), 0.0)
     if round_share is None:
         round_share = 0.0 if users * len(graph.objects) <= EXACT_WORK else ROUND_SHARE
     links = np.bincount(graph.objects, minlength=objects)
-    starts = offsets_of(links)
+    offsets = offsets_of(links)
     by_object = np.argsort(graph.objects, kind="stable")
     object_state = _Objects(
-        starts,
-        starts[1:].copy(),
-        np.repeat(np.arange(users), np.diff(graph.starts))[by_object],
+        offsets,
+        offsets[1:].copy(),
+        np.repeat(np.arange(users), np.diff(graph.offsets))[by_object],
         graph.amounts[by_object, WEIGHT],
         sums_by_object(graph),
         links,
@@ -156,7 +156,7 @@ def _shave(
             expected_objects += change
             mass += score - objects.scores[item]
             objects.chances[item], objects.scores[item] = chance, score
-            kept = objects.starts[item]
+            kept = objects.offsets[item]
             for link in range(kept, objects.stops[item]):
                 user, weight = objects.users[link], objects.weights[link]
                 if scores[user] < np.inf:
@@ -187,7 +187,7 @@ def _shave(
             dropped += 1
             scores[user] = np.inf
             _reposition(tree, scores, user)
-            for link in range(graph.starts[user], graph.starts[user + 1]):
+            for link in range(graph.offsets[user], graph.offsets[user + 1]):
                 item = graph.objects[link]
                 objects.links[item] -= 1
                 for column in range(inside.shape[1]):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Singles, Slots
+from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of, ranges
 from holoscope.window.edges import Edges
@@ -24,7 +24,7 @@ REMOVED = -2
 
 
 class Subgraph(NamedTuple):
-    """User u has the links `starts[u]:starts[u + 1]`, one for each object, in object order.
+    """User u has the links `offsets[u]:offsets[u + 1]`, one for each object, in object order.
 
     Attributes:
         objects: The object of each link.
@@ -33,7 +33,7 @@ class Subgraph(NamedTuple):
         priors: For each object, the weight that its largest drop gives to its edges.
     """
 
-    starts: Ints
+    offsets: Ints
     objects: Ints
     amounts: Floats
     totals: Floats
@@ -41,19 +41,19 @@ class Subgraph(NamedTuple):
 
     def of_users(self, users: Ints) -> tuple[Subgraph, Ints]:
         """Return the rows of `users`, and the old position of each object that they touch."""
-        starts, links = ranges(self.starts, users)
+        offsets, links = ranges(self.offsets, users)
         touched, objects = np.unique(self.objects[links], return_inverse=True)
         part = Subgraph(
-            starts, objects, self.amounts[links], self.totals[touched], self.priors[touched]
+            offsets, objects, self.amounts[links], self.totals[touched], self.priors[touched]
         )
         return part, touched
 
 
-def drop_weights(drops: Singles, overview: Overview) -> Floats:
+def drop_weights(drops: Floats, overview: Overview) -> Floats:
     """Return the paper's global suspiciousness of each object, on a log scale from 1 to 2."""
     if not overview.timed or overview.steepest_drop == 0:
         return np.ones(len(drops))
-    return 1 + np.log1p(drops.astype(np.float64)) / math.log1p(overview.steepest_drop)
+    return 1 + np.log1p(drops) / math.log1p(overview.steepest_drop)
 
 
 def subgraph_of(
@@ -78,7 +78,7 @@ class _Piece(NamedTuple):
     """Some objects, and their links one object after the other."""
 
     keys: Keys
-    drops: Singles
+    drops: Floats
     totals: Floats
     lengths: Ints
     owners: Slots
@@ -94,7 +94,7 @@ def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> lis
         links = int(lengths.sum())
         piece = _Piece(
             window.objects.keys[touched],
-            window.features.drops[touched],
+            window.features.drops["weight"][touched],
             np.zeros((len(touched), 4)),
             lengths,
             np.empty(links, np.int32),
@@ -103,7 +103,7 @@ def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> lis
         _sum_links(window.edges, positions, touched, cuts, np.empty(len(users), np.int64), piece)
         return piece
 
-    return pieces_of(window, positions, piece)
+    return pieces_of(window, positions, piece, returns=False)
 
 
 @kernel

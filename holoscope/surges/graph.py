@@ -6,27 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import repeated
+from holoscope.numerics.keys import repeated, salted
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
-from holoscope.numerics.threads import over_objects
 from holoscope.surges.audiences import shared_signatures, sharing_in
 from holoscope.surges.ratios import PROMISING, burst, involvement
-from holoscope.surges.scan import FEWEST_VISITORS, Scan, find_surges, width
-from holoscope.surges.traffic import Traffic, tick_of
 from holoscope.window.edges import Edges
 from holoscope.window.histories import activity_of
+from holoscope.window.overview import Overview
+from holoscope.window.scan import gain_of
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
+from holoscope.window.surges import is_launch
+from holoscope.window.traffic import Traffic, tick_of
 
 
 class Surges(NamedTuple):
     """Periods on objects, with both ends included.
 
     Attributes:
-        sizes: The number of users who first visited the object in the period.
+        sizes: The number of users who visited the object in the period.
         expected: The number that the object's share of the traffic in quiet times predicts.
+        launches: Whether the object's life, as far as the window shows, begins with the period.
     """
 
     objects: Keys
@@ -34,6 +36,7 @@ class Surges(NamedTuple):
     ends: Floats
     sizes: Ints
     expected: Floats
+    launches: Flags
 
     @property
     def bursts(self) -> Floats:
@@ -44,10 +47,10 @@ class Surges(NamedTuple):
 
 
 class SurgeGraph(NamedTuple):
-    """Surges in time order, and users in key order.
+    """Surges in time order, and users in an order that nobody can foresee.
 
     Attributes:
-        activity: The number of distinct objects of each user, in surges or not.
+        activity: The number of visits of each user, in surges or not.
         visits: The sum of that over all users of the snapshot, in this graph or not.
     """
 
@@ -59,10 +62,10 @@ class SurgeGraph(NamedTuple):
     visits: int
 
 
-def surge_graph(shards: Shards, clock: Traffic, visits: int) -> SurgeGraph:
+def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""
     try:
-        found = shards.ask(_scan, clock, shared_signatures(shards))
+        found = shards.ask(_choose, traffic, shared_signatures(shards, overview.salt))
         users = repeated(np.concatenate(found))
         parts = shards.ask(_links, users)
     finally:
@@ -70,13 +73,16 @@ def surge_graph(shards: Shards, clock: Traffic, visits: int) -> SurgeGraph:
     surges = Surges(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
     lengths, visitors = (np.concatenate([part[side] for part in parts]) for side in (1, 2))
     order = np.lexsort((surges.objects, surges.starts))
-    starts, links = ranges(offsets_of(lengths), order)
+    offsets, links = ranges(offsets_of(lengths), order)
     linked = np.bincount(visitors, minlength=len(users)) > 0
-    users = users[linked]
-    by_surge = Ragged(starts, (np.cumsum(linked, dtype=np.int32) - 1)[visitors[links]])
+    kept = np.flatnonzero(linked)
+    kept = kept[np.argsort(salted(users[kept], overview.salt))]
+    numbers = np.empty(len(users), np.int32)
+    users, numbers[kept] = users[kept], np.arange(len(kept))
+    by_surge = Ragged(offsets, numbers[visitors[links]])
     activity = activity_of(shards, users)
     by_user = by_surge.transposed(len(users))
-    return SurgeGraph(surges.at(order), users, activity, by_surge, by_user, visits)
+    return SurgeGraph(surges.at(order), users, activity, by_surge, by_user, overview.visits)
 
 
 class _Found(NamedTuple):
@@ -87,27 +93,20 @@ class _Found(NamedTuple):
     ends: Floats
     sizes: Ints
     expected: Floats
+    launches: Flags
     visitors: Slots
 
 
-def _scan(window: Window, clock: Traffic, signatures: Keys) -> Keys:
+def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Keys:
     """Keep the shard's surges in its memo. Return their visitors: twice, if they are in several."""
-    offsets = window.edges.offsets
-    steady = sharing_in(window, signatures) | (clock.ticks_per_second == 0)
-
-    def scan_range(first: int, stop: int) -> _Found:
-        rows = int(offsets[stop] - offsets[first])
-        most = rows // FEWEST_VISITORS  # pages that are not written to take no memory
-        kinds = (np.int64, np.float64, np.float64, np.int64, np.float64)
-        room = _Found._make([*(np.empty(most, kind) for kind in kinds), np.empty(rows, np.int32)])
-        longest = int(np.diff(offsets[first : stop + 1]).max(initial=0))
-        scan, visit_rows = Scan.for_visits(longest), np.empty(longest, np.int64)
-        count, links = _scan_objects(
-            window.edges, clock, steady[first:stop], first, scan, visit_rows, room
-        )
-        return _Found._make([*(column[:count] for column in room[:-1]), room.visitors[:links]])
-
-    found = _Found(*map(np.concatenate, zip(*over_objects(scan_range, offsets), strict=True)))
+    edges, kept = window.edges, window.features.surges
+    steady = sharing_in(window, signatures) | (traffic.ticks_per_second == 0)
+    kinds = (np.int64, np.float64, np.float64, np.int64, np.float64, np.bool_)
+    columns = (np.empty(len(kept.entries), kind) for kind in kinds)
+    room = _Found._make([*columns, np.empty(len(edges.rows), np.int32)])  # unused pages are free
+    stamps = np.full(len(window.users), -1, np.int32)
+    count, links = _beyond_traffic(edges, kept, traffic, steady, stamps, room)
+    found = _Found._make([*(column[:count] for column in room[:-1]), room.visitors[:links]])
     window.memo[__name__] = found
     counts = np.bincount(found.visitors, minlength=len(window.users))
     return np.repeat(window.users.keys, counts.clip(max=2))
@@ -129,42 +128,62 @@ def _forget(window: Window) -> None:
 
 
 @kernel
-def _scan_objects(
-    edges: Edges,
-    clock: Traffic,
-    steady: Flags,
-    first: int,
-    scan: Scan,
-    visit_rows: Ints,
-    out: _Found,
+def _width(traffic: Traffic, start: float, end: float, visits: int) -> float:
+    """Return the traffic share of a run of visits, with half a typical gap on either side."""
+    origin, rate, ticks = traffic.origin, traffic.ticks_per_second, len(traffic.passed) - 1
+    first, last = tick_of(start, origin, rate, ticks), tick_of(end, origin, rate, ticks)
+    share = traffic.passed[last + 1] - traffic.passed[first]
+    return float(min(1.0, share * visits / (visits - 1)))
+
+
+@kernel
+def _add(rows: Records, item: int, stamps: Slots, out: _Found, count: int, links: int) -> int:
+    """Write `rows` as surge number `count`, with its visitors from `links` on. Return how many."""
+    size = 0
+    for row in range(len(rows)):
+        if rows[row]["visit"]:
+            out.ends[count] = rows[row]["time"]
+            if stamps[rows[row]["user"]] != count:
+                stamps[rows[row]["user"]], out.visitors[links + size] = count, rows[row]["user"]
+                size += 1
+    out.objects[count], out.starts[count], out.sizes[count] = item, rows[0]["time"], size
+    return size
+
+
+@kernel
+def _beyond_traffic(
+    edges: Edges, kept: Ragged, traffic: Traffic, steady: Flags, stamps: Slots, out: _Found
 ) -> tuple[int, int]:
-    rows, count, links = edges.rows, 0, 0
-    origin, rate, ticks = clock.origin, clock.ticks_per_second, len(clock.passed) - 1
-    for item in range(first, first + len(steady)):
-        if edges.offsets[item + 1] - edges.offsets[item] < FEWEST_VISITORS:
+    """Write the `kept` surges that the platform's traffic does not explain.
+
+    If an object has none, its whole life is one, provided that it is short or `steady`. Return the
+    number of surges and the number of their visitors.
+    """
+    count = links = 0
+    for item in range(len(steady)):
+        own = kept.entries[kept.offsets[item] : kept.offsets[item + 1]]
+        if len(own) == 0:
             continue
-        visits = 0
-        for row in range(edges.offsets[item], edges.offsets[item + 1]):
-            if not rows[row]["repeat"]:
-                visit_rows[visits] = row
-                scan.ticks[visits] = tick_of(rows[row]["time"], origin, rate, ticks)
-                visits += 1
-        found = find_surges(clock.passed, scan, visits)
-        if found == 0 and steady[item - first] and visits >= FEWEST_VISITORS:
-            found, scan.firsts[0], scan.stops[0] = 1, 0, visits
-        quiet_visits, quiet_time = visits + 1.0, 1.0
-        for surge in range(found):
-            low, high = scan.firsts[surge], scan.stops[surge]
-            out.objects[count + surge], out.sizes[count + surge] = item, high - low
-            out.starts[count + surge] = rows[visit_rows[low]]["time"]
-            out.ends[count + surge] = rows[visit_rows[high - 1]]["time"]
-            out.expected[count + surge] = width(clock.passed, scan.ticks, low, high)
-            quiet_visits -= high - low
-            quiet_time -= out.expected[count + surge]
-            for visit in range(low, high):
-                out.visitors[links] = rows[visit_rows[visit]]["user"]
-                links += 1
-        for surge in range(count, count + found):
-            out.expected[surge] *= quiet_visits / max(quiet_time, 1e-9)
-        count += found
+        rows = edges.rows[edges.offsets[item] : edges.offsets[item + 1]]
+        total = own[0]["quiet_visits"]
+        for number in range(len(own)):
+            total += own[number]["visits"]
+        earlier, quiet_visits, quiet_time = count, total + 1.0, 1.0
+        for number in range(len(own)):
+            surge = own[number]
+            width = _width(traffic, surge["start"], surge["end"], surge["visits"])
+            if gain_of(surge["visits"], total, width) > 0:
+                links += _add(rows[surge["first"] : surge["stop"]], item, stamps, out, count, links)
+                out.launches[count] = is_launch(rows, surge["first"])
+                out.expected[count], count = width, count + 1
+                quiet_visits, quiet_time = quiet_visits - surge["visits"], quiet_time - width
+        if count == earlier:
+            width = _width(traffic, rows[0]["time"], rows[len(rows) - 1]["time"], total)
+            if steady[item] or gain_of(total, total, width) > 0:
+                links += _add(rows, item, stamps, out, count, links)
+                out.launches[count] = True
+                out.expected[count], count = width, count + 1
+                quiet_visits, quiet_time = 1.0, 1 - width
+        for number in range(earlier, count):
+            out.expected[number] *= quiet_visits / max(quiet_time, 1e-9)
     return count, links

@@ -1,61 +1,110 @@
-"""The score of a ring: how far its attack periods lie beyond what innocent crowds do.
+"""The ratios that tell an attack from an innocent crowd, and the score that they add up to.
 
-Each period has three ratios, one for each of the paper's signals: involvement, burst and rating.
-Innocent crowds reach a product of about `INNOCENT`, so each period adds the log10 of its product
-over that. docs/method.md states the null model.
+Each takes and returns arrays with one entry for each surge, or for each of a ring's periods.
+docs/method.md works an example through.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints
+from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.window.histogram import DAY
 
 INNOCENT = 10.0
-
-FREE_VISITORS = 4
-"""A period is drawn around its visitors, so the first few in it show nothing."""
-
-LEAST_USUAL_RATE = 1 / (7 * DAY)
-"""However quiet an object has been, one visitor a week is no surprise."""
-
-MOST_BURST = 100.0
-MOST_LAUNCH_BURST = 10.0
-MOST_RATING = 4.0
-"""Going viral, being new or being loved does not make a ring of a crowd: the ratios are capped."""
-
-ORDINARY_RATING = 0.5
-"""The rating ratio of a group that rates as everyone does, and so neither boosts nor smears."""
+"""The product of the ratios that innocent crowds stay below. Real logs set it, not a theorem."""
 
 PROMISING = 4.0
 """A group is followed up from this product on, before its ratings and exact periods are known."""
 
+FREE_VISITORS = 5
+"""A period is drawn around its visitors, so the first few in it show no burst."""
 
-def involvement(returning: Floats | Ints, sizes: Ints, chance: Floats | float = 0.0) -> Floats:
-    """Return the visitors who also made other hits for each one who did not.
+LEAST_USUAL_RATE = 1 / (7 * DAY)
+"""Visitors a second. However quiet an object has been, one visitor a week is no surprise."""
 
-    `chance` is the members' share of the other traffic. That many would have come anyway, and the
-    closer it is to one, the more the group is simply the platform's users.
+MOST_BURST = 100.0
+MOST_RATING = 4.0
+"""Going viral or being loved does not make a ring of a crowd, so these ratios are capped."""
+
+LEAST_SIZE = 1 / 4
+"""A target has at least this part of the typical target's hits. Camouflage has fewer."""
+
+COUNTED_PERIODS = 20
+"""A ring scores as much as this many of its average periods at most."""
+
+
+def involvement(
+    returning: Floats | Ints,
+    sizes: Ints,
+    chance: Floats | float = 0.0,
+    bystander_weights: Floats | float = 1.0,
+) -> Floats:
+    """Return the visitors who also hit other targets, for each one who did not.
+
+        (returning - sizes * chance) * (1 - chance) / ((sizes - returning) * bystander_weights + 1)
+
+    `chance` is the members' share of the traffic elsewhere. That share of the visitors would have
+    been members anyway, and the closer it is to one, the more the group is simply everyone.
     """
     beyond_chance = np.maximum(returning - sizes * chance, 0.1) * (1 - chance)
-    ratios: Floats = beyond_chance / (sizes - returning + 1)
+    ratios: Floats = beyond_chance / ((sizes - returning) * bystander_weights + 1)
     return ratios
 
 
+def bystander_weights(launches: Flags, other_hits: float) -> Floats:
+    """Return how much a bystander counts against a ring whose members make `other_hits` each.
+
+    Accounts that are used once cannot dilute a core that comes eight times: on an established
+    object, each counts an eighth. A launch draws real bystanders, and they count in full.
+    """
+    return np.where(launches, 1.0, 1 / max(other_hits, 1.0))
+
+
 def burst(sizes: Ints, usual: Floats, seconds: Floats) -> Floats:
-    """Return the visitors of each period for each one that is usual in that much time."""
+    """Return the visitors for each one that is usual in that much time, from 1 to MOST_BURST.
+
+    (sizes - FREE_VISITORS) / (usual + seconds * LEAST_USUAL_RATE)
+    """
     floor = np.maximum(seconds * LEAST_USUAL_RATE, 1e-9)
     ratios: Floats = np.clip((sizes - FREE_VISITORS) / (usual + floor), 1, MOST_BURST)
     return ratios
 
 
+def at_launch(bursts: Floats, launches: Flags, dedication: Floats | float) -> Floats:
+    """Cap the burst ratio of each launch at 1 + INNOCENT * dedication.
+
+    Every new object starts with a burst. It tells on the visitors only as far as they do nothing
+    else: `dedication` is the share of the members' visits that went to the targets.
+    """
+    return np.where(launches, np.minimum(bursts, 1 + INNOCENT * dedication), bursts)
+
+
+def focus(hits: float, visits_meanwhile: float) -> float:
+    """Return the share of the members' visits during the attack that were hits, over a half.
+
+    A ring with as much camouflage as hits has 1. Shoppers who buy a new line among thirty other
+    things have 0.06.
+    """
+    return 2 * hits / max(visits_meanwhile, hits, 1)
+
+
 def rating(rated: Floats, dissent: Floats, usual_dissent: Floats) -> Floats:
-    """Return the dissenting ratings that bystanders would have given for each one the ring gave."""
-    ratios: Floats = ORDINARY_RATING * (rated * usual_dissent + 1) / (dissent + 1)
+    """Return the dissenting ratings that bystanders would have given for each one the ring gave.
+
+        (rated * usual_dissent + 1) / (dissent + 1) / 2
+
+    A group that rates as everyone does neither boosts nor smears, and has 1/2.
+    """
+    ratios: Floats = (rated * usual_dissent + 1) / (dissent + 1) / 2
     return ratios.clip(max=MOST_RATING)
 
 
 def score_of(products: Floats) -> float:
-    """Return a ring's score from the product of the ratios of each of its periods."""
-    return float(np.log10(products / INNOCENT).sum())
+    """Return the powers of ten by which the periods' products of ratios outdo innocent crowds.
+
+        mean of log10(products / INNOCENT)  *  min(periods, COUNTED_PERIODS)
+
+    Without the limit, a hundred periods that are each barely unusual would make a strong ring.
+    """
+    return float(np.log10(products / INNOCENT).mean() * min(len(products), COUNTED_PERIODS))

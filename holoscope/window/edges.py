@@ -18,9 +18,14 @@ EDGE = np.dtype(
         ("weight", np.float32),
         ("burst", np.uint16),  # the weight of the burst that holds the edge, see bursts.py
         ("repeat", np.bool_),  # the user has an earlier edge to this object
+        ("visit", np.bool_),  # the user has none in the VISIT_GAP before this one
     ],
     align=True,
 )
+
+VISIT_GAP = 36 * 3_600.0
+"""Seconds. A user's events on one object are one visit until there is a longer gap than this. It
+exceeds a day, so that in a log of dates the days in a row are one visit too."""
 
 
 class Edges(NamedTuple):
@@ -52,7 +57,7 @@ def merged(
 ) -> tuple[Edges, Flags]:
     """Return the old edges from `start` on together with the new ones, and the changed objects.
 
-    `activity`, the number of distinct objects of each user, is brought up to date in place.
+    `activity`, the number of visits of each user, is brought up to date in place.
     """
     old = Edges(np.pad(old.offsets, (0, objects + 1 - len(old.offsets)), "edge"), old.rows)
     offsets, expired = np.zeros(objects + 1, np.int64), np.zeros(objects, np.int64)
@@ -68,7 +73,8 @@ def merged(
         _order_arrivals(edges, arrivals_start, user_keys, np.empty(1, EDGE), first)
 
     over_objects(fill, offsets)
-    _mark_repeats(edges, changed, np.full(len(activity), -1, np.int32), activity)
+    last_objects = np.full(len(activity), -1, np.int32)
+    _mark_visits(edges, changed, last_objects, np.empty(len(activity)), activity)
     return edges, changed
 
 
@@ -87,7 +93,7 @@ def _lay_out(
     for item in range(len(changed)):
         row, stop = old.offsets[item], old.offsets[item + 1]
         while row < stop and old.rows[row]["time"] < start:
-            if not old.rows[row]["repeat"]:
+            if old.rows[row]["visit"]:
                 activity[old.rows[row]["user"]] -= 1
             row += 1
         expired[item] = row - old.offsets[item]
@@ -119,7 +125,7 @@ def _place_arrivals(new: Arrivals, rows: Records, cursors: Ints, first: int, sto
             edge["rating"] = new.ratings[event] if len(new.ratings) else np.nan
             edge["weight"] = new.weights[event] if len(new.weights) else 1.0
             edge["burst"] = 0
-            edge["repeat"] = True  # not yet counted in the user's activity
+            edge["visit"] = False  # not yet counted in the user's activity
 
 
 @kernel
@@ -177,13 +183,17 @@ def _order_arrivals(
 
 
 @kernel
-def _mark_repeats(edges: Edges, changed: Flags, last_object: Slots, activity: Slots) -> None:
+def _mark_visits(
+    edges: Edges, changed: Flags, last_objects: Slots, last_times: Floats, activity: Slots
+) -> None:
     for item in range(len(changed)):
         if changed[item]:
             for row in range(edges.offsets[item], edges.offsets[item + 1]):
                 edge = edges.rows[row]
-                repeat = last_object[edge["user"]] == item
-                last_object[edge["user"]] = item
-                if repeat != edge["repeat"]:
-                    activity[edge["user"]] += -1 if repeat else 1
-                    edge["repeat"] = repeat
+                user = edge["user"]
+                edge["repeat"] = last_objects[user] == item
+                visit = not edge["repeat"] or edge["time"] - last_times[user] > VISIT_GAP
+                last_objects[user], last_times[user] = item, edge["time"]
+                if visit != edge["visit"]:
+                    activity[user] += 1 if visit else -1
+                    edge["visit"] = visit

@@ -1,4 +1,4 @@
-"""Each object's burst and drop features, recomputed only when they can have changed."""
+"""What is kept for each object, and recomputed only when it can have changed."""
 
 from __future__ import annotations
 
@@ -6,19 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Singles
+from holoscope.numerics.arrays import Flags, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.threads import over_objects
 from holoscope.rings import Burst, Drop
 from holoscope.window.bursts import largest_drop, multi_burst
 from holoscope.window.edges import Edges
-from holoscope.window.histogram import DAY, SERIES_LENGTH, binning, fill_series
+from holoscope.window.histogram import DAY, MAX_BINS, Histograms, refreshed_histograms
+from holoscope.window.surges import SURGE, refreshed_surges
 
 STEEPEST_BURST = 65_535
 """An edge's burst weight is stored as a 16-bit share of its object's steepest burst."""
 
 SHORTEST_DROP = 3_600.0
 """Seconds. Without a floor, two events a second apart would make the steepest drop of a log."""
+
+DROP = np.dtype(
+    [
+        ("weight", np.float64),  # of the largest drop: its fall times its slope, in events² a day
+        ("peak", np.float64),  # when the bin begins from which it falls; infinite without a drop
+    ]
+)
 
 
 class Span(NamedTuple):
@@ -29,30 +38,30 @@ class Span(NamedTuple):
 
 
 class Features(NamedTuple):
-    """What is kept for each object, beside the burst weight of each of its edges.
+    """Each object's time features. Its bursts are kept as the burst weight of each of its edges.
 
     Attributes:
-        drops: The largest fall times its slope, in events a day.
-        silent_from: One bin before the histogram. If the span starts no later, the first bin rises
-            from zero. Otherwise the window's edge is no burst: the object may have been busy.
-        silent_until: One bin after the histogram, likewise for the drop at the span's end.
+        drops: A DROP record.
+        surges: A row of SURGE records.
     """
 
-    drops: Singles
-    silent_from: Floats
-    silent_until: Floats
+    histograms: Histograms
+    drops: Records
+    surges: Ragged
 
     @classmethod
     def empty(cls) -> Features:
-        return cls(np.empty(0, np.float32), np.empty(0), np.empty(0))
+        return cls(Histograms.empty(), np.empty(0, DROP), Ragged.empty(SURGE))
+
+    def selected(self, objects: Ints) -> Features:
+        return Features(
+            self.histograms.selected(objects), self.drops[objects], self.surges.selected(objects)
+        )
 
 
 class Shape(NamedTuple):
-    """One object's histogram, bursts and drop, for an analyst to read."""
+    """One object's bursts and drop, for an analyst to read."""
 
-    origin: float
-    bin_size: float
-    counts: Ints
     bursts: tuple[Burst, ...]
     drop: Drop | None
 
@@ -64,11 +73,8 @@ class _Scratch(NamedTuple):
 
     @classmethod
     def new(cls) -> _Scratch:
-        return cls(
-            np.empty(SERIES_LENGTH, np.int64),
-            np.empty((SERIES_LENGTH, 3), np.int64),
-            np.empty((SERIES_LENGTH, 2), np.int64),
-        )
+        length = MAX_BINS + 4  # the longest histogram, and a zero on either side of it
+        return cls(*(np.empty(shape, np.int64) for shape in (length, (length, 3), (length, 2))))
 
 
 def refreshed(
@@ -77,23 +83,25 @@ def refreshed(
     """Return the features of `edges`, whose burst weights are set in place, and how many are new.
 
     An object is recomputed if it `changed`, or if the span's move changed what its silence means.
+    In the second case its kept histogram serves.
     """
-    stale = changed.copy()
-    known = len(old.drops)
-    stale[:known] |= (old.silent_from >= old_span.start) != (old.silent_from >= span.start)
-    stale[:known] |= (old.silent_until <= old_span.end) != (old.silent_until <= span.end)
-    features = Features._make(np.pad(column, (0, len(stale) - known)) for column in old)
+    histograms = refreshed_histograms(old.histograms, edges, changed)
+    drops = np.zeros(len(changed), DROP)
+    drops[: len(old.drops)] = old.drops
 
     def refresh(first: int, stop: int) -> int:
-        return _refresh(edges, stale, span, features, _Scratch.new(), first, stop)
+        spans = old_span, span
+        return _refresh(edges, changed, spans, histograms, drops, _Scratch.new(), first, stop)
 
-    return features, sum(over_objects(refresh, edges.offsets))
+    recomputed = sum(over_objects(refresh, edges.offsets))
+    return Features(histograms, drops, refreshed_surges(old.surges, edges, changed)), recomputed
 
 
-def shape_of(rows: Records, span: Span) -> Shape:
-    """Return the shape of one object's edges."""
+def shape_of(counts: Slots, origin: float, size: float, span: Span) -> Shape:
+    """Return the shape of one object's histogram."""
     scratch = _Scratch.new()
-    origin, size, bins, bursts, peak, dying = _analyse(rows, span, scratch)
+    first, last = _known_bins(origin, size, len(counts), span)
+    bursts, peak, dying = _analyse(counts, first, last, scratch)
     series = scratch.series
 
     def centre(position: int) -> float:
@@ -101,9 +109,6 @@ def shape_of(rows: Records, span: Span) -> Shape:
 
     fall = int(series[peak] - series[dying])
     return Shape(
-        origin,
-        size,
-        series[1 : bins + 1].copy(),
         tuple(
             Burst(centre(awakening), centre(top), int(series[top] - series[awakening]))
             for awakening, top in sorted(scratch.bursts[:bursts].tolist())
@@ -113,17 +118,29 @@ def shape_of(rows: Records, span: Span) -> Shape:
 
 
 @kernel
-def _analyse(
-    rows: Records, span: Span, scratch: _Scratch
-) -> tuple[float, float, int, int, int, int]:
-    """Fill the scratch. Return the origin, bin size, bins, bursts, and the drop's two bins."""
-    origin, size = binning(rows)
-    bins = fill_series(rows, origin, size, scratch.series)
+def _known_bins(origin: float, size: float, bins: int, span: Span) -> tuple[int, int]:
+    """Return the first and last position that was observed, in a histogram between two zeros.
+
+    A zero counts only if the span covers its bin. The window's edge is neither a burst nor a drop:
+    the object may have been busy beyond it.
+    """
     first = 0 if origin - size >= span.start else 1
-    last = bins + 1 if origin + (bins + 1) * size <= span.end else bins
-    bursts = multi_burst(scratch.series, first, last, scratch.stack, scratch.bursts)
-    peak, dying = largest_drop(scratch.series, first, last, scratch.stack)
-    return origin, size, bins, bursts, peak, dying
+    return first, bins + 1 if origin + (bins + 1) * size <= span.end else bins
+
+
+@kernel
+def _analyse(counts: Slots, first: int, last: int, scratch: _Scratch) -> tuple[int, int, int]:
+    """Fill the scratch. Return the number of bursts, and the drop's peak and dying point."""
+    series, events = scratch.series, 0
+    series[0] = series[len(counts) + 1] = 0
+    for position in range(len(counts)):
+        series[position + 1] = counts[position]
+        events += counts[position]
+    if events < 2:  # One event is no time series.
+        return 0, 0, 0
+    bursts = multi_burst(series, first, last, scratch.stack, scratch.bursts)
+    peak, dying = largest_drop(series, first, last, scratch.stack)
+    return bursts, peak, dying
 
 
 @kernel
@@ -135,29 +152,32 @@ def _steepness(series: Ints, awakening: int, peak: int) -> float:
 @kernel
 def _refresh(
     edges: Edges,
-    stale: Flags,
-    span: Span,
-    features: Features,
+    changed: Flags,
+    spans: tuple[Span, Span],
+    histograms: Histograms,
+    drops: Records,
     scratch: _Scratch,
     first: int,
     stop: int,
 ) -> int:
-    series, pairs = scratch.series, scratch.bursts
-    weights = np.empty(SERIES_LENGTH, np.int64)
+    series, pairs, offsets = scratch.series, scratch.bursts, histograms.counts.offsets
+    weights = np.empty(len(series), np.int64)
     recomputed = 0
     for item in range(first, stop):
-        if not stale[item]:
+        origin, size = histograms.origins[item], histograms.sizes[item]
+        bins = offsets[item + 1] - offsets[item]
+        if bins == 0:
+            drops[item]["weight"] = 0
             continue
-        rows = edges.rows[edges.offsets[item] : edges.offsets[item + 1]]
-        if len(rows) == 0:
-            features.drops[item] = 0
+        known = _known_bins(origin, size, bins, spans[1])
+        if not changed[item] and known == _known_bins(origin, size, bins, spans[0]):
             continue
         recomputed += 1
-        origin, size, bins, bursts, peak, dying = _analyse(rows, span, scratch)
-        features.silent_from[item] = origin - size
-        features.silent_until[item] = origin + (bins + 1) * size
+        counts = histograms.counts.entries[offsets[item] : offsets[item + 1]]
+        bursts, peak, dying = _analyse(counts, known[0], known[1], scratch)
         days = max((dying - peak) * size, SHORTEST_DROP) / DAY
-        features.drops[item] = float(series[peak] - series[dying]) ** 2 / days
+        drops[item]["weight"] = float(series[peak] - series[dying]) ** 2 / days
+        drops[item]["peak"] = origin + (peak - 1) * size if dying > peak else np.inf
 
         steepest = 0.0
         for burst in range(bursts):
@@ -168,6 +188,7 @@ def _refresh(
             share = _steepness(series, pairs[burst, 0], pairs[burst, 1]) / steepest
             for position in range(pairs[burst, 0], pairs[burst, 1] + 1):
                 weights[position] = int(share * STEEPEST_BURST + 0.5)
-        for row in range(len(rows)):
-            rows[row]["burst"] = weights[int((rows[row]["time"] - origin) / size) + 1]
+        for row in range(edges.offsets[item], edges.offsets[item + 1]):
+            edge = edges.rows[row]
+            edge["burst"] = weights[int((edge["time"] - origin) / size) + 1]
     return recomputed

@@ -19,17 +19,18 @@ Piece = TypeVar("Piece")
 
 
 def pieces_of(
-    window: Window, positions: Slots, collect: Callable[[Ints, Ints], Piece]
+    window: Window, positions: Slots, collect: Callable[[Ints, Ints], Piece], *, returns: bool
 ) -> list[Piece]:
-    """On a shard, call `collect(objects, visitors)` for one range of objects after another.
+    """On a shard, call `collect(objects, visits)` for one range of objects after another.
 
-    `objects` are the slots that a user with a position visited, and `visitors` says how many did.
+    `objects` are the slots that a user with a position visited, and `visits` says how many such
+    visits each has. A user's later visits to an object count only with `returns`.
     """
 
     def piece(first: int, stop: int) -> Piece:
-        visitors = _count_visits(window.edges, positions, first, stop)
-        touched = np.flatnonzero(visitors)
-        return collect(touched + first, visitors[touched])
+        visits = _count_visits(window.edges, positions, returns, first, stop)
+        touched = np.flatnonzero(visits)
+        return collect(touched + first, visits[touched])
 
     return over_objects(piece, window.edges.offsets)
 
@@ -52,12 +53,14 @@ def in_key_order(
 
 
 @kernel
-def _count_visits(edges: Edges, positions: Slots, first: int, stop: int) -> Ints:
-    """Return how many of the users that have a position visited each object of the range."""
+def _count_visits(edges: Edges, positions: Slots, returns: bool, first: int, stop: int) -> Ints:
+    """Count, for each object of the range, the visits of the users that have a position."""
     counts = np.empty(stop - first, np.int64)
     for item in range(first, stop):
         count = 0
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
-            count += positions[edges.rows[row]["user"]] >= 0 and not edges.rows[row]["repeat"]
+            edge = edges.rows[row]
+            if positions[edge["user"]] >= 0:
+                count += edge["visit"] if returns else not edge["repeat"]
         counts[item - first] = count
     return counts

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from holoscope.numerics.arrays import Ints, Records
+import numpy as np
+
+from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.threads import over_objects
+from holoscope.window.edges import Edges
 
 DAY = 86_400.0
 
 MAX_BINS = 2048
 BINS_PER_EVENT = 8
 """One far-off event can ask for millions of bins. These two caps keep the cost linear."""
-
-SERIES_LENGTH = MAX_BINS + 4
-"""Room for the longest histogram and the zero on either side of it."""
 
 
 @kernel
@@ -27,6 +30,17 @@ def _quantile(rows: Records, share: float) -> float:
 
 
 @kernel
+def resolution_of(rows: Records) -> float:
+    """Return the least gap between two different times of an object, and at most a day."""
+    resolution = DAY
+    for row in range(1, len(rows)):
+        gap = rows[row]["time"] - rows[row - 1]["time"]
+        if 0 < gap < resolution:
+            resolution = gap
+    return resolution
+
+
+@kernel
 def binning(rows: Records) -> tuple[float, float]:
     """Return the start of the first bin and the bin size, for one object's edges in time order.
 
@@ -35,11 +49,7 @@ def binning(rows: Records) -> tuple[float, float]:
     """
     count = len(rows)
     span = rows[count - 1]["time"] - rows[0]["time"]
-    resolution = DAY
-    for row in range(1, count):
-        gap = rows[row]["time"] - rows[row - 1]["time"]
-        if 0 < gap < resolution:
-            resolution = gap
+    resolution = resolution_of(rows)
     size = resolution
     if span > 0:
         bins = math.log2(count) + 1
@@ -52,12 +62,55 @@ def binning(rows: Records) -> tuple[float, float]:
     return rows[0]["time"] - resolution / 2, size
 
 
+class Histograms(NamedTuple):
+    """Bin i of object v counts its times in `origins[v] + [i, i + 1) * sizes[v]`, in seconds."""
+
+    origins: Floats
+    sizes: Floats
+    counts: Ragged
+
+    @classmethod
+    def empty(cls) -> Histograms:
+        return cls(np.empty(0), np.empty(0), Ragged.empty(np.int32))
+
+    def of(self, item: int) -> tuple[float, float, Slots]:
+        """Return one object's origin, bin size and counts."""
+        return float(self.origins[item]), float(self.sizes[item]), self.counts.row(item)
+
+    def selected(self, objects: Ints) -> Histograms:
+        return Histograms(self.origins[objects], self.sizes[objects], self.counts.selected(objects))
+
+
+def refreshed_histograms(old: Histograms, edges: Edges, changed: Flags) -> Histograms:
+    """Return the histograms of `edges`. Only the `changed` objects are binned again."""
+    origins, sizes = (np.pad(column, (0, len(changed) - len(column))) for column in old[:2])
+
+    def bin_range(first: int, stop: int) -> tuple[Ints, Slots]:
+        objects = first + np.flatnonzero(changed[first:stop])
+        bins = np.zeros(len(objects), np.int64)
+        _lay_out(edges, objects, origins, sizes, bins)
+        counts = np.zeros(bins.sum(), np.int32)
+        _count(edges, objects, origins, sizes, Ragged(offsets_of(bins), counts))
+        return bins, counts
+
+    bins, counts = map(np.concatenate, zip(*over_objects(bin_range, edges.offsets), strict=True))
+    return Histograms(origins, sizes, old.counts.replaced(changed, bins, counts))
+
+
 @kernel
-def fill_series(rows: Records, origin: float, size: float, series: Ints) -> int:
-    """Write a zero, the histogram and another zero to `series`. Return the number of bins."""
-    bins = int((rows[len(rows) - 1]["time"] - origin) / size) + 1
-    for position in range(bins + 2):
-        series[position] = 0
-    for row in range(len(rows)):
-        series[int((rows[row]["time"] - origin) / size) + 1] += 1
-    return bins
+def _lay_out(edges: Edges, objects: Ints, origins: Floats, sizes: Floats, bins: Ints) -> None:
+    for index in range(len(objects)):
+        item = objects[index]
+        rows = edges.rows[edges.offsets[item] : edges.offsets[item + 1]]
+        if len(rows):
+            origins[item], sizes[item] = binning(rows)
+            bins[index] = int((rows[len(rows) - 1]["time"] - origins[item]) / sizes[item]) + 1
+
+
+@kernel
+def _count(edges: Edges, objects: Ints, origins: Floats, sizes: Floats, counts: Ragged) -> None:
+    for index in range(len(objects)):
+        item = objects[index]
+        for row in range(edges.offsets[item], edges.offsets[item + 1]):
+            position = int((edges.rows[row]["time"] - origins[item]) / sizes[item])
+            counts.entries[counts.offsets[index] + position] += 1

@@ -7,37 +7,51 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Ints, Keys, Records
-from holoscope.numerics.ragged import offsets_of, ranges
+from holoscope.numerics.ragged import Ragged, ranges
+from holoscope.window.histogram import Histograms
 from holoscope.window.ids import ABSENT
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
 
 
 class Histories(NamedTuple):
-    """Object i has the edges `rows[starts[i]:starts[i + 1]]`, made by the same stretch of `users`.
+    """Object i has the edges `rows[offsets[i]:offsets[i + 1]]`, made by that stretch of `users`.
 
     The `user` field of a row is a slot of some shard, and means nothing here.
     """
 
-    starts: Ints
+    offsets: Ints
     rows: Records
     users: Keys
+    histograms: Histograms
+    drops: Records
+
+    def selected(self, objects: Ints) -> Histories:
+        offsets, rows = ranges(self.offsets, objects)
+        histograms = self.histograms.selected(objects)
+        return Histories(
+            offsets, self.rows.take(rows), self.users[rows], histograms, self.drops[objects]
+        )
 
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:
     """Return the histories of `objects`, in that order."""
-    parts = shards.ask(_histories, objects)
+    positions, parts = zip(*shards.ask(_histories, objects), strict=True)
     if len(parts) == 1:
-        return parts[0][1]
-    positions = np.concatenate([held for held, _ in parts])
-    lengths = np.concatenate([np.diff(part.starts) for _, part in parts])
-    starts, order = ranges(offsets_of(lengths), np.argsort(positions))
-    rows = np.concatenate([part.rows for _, part in parts], dtype=parts[0][1].rows.dtype)
-    return Histories(starts, rows[order], np.concatenate([part.users for _, part in parts])[order])
+        only: Histories = parts[0]
+        return only
+    origins, sizes, counts = zip(*(part.histograms for part in parts), strict=True)
+    edges = Ragged.joined([Ragged(part.offsets, part.rows) for part in parts])
+    histograms = Histograms(np.concatenate(origins), np.concatenate(sizes), Ragged.joined(counts))
+    users, drops = (
+        np.concatenate([getattr(p, name) for p in parts]) for name in ("users", "drops")
+    )
+    joined = Histories(*edges, users, histograms, drops)
+    return joined.selected(np.argsort(np.concatenate(positions)))
 
 
 def activity_of(shards: Shards, users: Keys) -> Ints:
-    """Return the number of distinct objects that each user visited."""
+    """Return the number of visits of each user."""
     total: Ints = np.sum(shards.ask(_activity, users), axis=0, dtype=np.int64)
     return total
 
@@ -55,9 +69,12 @@ def names_of(shards: Shards, users: Keys, objects: Keys) -> tuple[list[str], lis
 def _histories(window: Window, objects: Keys) -> tuple[Ints, Histories]:
     slots = window.objects.slots(objects)
     held = np.flatnonzero(slots != ABSENT)
-    starts, rows = ranges(window.edges.offsets, slots[held].astype(np.int64))
+    own = slots[held].astype(np.int64)
+    offsets, rows = ranges(window.edges.offsets, own)
     edges = window.edges.rows.take(rows)
-    return held, Histories(starts, edges, window.users.keys[edges["user"]])
+    histograms = window.features.histograms.selected(own)
+    users = window.users.keys[edges["user"]]
+    return held, Histories(offsets, edges, users, histograms, window.features.drops[own])
 
 
 def _activity(window: Window, users: Keys) -> Ints:

@@ -18,13 +18,14 @@ MIN_BUCKETS = 1024
 
 @dataclass(frozen=True)
 class IdTable:
-    """An immutable table of ids. Slot i has `keys[i]` and the name `text[ends[i]:ends[i + 1]]`.
+    """An immutable table of ids.
 
-    `buckets` is an open-addressing index from key to slot, at most half full.
+    Slot i has `keys[i]` and the name `text[offsets[i]:offsets[i + 1]]`. `buckets` is an
+    open-addressing index from key to slot, at most half full.
     """
 
     keys: Keys = field(default_factory=lambda: np.empty(0, np.uint64))
-    ends: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
+    offsets: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
     text: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
     buckets: Slots = field(default_factory=lambda: np.full(MIN_BUCKETS, ABSENT, np.int32))
 
@@ -44,15 +45,17 @@ class IdTable:
             buckets = _index(known[:size], 2 * len(buckets))
         if size == len(self):
             return self, slots
-        ends, text = _gathered(*id_buffers(ids), first_rows[: size - len(self)])
-        ends = np.concatenate([self.ends, ends[1:] + self.ends[-1]])
-        return IdTable(known[:size].copy(), ends, np.concatenate([self.text, text]), buckets), slots
+        offsets, text = _gathered(*id_buffers(ids), first_rows[: size - len(self)])
+        offsets = np.concatenate([self.offsets, offsets[1:] + self.offsets[-1]])
+        return IdTable(
+            known[:size].copy(), offsets, np.concatenate([self.text, text]), buckets
+        ), slots
 
     def kept(self, alive: Flags) -> IdTable:
         """Return a table of the slots that are `alive`, renumbered in the same order."""
         keys = self.keys[alive]
-        ends, text = _gathered(self.ends, self.text, np.flatnonzero(alive))
-        return IdTable(keys, ends, text, _index(keys, 2 * len(keys) + 2))
+        offsets, text = _gathered(self.offsets, self.text, np.flatnonzero(alive))
+        return IdTable(keys, offsets, text, _index(keys, 2 * len(keys) + 2))
 
     def slots(self, keys: Keys) -> Slots:
         """Return the slot of each key, or ABSENT."""
@@ -62,8 +65,10 @@ class IdTable:
 
     def names(self, slots: Slots) -> list[str]:
         """Return the id in each slot."""
-        ends, text = _gathered(self.ends, self.text, slots.astype(np.int64))
-        ids = pa.LargeStringArray.from_buffers(len(slots), pa.py_buffer(ends), pa.py_buffer(text))
+        offsets, text = _gathered(self.offsets, self.text, slots.astype(np.int64))
+        ids = pa.LargeStringArray.from_buffers(
+            len(slots), pa.py_buffer(offsets), pa.py_buffer(text)
+        )
         names: list[str] = ids.to_pylist()
         return names
 
@@ -74,22 +79,22 @@ def _index(keys: Keys, fewest_buckets: int) -> Slots:
     return buckets
 
 
-def _gathered(ends: Ints, text: Bytes, rows: Ints) -> tuple[Ints, Bytes]:
-    new_ends = np.zeros(len(rows) + 1, np.int64)
-    starts = ends[rows]
-    np.cumsum(ends[rows + 1] - starts, out=new_ends[1:])
-    new_text = np.empty(new_ends[-1], np.uint8)
+def _gathered(offsets: Ints, text: Bytes, rows: Ints) -> tuple[Ints, Bytes]:
+    new_offsets = np.zeros(len(rows) + 1, np.int64)
+    starts = offsets[rows]
+    np.cumsum(offsets[rows + 1] - starts, out=new_offsets[1:])
+    new_text = np.empty(new_offsets[-1], np.uint8)
     text = text.view()
     text.flags.writeable = False
-    _copy_names(text, starts, new_ends, new_text)
-    return new_ends, new_text
+    _copy_names(text, starts, new_offsets, new_text)
+    return new_offsets, new_text
 
 
 @kernel
-def _copy_names(text: Bytes, starts: Ints, new_ends: Ints, new_text: Bytes) -> None:
+def _copy_names(text: Bytes, starts: Ints, new_offsets: Ints, new_text: Bytes) -> None:
     for row in range(len(starts)):
-        shift = starts[row] - new_ends[row]
-        for byte in range(new_ends[row], new_ends[row + 1]):
+        shift = starts[row] - new_offsets[row]
+        for byte in range(new_offsets[row], new_offsets[row + 1]):
             new_text[byte] = text[byte + shift]
 
 

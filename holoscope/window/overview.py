@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Records
+from holoscope.numerics.arrays import Floats, Ints, Records
 from holoscope.numerics.kernels import kernel
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
@@ -14,16 +14,23 @@ from holoscope.window.snapshot import Window
 NEUTRAL_RATINGS = (0.4, 0.6)
 """This stretch of a rating scale is neutral: 3 of 1..5, or 4 to 6 of 0..10."""
 
+STRAY_SHARE = 0.01
+"""Up to this share of the ratings at either end, or a single one, may lie off the scale."""
+
+COMMON_RATINGS = 1024
+"""The size of the table in which ratings are counted. It changes the speed alone."""
+
 
 class Overview(NamedTuple):
     """The extent of a snapshot.
 
     Attributes:
-        visits: The number of distinct (user, object) pairs.
         low_below: Ratings below this are low. NaN if ratings tell nothing apart.
         high_above: Ratings above this are high.
         low_share: The share of all ratings that are low.
         high_share: The share that are high.
+        salt: The sum of the user's key over all visits. Samples are drawn by keys mixed with it,
+            so nobody can choose ids that stay out of them without knowing the whole window.
     """
 
     events: int
@@ -33,8 +40,9 @@ class Overview(NamedTuple):
     steepest_drop: float
     low_below: float
     high_above: float
-    low_share: float = 0.0
-    high_share: float = 0.0
+    low_share: float
+    high_share: float
+    salt: int
 
     @property
     def timed(self) -> bool:
@@ -47,58 +55,100 @@ class Overview(NamedTuple):
 
 
 def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Overview:
-    """Return the overview. Without a `rating_scale`, it runs between the extreme ratings."""
-    parts = np.array(shards.ask(_extent))
-    first, last, lowest, highest, drop, visits, events = parts.T
-    low, high = float(lowest.min()), float(highest.max())
-    if rating_scale is not None and low <= high:
-        low, high = rating_scale
-    width = high - low if low < high else np.nan
-    slack = 1e-6  # a rating on the boundary is neutral, however float32 rounded it
-    overview = Overview(
-        int(events.sum()),
-        int(visits.sum()),
-        float(first.min()),
-        float(last.max()),
-        float(drop.max()),
-        low + (NEUTRAL_RATINGS[0] - slack) * width,
-        low + (NEUTRAL_RATINGS[1] + slack) * width,
+    """Return the overview. Without a `rating_scale`, it is taken from the ratings."""
+    parts = shards.ask(_survey)
+    ratings = np.concatenate([part.ratings for part in parts])
+    counts = np.concatenate([part.rating_counts for part in parts])
+    low_below = high_above = np.nan
+    if len(ratings):
+        low, high = rating_scale or scale_of(ratings, counts)
+        width = high - low if low < high else np.nan
+        slack = 1e-6  # a rating on the boundary is neutral, however float32 rounded it
+        low_below = low + (NEUTRAL_RATINGS[0] - slack) * width
+        high_above = low + (NEUTRAL_RATINGS[1] + slack) * width
+    rated = max(int(counts.sum()), 1)
+    return Overview(
+        sum(part.events for part in parts),
+        sum(part.visits for part in parts),
+        min(part.first_time for part in parts),
+        max(part.last_time for part in parts),
+        max(part.steepest_drop for part in parts),
+        low_below,
+        high_above,
+        int(counts[ratings < low_below].sum()) / rated,
+        int(counts[ratings > high_above].sum()) / rated,
+        sum(part.salt for part in parts) % 2**64,
     )
-    if not overview.rated:
-        return overview
-    rated, lows, highs = np.sum(shards.ask(_ratings, overview), axis=0).tolist()
-    return overview._replace(low_share=lows / rated, high_share=highs / rated)
 
 
-def _extent(window: Window) -> Floats:
-    drop = window.features.drops.max(initial=0)
-    rows, visits = window.edges.rows, window.activity.sum(dtype=np.int64)
-    return np.array([*_extremes(rows), drop, visits, len(rows)])
+def scale_of(ratings: Floats, counts: Ints) -> tuple[float, float]:
+    """Return the lowest and the highest rating, leaving out strays.
+
+    The core is what remains without STRAY_SHARE of the ratings at each end. The scale grows from it
+    one value at a time, and stops at a gap that is wider than the core: 5 to 10 after a core of 1
+    to 5. A core of one value has no width, and then any rating may be the scale's other end.
+    """
+    values, kinds = np.unique(ratings, return_inverse=True)
+    passed = np.cumsum(np.bincount(kinds, counts))
+    strays = max(STRAY_SHARE * passed[-1], 1)
+    low, high = np.searchsorted(passed, [strays + 1, passed[-1] - strays]).tolist()
+    if low >= high:
+        return float(values[0]), float(values[-1])
+    gaps = np.flatnonzero(np.diff(values) > values[high] - values[low])
+    low, high = (
+        gaps[gaps < low].max(initial=-1) + 1,
+        gaps[gaps >= high].min(initial=len(values) - 1),
+    )
+    return float(values[low]), float(values[high])
 
 
-def _ratings(window: Window, overview: Overview) -> tuple[int, int, int]:
-    return _count_ratings(window.edges.rows, overview.low_below, overview.high_above)
+class _Survey(NamedTuple):
+    events: int
+    visits: int
+    first_time: float
+    last_time: float
+    steepest_drop: float
+    ratings: Floats
+    rating_counts: Ints
+    salt: int
+
+
+def _survey(window: Window) -> _Survey:
+    rows, activity = window.edges.rows, window.activity
+    common, counts = np.empty(COMMON_RATINGS), np.zeros(COMMON_RATINGS, np.int64)
+    rare = np.empty(len(rows))  # unused pages take no memory
+    first, last, rare_count = _tally(rows, common, counts, rare)
+    rare_values, rare_counts = np.unique(rare[:rare_count], return_counts=True)
+    return _Survey(
+        len(rows),
+        int(activity.sum(dtype=np.int64)),
+        first,
+        last,
+        float(window.features.drops["weight"].max(initial=0)),
+        np.append(common[counts > 0], rare_values),
+        np.append(counts[counts > 0], rare_counts),
+        int((window.users.keys * activity.astype(np.uint64)).sum()),
+    )
 
 
 @kernel
-def _count_ratings(rows: Records, low_below: float, high_above: float) -> tuple[int, int, int]:
-    rated = lows = highs = 0
-    for row in range(len(rows)):
-        rating = rows[row]["rating"]
-        rated += not np.isnan(rating)
-        lows += rating < low_below
-        highs += rating > high_above
-    return rated, lows, highs
+def _tally(rows: Records, common: Floats, counts: Ints, rare: Floats) -> tuple[float, float, int]:
+    """Return the first and last time, and count the ratings.
 
-
-@kernel
-def _extremes(rows: Records) -> tuple[float, float, float, float]:
-    first = lowest = np.inf
-    last = highest = -np.inf
+    A scale has few values, so a small hash table counts them. Those that collide go to `rare`.
+    """
+    first, last, rare_count = np.inf, -np.inf, 0
     for row in range(len(rows)):
         time, rating = rows[row]["time"], rows[row]["rating"]
         first = time if time < first else first
         last = time if time > last else last
-        lowest = rating if rating < lowest else lowest
-        highest = rating if rating > highest else highest
-    return first, last, lowest, highest
+        if np.isnan(rating):
+            continue
+        place = int(min(max(rating * 10.0, -1e9), 1e9)) & (COMMON_RATINGS - 1)
+        if counts[place] == 0 or common[place] == rating:
+            common[place] = rating
+            counts[place] += 1
+        else:
+            rare[rare_count] = rating
+            rare_count += 1
+    return first, last, rare_count

@@ -37,7 +37,7 @@ class Window:
     """An immutable snapshot.
 
     Attributes:
-        activity: The number of distinct objects of each user.
+        activity: The number of visits of each user.
         memo: What one step of a detection leaves on the shard for the next.
     """
 
@@ -90,7 +90,7 @@ class Window:
         if living < (1 - MAX_DEAD_SHARE) * len(objects):
             objects = objects.kept(alive)
             edges = Edges(np.append(edges.offsets[:-1][alive], len(edges.rows)), edges.rows)
-            features = Features._make(column[alive] for column in features)
+            features = features.selected(np.flatnonzero(alive))
 
         expired = len(self.edges.rows) + len(added) - len(edges.rows)
         update = Update(len(edges.rows), living, recomputed, len(added), expired)

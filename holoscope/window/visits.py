@@ -16,12 +16,12 @@ from holoscope.window.snapshot import Window
 
 
 class Visits(NamedTuple):
-    """The first event of each of `users` on each object, by object key and then by time.
+    """The visits of `users`, by object key and then by time.
 
     Attributes:
         by_user: The numbers of each user's visits.
         objects: The object of each visit, as a position in `keys`.
-        events: For each visit, the number of the user's events on the object.
+        events: For each visit, the number of its events.
         totals: For each of `keys`, the number of everybody's events.
     """
 
@@ -72,7 +72,7 @@ def _visits(window: Window, users: Keys) -> list[_Piece]:
         _collect(window.edges, positions, touched, np.empty(len(users), np.int64), piece)
         return piece
 
-    return pieces_of(window, positions, piece)
+    return pieces_of(window, positions, piece, returns=True)
 
 
 @kernel
@@ -82,7 +82,7 @@ def _collect(edges: Edges, positions: Slots, touched: Ints, visit_of: Ints, piec
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
             position = positions[rows[row]["user"]]
             if position >= 0:
-                if not rows[row]["repeat"]:
+                if rows[row]["visit"]:
                     piece.owners[count], piece.times[count] = position, rows[row]["time"]
                     visit_of[position] = count
                     count += 1

@@ -3,7 +3,17 @@
 from datetime import UTC, datetime, timedelta
 
 from holoscope.rings import Ring, Target
-from stream.alerts.format import Alert, Burst, Drop, Object, Period, Ratings, Timeline, User
+from stream.alerts.format import (
+    Alert,
+    Burst,
+    Drop,
+    Meetings,
+    Object,
+    Period,
+    Ratings,
+    Timeline,
+    User,
+)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # RFC 3339 has years 1 to 9999, and a window's edge may lie beyond the events.
@@ -32,6 +42,8 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
         score=_rounded(ring.score),
         hs_score=_rounded(ring.hs_score),
         summary=ring.summary,
+        kinds=ring.kinds,
+        meetings=Meetings(*ring.meetings) if ring.meetings else None,
         part=1,
         parts=1,
         user_count=len(ring.users),

@@ -78,6 +78,14 @@ class Object(Struct, frozen=True, kw_only=True):
     timeline: Timeline | None = None
 
 
+class Meetings(Struct, frozen=True):
+    """The targets that two members or more hit in one period, and the median of the seconds from
+    one member's first event in a period to the next member's. That is null without times."""
+
+    objects: int
+    typical_gap_seconds: float | None
+
+
 class Alert(Struct, frozen=True, kw_only=True):
     """News of one fraud ring. Members come most suspicious first."""
 
@@ -95,6 +103,11 @@ class Alert(Struct, frozen=True, kw_only=True):
     score: Annotated[float, Meta(description="The strength of the evidence.")]
     hs_score: Annotated[float, Meta(description="The HoloScope objective HS(A).")]
     summary: str
+    kinds: Annotated[
+        tuple[str, ...],
+        Meta(description='The kinds of evidence that it rests on: "surges", "meetings" or both.'),
+    ] = ()
+    meetings: Meetings | None = None
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
     user_count: Annotated[int, Meta(description="The accounts in all parts together.")]

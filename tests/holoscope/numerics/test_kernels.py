@@ -6,14 +6,11 @@ from pathlib import Path
 
 import holoscope
 
-COUNT_BINS = """
+MEASURE_BURST = """
 import numpy as np, holoscope
-from holoscope.window.edges import EDGE
 from holoscope.window.features import Span, shape_of
 holoscope.on_compile(lambda: print("compiling"))
-rows = np.zeros(5_001, EDGE)
-rows["time"] = np.append(np.arange(5_000), 1e9)
-print(len(shape_of(rows, Span(0.0, 1e9)).counts))
+print(shape_of(np.array([1, 9, 1], np.int32), 0.0, 1.0, Span(0.0, 3.0)).bursts[0].rise)
 """
 
 
@@ -23,11 +20,11 @@ def test_kernels_are_compiled_once_and_again_when_another_file_changes(tmp_path)
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
     def run():
-        command = [sys.executable, "-c", COUNT_BINS]
+        command = [sys.executable, "-c", MEASURE_BURST]
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
 
-    assert run() == ["compiling", "2048"]
-    assert run() == ["2048"]
-    histogram = sources / "window" / "histogram.py"
-    histogram.write_text(histogram.read_text().replace("min(bins, MAX_BINS,", "min(bins, 99,"))
-    assert run() == ["compiling", "99"]
+    assert run() == ["compiling", "8"]
+    assert run() == ["8"]
+    callee = sources / "window" / "bursts.py"
+    callee.write_text(callee.read_text().replace("    return point\n", "    return peak\n"))
+    assert run() == ["compiling", "0"]

@@ -40,7 +40,7 @@ class Sample:
             map(Edge, *ids, *(rows[n].tolist() for n in ("time", "rating", "weight")))
         )
         self.burst_weights = rows["burst"].tolist()
-        drops = np.log1p(window.features.drops.astype(float))
+        drops = np.log1p(window.features.drops["weight"])
         self.priors = dict(zip(ids[1], (1 + drops / drops.max())[owners], strict=True))
 
         keys = np.sort(keys_of_names(sorted(set(ids[0]))[: users * 2 // 3]))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holoscope.window.features import STEEPEST_BURST, Span, shape_of
+from holoscope.window.features import STEEPEST_BURST, Span
 from holoscope.window.histogram import DAY
 from holoscope.window.snapshot import Window
 from tests.holoscope import naive
@@ -29,7 +29,10 @@ def content(window):
         own = rows[offsets[slot] : offsets[slot + 1]].tolist()
         if own:
             edges = [(time, users[user], str(rating), *rest) for time, user, rating, *rest in own]
-            objects[name] = edges, window.features.drops[slot]
+            histograms, drops, surges = window.features
+            origin, size, counts = histograms.of(slot)
+            kept = origin, size, counts.tolist(), drops[slot].item(), surges.row(slot).tolist()
+            objects[name] = edges, kept
     return objects, {user: n for user, n in zip(users, window.activity.tolist(), strict=True) if n}
 
 
@@ -44,8 +47,13 @@ def test_appends_and_expiries_give_what_a_computation_from_scratch_gives(steps):
         window, update = window.advanced(events_of(added), span)
         assert update.events == len(held)
         assert content(window) == content(Window().advanced(events_of(held[::-1]), span)[0])
-    distinct = {(edge.user, edge.object) for edge in held}
-    assert window.activity.sum() == len(distinct)
+    moments = {edge[:3] for edge in held}
+    visits = [
+        (user, item, time)
+        for user, item, time in moments
+        if not any(other[:2] == (user, item) and 0 < time - other[2] <= 1.5 * DAY for other in held)
+    ]
+    assert window.activity.sum() == len(visits)
 
 
 def on(item, days):
@@ -86,8 +94,8 @@ def test_an_edge_weighs_as_much_as_its_burst_and_an_object_as_its_drop():
     span = Span(0, len(counts) * DAY)
     window, _ = Window().advanced(events_of(on("x", np.repeat(range(9), counts))), span)
     rows = window.edges.rows
-    assert shape_of(rows, span).counts.tolist() == counts
+    assert window.features.histograms.of(0)[2].tolist() == counts
     assert naive.bursts(counts) == [(1, 2), (5, 6)]
     weights = np.array([0, 298**2, 298**2, 0, 0, 198**2, 198**2, 0, 0]) / 298**2
     assert rows["burst"] / STEEPEST_BURST == pytest.approx(np.repeat(weights, counts), abs=1e-4)
-    assert window.features.drops.tolist() == [298 * 298 / 1]
+    assert window.features.drops["weight"].tolist() == [298 * 298 / 1]

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from holoscope.surges.scan import FEWEST_VISITORS, SURGE_COST, Scan, find_surges
+from holoscope.window.scan import FEWEST_VISITORS, SURGE_COST, Scan, find_surges
 
 TICKS = 100_000
 EVEN = np.linspace(0, 1, TICKS + 1)
@@ -11,8 +11,9 @@ EVEN = np.linspace(0, 1, TICKS + 1)
 
 def surges(ticks, passed=EVEN):
     scan = Scan.for_visits(len(ticks))
-    scan.ticks[: len(ticks)] = np.sort(ticks)
-    found = find_surges(passed, scan, len(ticks))
+    ticks = np.sort(ticks)
+    scan.opens[:-1], scan.closes[:-1] = passed[ticks], passed[ticks + 1]
+    found = find_surges(scan, len(ticks))
     return list(zip(scan.firsts[:found].tolist(), scan.stops[:found].tolist(), strict=True))
 
 

@@ -86,4 +86,4 @@ def tick_of(time: float, origin: float, rate: float, ticks: int) -> int:
 def _count(edges: Edges, first: int, stop: int, origin: float, rate: float, counts: Ints) -> None:
     for row in range(edges.offsets[first], edges.offsets[stop]):
         edge = edges.rows[row]
-        counts[tick_of(edge["time"], origin, rate, len(counts))] += not edge["repeat"]
+        counts[tick_of(edge["time"], origin, rate, len(counts))] += edge["visit"]

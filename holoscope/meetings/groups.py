@@ -1,0 +1,100 @@
+"""The search for meetings: link accounts into groups, shave each group, and score it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.findings import Scored
+from holoscope.meetings.encounters import LONGEST_GAP, Stage
+from holoscope.meetings.lineups import lineups_of
+from holoscope.meetings.links import links_of
+from holoscope.meetings.partners import pairs_in
+from holoscope.meetings.periods import Meetings, attacks_of
+from holoscope.meetings.score import scores_of, worth_of
+from holoscope.meetings.tallies import tallies_of
+from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.components import components_of
+from holoscope.numerics.medians import weighted_median
+from holoscope.surges.ratios import LEAST_SIZE
+from holoscope.window.histories import histories_of
+from holoscope.window.overview import Overview
+from holoscope.window.scan import FEWEST_VISITORS
+from holoscope.window.shards import Shards
+from holoscope.window.traffic import Traffic
+
+RANKS = (0.9, 0.75, 0.5)
+"""Groups are formed from the links of at least each of these ranks. The strict one keeps farms with
+like lists apart, and the loose one keeps a ring that takes turns together."""
+
+SHAVING_ROUNDS = 5
+
+
+class _Group(NamedTuple):
+    score: float
+    members: Slots
+    worth: Floats
+    meetings: Records
+
+
+def groups_in(
+    shards: Shards, overview: Overview, traffic: Traffic, min_score: float
+) -> list[Scored]:
+    """Return the groups that reach `min_score`, strongest first, and no group twice."""
+    lineups, users, objects = lineups_of(shards, overview, traffic)
+    passed = traffic.passed * overview.visits
+    stage = Stage(lineups, passed, LONGEST_GAP * traffic.ticks_per_second)
+    links = links_of(stage, pairs_in(lineups, objects, overview.salt))
+    found = [
+        group
+        for rank in RANKS
+        for group in _shaved(stage, links.pairs[links.ranks >= rank], min_score)
+    ]
+    taken, groups = np.zeros(len(users), np.bool_), []
+    for group in sorted(found, key=lambda group: -group.score):
+        if 2 * np.count_nonzero(taken[group.members]) < len(group.members):
+            taken[group.members] = True
+            groups.append((group, _on_targets(stage, group, objects)))
+    if not groups:
+        return []
+    targets = np.unique(np.concatenate([meetings.objects for _, meetings in groups]))
+    histories, scored = histories_of(shards, targets), []
+    for group, meetings in groups:
+        members, owners = users[group.members], targets.searchsorted(meetings.objects)
+        attacks = attacks_of(meetings, members, histories, owners, traffic)
+        scored.append(Scored(("meetings",), group.score, members, group.worth, attacks))
+    return scored
+
+
+def _shaved(stage: Stage, pairs: Ints, min_score: float) -> Iterator[_Group]:
+    """Drop the members that are worth nothing, until each connected group has none of those."""
+    users, timed = len(stage.lineups.activity), len(stage.passed) > 2
+    for round_ in range(1, SHAVING_ROUNDS + 1):
+        groups = components_of(pairs, users, FEWEST_VISITORS)
+        if len(groups.entries) == 0:
+            return
+        tallies, meetings = tallies_of(stage, groups)
+        worth = worth_of(tallies, groups.offsets, users) / math.log(10)
+        scores = scores_of(tallies, groups.offsets, users, timed=timed) / math.log(10)
+        done = (np.minimum.reduceat(worth, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)
+        for group in np.flatnonzero(done & (scores >= min_score)).tolist():
+            own = slice(*groups.offsets[group : group + 2])
+            yield _Group(float(scores[group]), groups.entries[own], worth[own], meetings.row(group))
+        left = np.zeros(users, np.bool_)
+        left[groups.entries[(worth > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
+        pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
+
+
+def _on_targets(stage: Stage, group: _Group, objects: Keys) -> Meetings:
+    """Leave out the objects on which the group met far less tellingly than on its typical one."""
+    lineups, met = stage.lineups, group.meetings
+    items = lineups.objects[met["first"]]
+    expected = lineups.activity[group.members].sum() * met["visits"] / stage.passed[-1]
+    owners = np.unique(items, return_inverse=True)[1]
+    gains = np.bincount(owners, met["members"] * np.log1p(met["members"] / expected)).astype(float)
+    kept = gains[owners] >= LEAST_SIZE * weighted_median(gains, gains)
+    first, last = (lineups.ticks[met[end][kept]].astype(np.int64) for end in ("first", "last"))
+    return Meetings(objects[items[kept]], first, last, met["members"][kept])

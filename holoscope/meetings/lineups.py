@@ -1,0 +1,142 @@
+"""Each object's visitors in the order in which they came: all that the search for meetings sees."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.numerics.arrays import Floats, Ints, Keys, Slots
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.keys import repeated
+from holoscope.numerics.ragged import Ragged, offsets_of, ranges
+from holoscope.window.edges import VISIT_GAP, Edges
+from holoscope.window.histories import activity_of
+from holoscope.window.overview import Overview
+from holoscope.window.shards import Shards
+from holoscope.window.snapshot import OUTSIDE, Window
+from holoscope.window.traffic import Traffic, tick_of
+
+
+class Lineups(NamedTuple):
+    """Visits by object key and then by time. A visit's position in that order is its *place*.
+
+    Attributes:
+        offsets: Object v has the places `offsets[v]:offsets[v + 1]`. Shape (objects + 1,).
+        objects: For each place, its object's number.
+        users: For each place, its user's number, or OUTSIDE for a visit that can be no meeting.
+        ticks: For each place, the tick of the traffic in which it lies.
+        activity: For each user, the number of visits, to any object.
+        by_user: Each user's places, in order.
+    """
+
+    offsets: Ints
+    objects: Slots
+    users: Slots
+    ticks: Slots
+    activity: Ints
+    by_user: Ragged
+
+
+def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Lineups, Keys, Keys]:
+    """Return the lineups, and the keys of their users and objects.
+
+    Users with one visit and objects with one event are left out: they cannot meet twice, or at all.
+    """
+    users = repeated(np.concatenate(shards.ask(_visitors)))
+    parts = shards.ask(_line_up, users, traffic, overview.first_time)
+    keys, lengths, visitors, ticks = parts[0]
+    if len(parts) > 1:
+        keys, lengths, visitors, ticks = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        by_key = np.argsort(keys)
+        places = ranges(offsets_of(lengths), by_key)[1]
+        keys, lengths, visitors, ticks = (
+            keys[by_key],
+            lengths[by_key],
+            visitors[places],
+            ticks[places],
+        )
+        del places
+    objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
+    by_user = Ragged.grouping(visitors, len(users))
+    activity = activity_of(shards, users)
+    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, by_user), users, keys
+
+
+@kernel
+def visits_between(lineups: Lineups, one: int, other: int) -> int:
+    """Count an object's visits from one place to a later one, with all that share their ticks."""
+    item, ticks = lineups.objects[one], lineups.ticks
+    first = _last_tied(ticks, one, lineups.offsets[item] - 1)
+    return _last_tied(ticks, other, lineups.offsets[item + 1]) - first + 1
+
+
+@kernel
+def _last_tied(ticks: Slots, place: int, beyond: int) -> int:
+    """Return the place nearest to `beyond` that has the tick of `place`, by bisection."""
+    tick, step = ticks[place], 1 if beyond > place else -1
+    if place + step == beyond or ticks[place + step] != tick:
+        return place
+    while abs(beyond - place) > 1:
+        middle = (place + beyond) // 2
+        if ticks[middle] == tick:
+            place = middle
+        else:
+            beyond = middle
+    return place
+
+
+def _visitors(window: Window) -> Keys:
+    return np.repeat(window.users.keys, window.activity.clip(max=2))
+
+
+def _line_up(
+    window: Window, users: Keys, traffic: Traffic, first_time: float
+) -> tuple[Keys, Ints, Slots, Slots]:
+    edges, keys = window.edges, window.objects.keys
+    objects = np.flatnonzero(np.diff(edges.offsets) > 1)
+    objects = objects[np.argsort(keys[objects])]
+    lengths, room = np.empty(len(objects), np.int64), np.empty((2, len(edges.rows)), np.int32)
+    openings = np.full(len(users), -1), np.empty(len(users))
+    positions = window.positions(users)
+    count = _fill(edges, objects, positions, traffic, first_time, openings, lengths, room)
+    return keys[objects], lengths, room[0, :count], room[1, :count]
+
+
+@kernel
+def _fill(
+    edges: Edges,
+    objects: Ints,
+    positions: Slots,
+    traffic: Traffic,
+    first_time: float,
+    openings: tuple[Ints, Floats],
+    lengths: Ints,
+    out: Slots,
+) -> int:
+    """Write each visit's user to `out[0]` and its tick to `out[1]`. Return how many there are.
+
+    Regulars who never leave all seem to arrive together, when the window begins. So a visit that
+    lasts longer than its user was seen to be away is no meeting.
+    """
+    opening_places, opening_times = openings
+    origin, rate, ticks = traffic.origin, traffic.ticks_per_second, len(traffic.passed) - 1
+    count = 0
+    for index in range(len(objects)):
+        first = count
+        for row in range(edges.offsets[objects[index]], edges.offsets[objects[index] + 1]):
+            edge = edges.rows[row]
+            user, age = positions[edge["user"]], edge["time"] - first_time
+            if edge["visit"]:
+                out[0, count], out[1, count] = user, tick_of(edge["time"], origin, rate, ticks)
+                if user != OUTSIDE and (age <= VISIT_GAP or edge["repeat"]):
+                    opening_places[user] = -1 if edge["repeat"] else count
+                    opening_times[user] = age
+                count += 1
+            elif (
+                user != OUTSIDE and opening_places[user] >= first and age > 2 * opening_times[user]
+            ):
+                out[0, opening_places[user]] = OUTSIDE
+        lengths[index] = count - first
+    return count

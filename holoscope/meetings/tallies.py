@@ -1,0 +1,111 @@
+"""Weighs each member's visits: does the group explain them better than chance does?
+
+In a group of g, a member joins a meeting of h with the chance (h - 1) / g. By the null model, a
+user with m of the log's N visits joins a meeting of n visits with the chance 1 - exp(-m n / N). So
+
+    gain of a hit            = log( ((h - 1) / g) / (1 - exp(-expected)) ),  expected = m n / N
+    gain of a missed meeting = log( 1 - h / (g + 1) )
+
+The hits of one sitting are not independent: users who are active together see the same things. So
+after a sitting's first hit, `expected` is at least the user's visits in the sitting times the
+share of all visits that the object had then.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.meetings.encounters import UNMET, Stage, meetings_of
+from holoscope.numerics.arrays import Floats, Ints, Records, Slots
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import Ragged
+
+SITTING = 5_000.0
+"""A user's visits belong to one sitting while fewer of the platform's than this lie between."""
+
+TIGHT = 0.01
+"""A meeting is tight if its members come so close together with less than this chance."""
+
+TALLY = np.dtype(
+    [
+        ("own", np.float64),  # the member's gains, given the others
+        ("joint", np.float64),  # its part in the group's: the first in a meeting gains nothing
+        ("hits", np.float64),
+        ("unmet", np.float64),  # its visits that are neither hits nor spare
+        ("crowding", np.float64),  # the bystanders' share of its meetings, summed over its hits
+        ("tightness", np.float64),  # log(TIGHT / chance), summed over later sittings' first hits
+    ]
+)
+
+
+class Tallies(NamedTuple):
+    """A TALLY for each member, and a row of MEETING records for each group."""
+
+    members: Records
+    meetings: Ragged
+
+
+def tallies_of(stage: Stage, groups: Ragged) -> Tallies:
+    """Tally groups that share no users."""
+    lineups = stage.lineups
+    offsets, places = lineups.by_user.selected(groups.entries)
+    owners = np.repeat(np.arange(len(groups.entries)), np.diff(offsets))
+    group_offsets, ticks = offsets[groups.offsets], lineups.ticks[places]
+    by_place = Ragged(group_offsets, places).order_within_rows()
+    by_time = Ragged(offsets, ticks).order_within_rows()
+    meetings, joined = meetings_of(stage, group_offsets, places[by_place], owners[by_place])
+    joined[by_place] = joined.copy()
+    members = np.zeros(len(groups.entries), TALLY)
+    _weigh(stage, groups, Ragged(offsets, ticks[by_time]), joined[by_time], meetings, members)
+    return Tallies(members, meetings)
+
+
+@kernel
+def _weigh(
+    stage: Stage, groups: Ragged, ticks: Ragged, joined: Ints, meetings: Ragged, out: Records
+) -> None:
+    for group in range(len(groups.offsets) - 1):
+        size, all_missed = groups.offsets[group + 1] - groups.offsets[group], 0.0
+        for number in range(meetings.offsets[group], meetings.offsets[group + 1]):
+            all_missed += math.log(1 - meetings.entries[number]["members"] / (size + 1))
+        for member in range(groups.offsets[group], groups.offsets[group + 1]):
+            tally, first, stop = out[member], ticks.offsets[member], ticks.offsets[member + 1]
+            tally["own"], tally["joint"] = all_missed, all_missed / 2
+            tally["unmet"] = stage.lineups.activity[groups.entries[member]]
+            own_ticks, own_meetings = ticks.entries[first:stop], joined[first:stop]
+            _add_hits(stage.passed, size, own_ticks, own_meetings, meetings.entries, tally)
+
+
+@kernel
+def _add_hits(
+    passed: Floats, size: int, ticks: Slots, joined: Ints, meetings: Records, tally: np.void
+) -> None:
+    """Go through one member's visits in time order."""
+    visits, total, timed = tally["unmet"], passed[len(passed) - 1], len(passed) > 2
+    low = high = 0
+    previous = -np.inf
+    for visit in range(len(ticks)):
+        tally["unmet"] -= joined[visit] != UNMET
+        if joined[visit] < 0:
+            continue
+        meeting = meetings[joined[visit]]
+        opens, closes = passed[ticks[visit]], passed[ticks[visit] + 1]
+        members, expected = meeting["members"], visits * meeting["visits"] / total
+        if timed and opens - previous < SITTING:
+            while passed[ticks[low] + 1] < opens - SITTING:
+                low += 1
+            while high < len(ticks) and passed[ticks[high]] <= closes + SITTING:
+                high += 1
+            expected = max(expected, (high - low) * meeting["share"])
+        elif timed and tally["hits"]:
+            tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
+        previous = closes
+        gain = math.log((members - 1) / size / -math.expm1(-expected))
+        missed = math.log(1 - members / (size + 1))
+        tally["own"] += gain - missed
+        tally["joint"] += gain * (members - 1) / members - missed / 2
+        tally["hits"] += 1
+        tally["crowding"] += 1 - members / meeting["visits"]
