@@ -120,7 +120,7 @@ def convert_table(
 
     def filled() -> Iterator[Selected]:
         for part in parts:
-            tally.add(Tally(left_out=part.left_out, kinds=part.kinds))
+            tally.add(Tally(left_out=part.left_out, kinds=part.kinds, near_misses=part.near_misses))
             if len(part.rows) and layout.mapping:
                 yield part
 

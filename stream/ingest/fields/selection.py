@@ -18,7 +18,7 @@ from stream.ingest.fields.names import FIELDS, IDS
 from stream.ingest.fields.nesting import Path
 from stream.ingest.fields.table import Batch, Table
 from stream.ingest.fields.values import BadValueError
-from stream.ingest.fields.where import matches, spelled
+from stream.ingest.fields.where import matches, near_misses, spelled
 from stream.ingest.limits import MAX_ROW_EVENTS
 
 KIND = "kind"
@@ -59,12 +59,14 @@ class Selected:
         rows: The table's row of each event, in order.
         left_out: How many rows gave no event: "filtered", "empty" or "snapshot".
         kinds: How many rows hold each value of `KIND`, or of a field of `--where` that none match.
+        near_misses: Values that `--where` left out although they resemble one that it keeps.
     """
 
     batch: Batch
     rows: range | NDArray[np.int64]
     left_out: Counter[str] = field(default_factory=Counter)
     kinds: Counter[str] = field(default_factory=Counter)
+    near_misses: set[str] = field(default_factory=set)
 
     def keep(self, mask: NDArray[np.bool_], outcome: str) -> None:
         """Leave out the other rows, and count them."""
@@ -102,8 +104,10 @@ def _sift(part: Selected, selection: Selection) -> None:
     for name, values in selection.wanted.items():
         if len(selection.paths[name]) == 1:
             mask = _matching(part.batch[name], values)
-            if len(mask) and not mask.any():
-                part.kinds = _counted(part.batch[name])
+            if not mask.all():
+                found = _counted(part.batch[name])
+                part.near_misses |= near_misses(found, values)
+                part.kinds = Counter() if mask.any() else found
             part.keep(mask, "filtered")
     if selection.snapshot:
         marks = selection.snapshot.items()
@@ -123,17 +127,18 @@ def _matching(column: Column, values: frozenset[str], *, broken: bool = True) ->
 
 
 def _counted(column: Column) -> Counter[str]:
+    """Count a column's values, but no more of them than tell that it has too many."""
     column = uniform(column)
     if not isinstance(column, list) and is_text(column):
         found = column.value_counts().slice(0, MOST_KINDS + 1)
         values = python_values(found.field("values"))
         pairs = list(zip(values, found.field("counts").to_pylist(), strict=True))
     else:
-        pairs = [(value, 1) for value in python_values(column)]
+        words = (each for each in python_values(column) if isinstance(each, str | int))
+        pairs = Counter(words).most_common(MOST_KINDS + 1)
     counts: Counter[str] = Counter()
     for value, count in pairs:
-        if len(counts) <= MOST_KINDS and isinstance(value, str | bytes | int):
-            counts[spelled(value)] += count
+        counts[spelled(value)] += count
     del counts[""]
     return counts
 

@@ -36,6 +36,7 @@ class Tally:
         first_fault: The place and cause of the first of those.
         kind: The name of a column that may tell kinds of events apart.
         kinds: Some values of that column, or of a field of `--where`, with their counts.
+        near_misses: Values that `--where` left out although they resemble one that it keeps.
     """
 
     events: int = 0
@@ -44,6 +45,7 @@ class Tally:
     first_fault: str = ""
     kind: str | None = None
     kinds: Counter[str] = field(default_factory=Counter)
+    near_misses: set[str] = field(default_factory=set)
 
     def add(self, other: Tally) -> None:
         """Add the counts of later rows."""
@@ -52,6 +54,7 @@ class Tally:
         self.invalid += other.invalid
         self.first_fault = self.first_fault or other.first_fault
         self.kind = self.kind or other.kind
+        self.near_misses |= other.near_misses
         if len(self.kinds) <= MOST_KINDS:
             self.kinds += other.kinds
 
@@ -96,6 +99,11 @@ def _log_kinds(total: Tally) -> None:
     if total.left_out["filtered"] and not total.events:
         found = f" The field holds {listed([kind for kind, _ in kinds])}." if kinds else ""
         log.warning("No row matches --where.%s", found)
+    elif total.near_misses:
+        log.warning(
+            "--where left out %s. Repeat it for each spelling that is to be kept.",
+            listed(sorted(total.near_misses)),
+        )
     elif total.kind and 1 < len(kinds) <= MOST_KINDS:
         log.warning(
             "%s holds %s, and all count as events. To keep one kind, pass an option such as %s.",

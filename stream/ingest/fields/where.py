@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from stream.ingest.fields.names import simplified
@@ -46,6 +46,16 @@ def matches(value: object, wanted: frozenset[str]) -> bool:
     return isinstance(items, list | tuple) and any(
         not isinstance(item, list | dict) and matches(item, wanted) for item in items
     )
+
+
+def near_misses(values: Iterable[str], wanted: frozenset[str]) -> set[str]:
+    """Return the values that differ from a wanted one only in case, width or punctuation."""
+
+    def plain(text: str) -> str:
+        return simplified(unicodedata.normalize("NFKC", text))
+
+    words = {plain(each) for each in wanted if any(map(str.isalpha, each))}
+    return {each for each in values if each not in wanted and plain(each) in words}
 
 
 def kind_column(columns: Sequence[str]) -> int | None:

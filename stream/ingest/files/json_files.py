@@ -52,7 +52,7 @@ def open_json(text: Text, options: InputOptions) -> Table | None:
     top = list(map(parse, first)) if len(first) > 1 else []
     items: Iterable[Any] = lines
     place = lines.place
-    if not _are_lines(top):
+    if not _are_lines(top, lines):
         body = text.whole()
         body = body[match.end() :] if (match := _START.match(body)) else body
         try:
@@ -71,13 +71,14 @@ def open_json(text: Text, options: InputOptions) -> Table | None:
     return table if table.head.columns else None
 
 
-def _are_lines(top: list[Any]) -> bool:
-    """Tell from the first lines, each parsed alone, whether they all stand alone."""
+def _are_lines(top: list[Any], lines: _Lines) -> bool:
+    """Tell whether each line stands alone. `top` is the first lines, each parsed alone."""
     if not top:
         return False
     if isinstance(top[0], list):
-        flat = not any(isinstance(each, dict) for each in top[0]) and top[0]
-        return bool(flat and not isinstance(flat[0], list)) or all(map(is_page, top))
+        if top[0] and not isinstance(top[0][0], dict | list):
+            return True
+        return all(is_page(parse(line)) for _, line in lines.filled())
     records = sum(isinstance(each, dict) for each in top)
     return isinstance(top[0], dict) or records == _LINES_TRIED - 1
 

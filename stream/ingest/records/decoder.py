@@ -59,16 +59,6 @@ class Decoded:
     invalid: list[tuple[int, str]]
     skipped: dict[str, int]
 
-    @property
-    def tombstones(self) -> int:
-        """The number of records without a value."""
-        return self.skipped[Skipped.TOMBSTONE]
-
-    @property
-    def deletes(self) -> int:
-        """The number of change events that remove a row."""
-        return self.skipped[Skipped.DELETE]
-
 
 class RecordDecoder:
     """Decodes JSON, and Avro or JSON with Schema Registry framing. Use it from one thread."""

@@ -175,6 +175,9 @@ def _may_be_list(value: object) -> bool:
 
 def _is_timeless_snapshot(plan: Plan, flat: dict[str, Any], events: list[Fields]) -> bool:
     """Tell whether a record is a snapshot row whose only time is the snapshot's."""
-    if plan.own_time and not any(is_blank(event.timestamp) for event in events):
-        return False
-    return any(matches(flat[key], marks) for key, marks in plan.snapshot.items())
+    # Plain comparisons, since every change event comes this way.
+    for key, marks in plan.snapshot.items():
+        mark = flat[key]
+        if (type(mark) is str and mark in marks) or (mark is True and "true" in marks):
+            return not plan.own_time or any(is_blank(event.timestamp) for event in events)
+    return False

@@ -60,6 +60,12 @@ def test_a_bad_row_is_named_by_its_own_line_and_a_broken_one_is_not_left_out(ref
     assert refusal(top + "rev\n", where=("event=review",)).startswith("log, line 5: expected 3")
 
 
+def test_another_spelling_of_a_wanted_value_is_not_left_out_in_silence(read, caplog):
+    content = "type,user,item\nreview,a,x\nReview,b,x\nreview.,c,x\nview,d,x\n"
+    assert len(read(content, where=("type=review",))) == 1
+    assert '--where left out "Review", "review.".' in caplog.text
+
+
 def test_a_value_that_matches_nothing_is_told_what_the_field_holds(read, caplog):
     assert read(lines(MIXED), where=("type=Review",)) == []
     assert 'No row matches --where. The field holds "review", "view", "like".' in caplog.text

@@ -36,6 +36,7 @@ JSON_SPELLINGS = {
     "array with a record a line": "[\n" + ",\n".join(LINES.splitlines()) + "\n]",
     "array in a code fence": f"```json\n{json.dumps(RECORDS)}\n```\n",
     "array a line": "\n".join(json.dumps([record]) for record in RECORDS),
+    "arrays, the last indented": "[]\n" * 5 + json.dumps(RECORDS, indent=2),
     "wrapped array": json.dumps({"count": 2, "data": RECORDS}),
     "indented records": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
     "nested": "\n".join(json.dumps({"id": 1, "event": record}) for record in RECORDS),

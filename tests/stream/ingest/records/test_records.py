@@ -36,7 +36,7 @@ def test_every_record_has_exactly_one_outcome(rows_of):
     assert rows_of(decoded.events) == [EVENT, ("7", "x", RECORD_TIME, 4)]
     assert decoded.rows.tolist() == [1, 5]
     assert [position for position, _ in decoded.invalid] == [0, 4]
-    assert (decoded.tombstones, decoded.deletes) == (1, 1)
+    assert (decoded.skipped["tombstone"], decoded.skipped["delete"]) == (1, 1)
 
 
 def test_an_empty_batch_has_no_events():
@@ -89,7 +89,7 @@ def test_a_timestamp_option_that_matches_nothing_is_warned_of_once(caplog):
 def test_deletes_are_counted_in_every_form():
     deletes = change("d", ROW), with_schema(change("d")), change("t"), ROW | {"__deleted": "true"}
     decoded = decode(*deletes, with_schema(None), user="after.user_id")
-    assert (decoded.deletes, decoded.tombstones, decoded.invalid) == (4, 1, [])
+    assert (decoded.skipped["delete"], decoded.skipped["tombstone"], decoded.invalid) == (4, 1, [])
 
 
 INVALID = [

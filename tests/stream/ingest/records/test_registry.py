@@ -126,7 +126,7 @@ def test_an_avro_envelope_that_refers_to_another_subject_is_read(decode, rows_of
     # A union is its branch, doubled, and then the value. A string is its length, doubled.
     create, delete = b"\0\2" + avro() + b"\2c", b"\2" + avro() + b"\0\2d"
     decoded = decode(framed(3, create), framed(3, delete))
-    assert (rows_of(decoded.events), decoded.deletes) == ([EVENT], 1)
+    assert (rows_of(decoded.events), decoded.skipped["delete"]) == ([EVENT], 1)
 
 
 def test_a_schema_is_fetched_once_with_the_login_of_the_url(decode, registry):
