@@ -6,6 +6,7 @@ import numpy as np
 
 from holoscope.findings import Finding, Scored
 from holoscope.meetings.groups import groups_in
+from holoscope.numerics.keys import distinct
 from holoscope.scoring.merging import merged
 from holoscope.scoring.rings import scored_candidates
 from holoscope.search.candidates import candidates_in
@@ -15,13 +16,13 @@ from holoscope.shaving.subgraph import subgraph_of
 from holoscope.surges.graph import surge_graph
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
-from holoscope.window.traffic import traffic_of
+from holoscope.window.traffic import subdivided, traffic_of
 
 
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
     traffic = traffic_of(shards, overview)
-    by_meetings = groups_in(shards, overview, traffic, settings.min_score)
+    by_meetings = groups_in(shards, overview, subdivided(traffic, shards), settings.min_score)
     candidates = candidates_in(
         surge_graph(shards, traffic.without_floods(), overview), settings.base
     )
@@ -35,7 +36,7 @@ def _findings(
 ) -> list[Finding]:
     """Add the paper's figures to each ring: HS(A), and each target's score and rating deviation."""
     signals = Signals(float(settings.base), overview.timed, overview.rated)
-    users = np.unique(np.concatenate([ring.members for ring in rings]))
+    users = distinct(*(ring.members for ring in rings))
     rows, keys = subgraph_of(shards, overview, users, np.empty(0, np.uint64))
     findings = []
     for ring in rings:

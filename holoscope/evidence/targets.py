@@ -9,6 +9,7 @@ import numpy as np
 from holoscope.evidence.summary import Facts, summary_of
 from holoscope.findings import Attacks, Finding
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
+from holoscope.numerics.keys import distinct
 from holoscope.numerics.ragged import offsets_of
 from holoscope.rings import Account, Meetings, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.window.features import Span, shape_of
@@ -27,8 +28,8 @@ def rings_of(findings: list[Finding], shards: Shards, overview: Overview, span: 
     """Return the rings with their evidence, most suspicious users and objects first."""
     if not findings:
         return []
-    users = np.unique(np.concatenate([finding.users for finding in findings]))
-    objects = np.unique(np.concatenate([finding.objects for finding in findings]))
+    users = distinct(*(finding.users for finding in findings))
+    objects = distinct(*(finding.objects for finding in findings))
     histories = histories_of(shards, objects)
     user_names, object_names = (np.array(ids, object) for ids in names_of(shards, users, objects))
     rings = []

@@ -54,12 +54,11 @@ class Stage(NamedTuple):
     Attributes:
         passed: For each tick, the platform's visits before it. The last entry is N. Without times
             there is one tick.
-        longest_gap: LONGEST_GAP in ticks.
     """
 
     lineups: Lineups
     passed: Floats
-    longest_gap: float
+    ticks_per_second: float
 
 
 class _Room(NamedTuple):
@@ -133,7 +132,7 @@ def _chain(stage: Stage, own: Slots, low: int, meeting: np.void) -> int:
     logs = share = most = 0.0
     while high < len(own) and len(passed) > 2:
         before, after = ticks[own[high - 1]], ticks[own[high]]
-        if after - before > stage.longest_gap + 1:
+        if after - before > LONGEST_GAP * stage.ticks_per_second + 1:
             break
         if after == before and high >= tie_stop:
             tie_stop = high
@@ -178,7 +177,9 @@ def _share_around(stage: Stage, own: Slots, at: int, bystanders: int) -> float:
         reach = min(before, after)
         left, right = (left - 1, right) if before < after else (left, right + 1)
     if reach == closes - opens:  # They all lie in one tick, which may hold more.
-        nearest = max(nearest, visits_between(lineups, place, place) - len(own))
+        nearest = max(
+            nearest, visits_between(ticks, lineups.offsets, item, place, place) - len(own)
+        )
     return float(nearest / (2 * reach - (closes - opens)))
 
 
@@ -189,7 +190,10 @@ def _size_up(lineups: Lineups, meeting: np.void, members: int, inside: int, own:
     A meeting begins and ends with a member, so a typical gap's bystanders are added on each side.
     """
     item = lineups.objects[meeting["first"]]
-    between = visits_between(lineups, meeting["first"], meeting["last"]) - inside
+    between = (
+        visits_between(lineups.ticks, lineups.offsets, item, meeting["first"], meeting["last"])
+        - inside
+    )
     around = (between + 1) * (members + 1) / (members - 1)
     bystanders = min(around, lineups.offsets[item + 1] - lineups.offsets[item] - own)
     meeting["members"], meeting["visits"] = members, members + bystanders

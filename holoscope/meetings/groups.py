@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.findings import Scored
-from holoscope.meetings.encounters import LONGEST_GAP, Stage
+from holoscope.meetings.encounters import Stage
 from holoscope.meetings.lineups import lineups_of
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
@@ -18,6 +18,7 @@ from holoscope.meetings.score import scores_of, worth_of
 from holoscope.meetings.tallies import tallies_of
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.components import components_of
+from holoscope.numerics.keys import distinct
 from holoscope.numerics.medians import weighted_median
 from holoscope.surges.ratios import LEAST_SIZE
 from holoscope.window.histories import histories_of
@@ -46,7 +47,7 @@ def groups_in(
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
     lineups, users, objects = lineups_of(shards, overview, traffic)
     passed = traffic.passed * overview.visits
-    stage = Stage(lineups, passed, LONGEST_GAP * traffic.ticks_per_second)
+    stage = Stage(lineups, passed, traffic.ticks_per_second)
     links = links_of(stage, pairs_in(lineups, objects, overview.salt))
     found = [
         group
@@ -60,7 +61,7 @@ def groups_in(
             groups.append((group, _on_targets(stage, group, objects)))
     if not groups:
         return []
-    targets = np.unique(np.concatenate([meetings.objects for _, meetings in groups]))
+    targets = distinct(*(meetings.objects for _, meetings in groups))
     histories, scored = histories_of(shards, targets), []
     for group, meetings in groups:
         members, owners = users[group.members], targets.searchsorted(meetings.objects)

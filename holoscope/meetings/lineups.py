@@ -65,11 +65,10 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
 
 
 @kernel
-def visits_between(lineups: Lineups, one: int, other: int) -> int:
+def visits_between(ticks: Slots, offsets: Ints, item: int, one: int, other: int) -> int:
     """Count an object's visits from one place to a later one, with all that share their ticks."""
-    item, ticks = lineups.objects[one], lineups.ticks
-    first = _last_tied(ticks, one, lineups.offsets[item] - 1)
-    return _last_tied(ticks, other, lineups.offsets[item + 1]) - first + 1
+    first = _last_tied(ticks, one, offsets[item] - 1)
+    return _last_tied(ticks, other, offsets[item + 1]) - first + 1
 
 
 @kernel

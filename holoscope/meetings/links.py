@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.meetings.encounters import Stage
-from holoscope.meetings.lineups import Lineups, visits_between
+from holoscope.meetings.encounters import LONGEST_GAP, Stage
+from holoscope.meetings.lineups import visits_between
+from holoscope.meetings.tallies import SITTING
 from holoscope.numerics.arrays import Floats, Ints
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.threads import in_parallel, thread_count
 
-MARGIN = 4.0
-"""The log likelihood ratio that a link must keep after paying for the choice of a user."""
+BUSY = 128
+"""The share of an object with more visits than this is measured on so many of them."""
 
 
 class Links(NamedTuple):
@@ -27,26 +28,27 @@ class Links(NamedTuple):
 def links_of(stage: Stage, pairs: Ints) -> Links:
     """Keep the pairs that chance does not explain.
 
-    Two users with n and m of the log's N visits have c objects in common. On one of those, k visits
+    Two users with n and m of the log's N visits have c objects in common, within LONGEST_GAP. On one of those, k visits
     lie as close together as theirs. Then
 
         evidence = sum of log( (c / n) / (m k / N) )  over the objects where that is positive
         strength = sum of log(N / k) / (n + m)
 
     c / n is how often the second user was there, and m k / N how often chance would put it there.
-    The evidence must pay for the choice of one user among all.
+    The evidence must pay for the choice of one user among all. As in `tallies`, later hits in one
+    sitting on busy objects are judged by the object's share of the traffic then, not by k / N.
     """
-    lineups, visits = stage.lineups, stage.passed[-1]
+    lineups = stage.lineups
     figures = np.empty((len(pairs), 2))
     rows = len(lineups.users)
     parts = np.linspace(0, len(pairs), thread_count(rows) + 1).astype(np.int64).tolist()
 
     def compare(part: int) -> None:
-        own, room = slice(*parts[part : part + 2]), np.empty(lineups.activity.max(initial=0))
-        _compare(lineups, pairs[own], float(visits), room, figures[own])
+        own, room = slice(*parts[part : part + 2]), np.empty((2, lineups.activity.max(initial=0)))
+        _compare(stage, pairs[own], room, figures[own])
 
     in_parallel(compare, range(len(parts) - 1), rows)
-    beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1) + MARGIN
+    beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1)
     pairs, strengths = pairs[beyond_chance], figures[beyond_chance, 1]
     best = np.zeros(len(lineups.activity))
     np.maximum.at(best, pairs.ravel(), strengths.repeat(2))
@@ -57,29 +59,39 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
 
 
 @kernel
-def _compare(lineups: Lineups, pairs: Ints, visits: float, closeness: Floats, out: Floats) -> None:
-    offsets, places = lineups.by_user
+def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
+    lineups, passed = stage.lineups, stage.passed
+    objects, ticks, (offsets, places) = lineups.objects, lineups.ticks, lineups.by_user
+    closeness, chances, total = room[0], room[1], passed[len(passed) - 1]
+    longest = LONGEST_GAP * stage.ticks_per_second + 1
     for pair in range(len(pairs)):
         one, other = pairs[pair, 0], pairs[pair, 1]
-        left, right, common, last = offsets[one], offsets[other], 0, -1
+        left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0.0
+        sizes = lineups.activity[one], lineups.activity[other]
         while left < offsets[one + 1] and right < offsets[other + 1]:
             early, late = min(places[left], places[right]), max(places[left], places[right])
-            if lineups.objects[early] == lineups.objects[late]:
-                between = float(visits_between(lineups, early, late))
-                if lineups.objects[early] == last:
-                    closeness[common - 1] = min(closeness[common - 1], between)
-                else:
-                    closeness[common], last = between, lineups.objects[early]
+            item = objects[early]
+            if item == objects[late] and ticks[late] - ticks[early] <= longest:
+                between = visits_between(ticks, lineups.offsets, item, early, late) / total
+                if item != last:
+                    closeness[common], chances[common], last = between, between, item
+                    if common == 0:
+                        sitting = passed[ticks[early]]
+                    elif len(passed) > 2 and abs(passed[ticks[early]] - sitting) < SITTING:
+                        first, stop = lineups.offsets[item], lineups.offsets[item + 1]
+                        if stop - first > BUSY:
+                            low = min(max(early - BUSY // 2, first), stop - BUSY)
+                            share = BUSY / (passed[ticks[low + BUSY - 1] + 1] - passed[ticks[low]])
+                            chances[common] = max(between, share / 2)
                     common += 1
+                elif between < closeness[common - 1]:
+                    closeness[common - 1] = chances[common - 1] = between
             if places[left] == early:
                 left += 1
             else:
                 right += 1
-        sizes = lineups.activity[one], lineups.activity[other]
-        discount = math.log(common / sizes[0] / sizes[1])
         evidence = strength = 0.0
         for meeting in range(common):
-            surprise = math.log(visits / closeness[meeting])
-            evidence += max(0.0, surprise + discount)
-            strength += surprise
+            evidence += math.log(max(1.0, common / (sizes[0] * sizes[1] * chances[meeting])))
+            strength -= math.log(closeness[meeting])
         out[pair, 0], out[pair, 1] = evidence, strength / (sizes[0] + sizes[1])

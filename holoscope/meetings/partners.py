@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from holoscope.meetings.lineups import Lineups
@@ -17,6 +19,11 @@ REACH = 8
 PARTNERS = 4
 """An account proposes this many of its neighbours: those that it has beside it most often."""
 
+MOST_VISITS = 48
+"""Of a busier account, this many evenly spaced visits are looked at."""
+
+_ROWS = 1 << 11
+
 
 def pairs_in(lineups: Lineups, objects: Keys, salt: int) -> Ints:
     """Return distinct pairs of users, the lower number first, in order. Shape (pairs, 2)."""
@@ -26,14 +33,32 @@ def pairs_in(lineups: Lineups, objects: Keys, salt: int) -> Ints:
     return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], max(count, 1)))
 
 
+class _Room(NamedTuple):
+    """Room for one user at a time. It is small, so that it stays in the processor's cache.
+
+    Attributes:
+        looks: For each visit that is looked at: its object, and the range of places around it.
+        table: A hash table of the neighbours. A row holds the user that it belongs to, the
+            neighbour, the object on which that was last near, and how often it was.
+        again: The rows of the neighbours that were near twice.
+        shares: The best partners' times near, over the two users' visits.
+    """
+
+    looks: Ints
+    table: Slots
+    again: Ints
+    shares: Floats
+
+
 def _neighbours(lineups: Lineups) -> Ints:
     """Return each user beside each of its partners. Shape (2, pairs)."""
     count = len(lineups.activity)
     partners = np.full((count, PARTNERS), -1, np.int32)
 
     def search(first: int, stop: int) -> None:
-        scratch = np.zeros((count + 1, 2), np.int32), np.empty(count + 1, np.int32)
-        _find_partners(lineups, first, stop, *scratch, np.empty(PARTNERS), partners)
+        looks, table = np.empty((MOST_VISITS, 3), np.int64), np.full((_ROWS, 4), -1, np.int32)
+        room = _Room(looks, table, np.empty(_ROWS, np.int64), np.empty(PARTNERS))
+        _find_partners(lineups, first, stop, room, partners)
 
     over_objects(search, lineups.by_user.offsets)
     users, ranks = np.nonzero(partners >= 0)
@@ -73,45 +98,29 @@ def _mark_crowded(lineups: Lineups, crowded: Flags) -> None:
 
 
 @kernel
-def _find_partners(
-    lineups: Lineups,
-    first: int,
-    stop: int,
-    tally: Slots,
-    met: Slots,
-    shares: Floats,
-    partners: Slots,
-) -> None:
+def _find_partners(lineups: Lineups, first: int, stop: int, room: _Room, partners: Slots) -> None:
     """Fill `partners[first:stop]`, best first.
 
-    `tally[v + 1]` holds how often v stood beside the user at hand, and on which object it last did.
+    A partner stands near on two objects at least, and on one in 2 * REACH of either's.
     """
-    by_user, activity = lineups.by_user, lineups.activity
+    offsets, places = lineups.by_user
+    activity, table, shares = lineups.activity, room.table, room.shares
     for user in range(first, stop):
-        if by_user.offsets[user + 1] - by_user.offsets[user] < 2:
+        visits = offsets[user + 1] - offsets[user]
+        looks = min(visits, MOST_VISITS)
+        if looks < 2:
             continue
-        count = 0
-        for entry in range(by_user.offsets[user], by_user.offsets[user + 1]):
-            place = by_user.entries[entry]
-            item = lineups.objects[place]
-            low = max(lineups.offsets[item], place - REACH)
-            for near in range(low, min(lineups.offsets[item + 1], place + REACH + 1)):
-                other = lineups.users[near] + 1
-                if tally[other, 0] == 0:
-                    met[count] = other
-                    count += 1
-                elif tally[other, 1] == item:
-                    continue
-                tally[other, 0] += 1
-                tally[other, 1] = item
+        for look in range(looks):
+            place = places[offsets[user] + (look if looks == visits else look * visits // looks)]
+            item = room.looks[look, 0] = lineups.objects[place]
+            room.looks[look, 1] = max(lineups.offsets[item], place - REACH)
+            room.looks[look, 2] = min(lineups.offsets[item + 1], place + REACH + 1)
+        count = _count_neighbours(lineups.users, user, looks, room)
         for rank in range(PARTNERS):
             shares[rank] = 0.0
         for index in range(count):
-            other = met[index] - 1
-            times, tally[other + 1, 0] = tally[other + 1, 0], 0
-            if times < 2 or other < 0 or other == user:
-                continue
-            if 2 * REACH * times < max(activity[user], activity[other]):
+            other, times = table[room.again[index], 1], table[room.again[index], 3]
+            if other == user or 2 * REACH * times * visits < max(visits, activity[other]) * looks:
                 continue
             share, rank = times / (activity[user] + activity[other]), PARTNERS
             while rank > 0 and shares[rank - 1] < share:
@@ -120,3 +129,27 @@ def _find_partners(
                 rank -= 1
             if rank < PARTNERS:
                 shares[rank], partners[user, rank] = share, other
+
+
+@kernel
+def _count_neighbours(users: Slots, user: int, looks: int, room: _Room) -> int:
+    """Fill the table and `again`. Return how many rows that lists."""
+    table, count, mask = room.table, 0, np.uint64(_ROWS - 1)
+    for look in range(looks):
+        item = room.looks[look, 0]
+        # With unsigned positions, numba leaves out its test for negative ones.
+        for place in range(np.uint64(room.looks[look, 1]), np.uint64(room.looks[look, 2])):
+            other = users[place]
+            if other < 0:
+                continue
+            row = np.uint64(other) & mask
+            while table[row, 0] == user and table[row, 1] != other:
+                row = (row + np.uint64(1)) & mask
+            if table[row, 0] != user:
+                table[row, 0], table[row, 1], table[row, 2], table[row, 3] = user, other, item, 1
+            elif table[row, 2] != item:
+                table[row, 2] = item
+                table[row, 3] += 1
+                room.again[count] = row
+                count += table[row, 3] == 2
+    return count

@@ -10,13 +10,12 @@ UNMET_COST = 12.0
 """The cost of each visit that is neither a hit nor excused. Readers, shoppers and classmates meet
 too, but they also do much else."""
 
-STRAYS = 2.0
-EXCUSED_BY_HIT = 1 / 6
-EXCUSED_BY_TIGHTNESS = 1 / 4
-"""A group is excused STRAYS visits, and more for each hit and each unit of tightness. So accounts
+EXCUSED_BY_HIT = 1 / 8
+EXCUSED_BY_TIGHTNESS = 1 / 3
+"""Each hit, and each unit of tightness, excuses this part of an unmet visit. So accounts
 that come within minutes of each other, again and again, cannot hide behind camouflage."""
 
-CROWD_COST = 6.0
+CROWD_COST = 5.0
 """The cost of a member whose meetings are all amid bystanders: crowds follow the same links."""
 
 UNTIMED_CROWD_COST = 48.0
@@ -50,7 +49,7 @@ def scores_of(tallies: Records, offsets: Ints, users: int, *, timed: bool) -> Fl
 
     choices = total(np.log(users / (np.arange(len(tallies)) - firsts.repeat(sizes) + 1)))
     hits = total(tallies["hits"])
-    excused = STRAYS + EXCUSED_BY_HIT * hits + EXCUSED_BY_TIGHTNESS * total(tallies["tightness"])
+    excused = EXCUSED_BY_HIT * hits + EXCUSED_BY_TIGHTNESS * total(tallies["tightness"])
     crowded = sizes * total(tallies["crowding"]) / np.maximum(hits, 1)
     costs = UNMET_COST * np.maximum(total(tallies["unmet"]) - excused, 0)
     costs += CROWD_COST * crowded if timed else UNTIMED_CROWD_COST * crowded + UNTIMED_COST

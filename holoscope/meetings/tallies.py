@@ -19,12 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.meetings.encounters import UNMET, Stage, meetings_of
-from holoscope.numerics.arrays import Floats, Ints, Records, Slots
+from holoscope.numerics.arrays import Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged
 
 SITTING = 5_000.0
 """A user's visits belong to one sitting while fewer of the platform's than this lie between."""
+
+OCCASION = 3_600.0
+"""Seconds after a member's last hit from which the next one is a new occasion."""
 
 TIGHT = 0.01
 """A meeting is tight if its members come so close together with less than this chance."""
@@ -36,7 +39,7 @@ TALLY = np.dtype(
         ("hits", np.float64),
         ("unmet", np.float64),  # its visits that are neither hits nor spare
         ("crowding", np.float64),  # the bystanders' share of its meetings, summed over its hits
-        ("tightness", np.float64),  # log(TIGHT / chance), summed over later sittings' first hits
+        ("tightness", np.float64),  # log(TIGHT / chance), summed over its hits on new occasions
     ]
 )
 
@@ -76,16 +79,17 @@ def _weigh(
             tally["own"], tally["joint"] = all_missed, all_missed / 2
             tally["unmet"] = stage.lineups.activity[groups.entries[member]]
             own_ticks, own_meetings = ticks.entries[first:stop], joined[first:stop]
-            _add_hits(stage.passed, size, own_ticks, own_meetings, meetings.entries, tally)
+            _add_hits(stage, size, own_ticks, own_meetings, meetings.entries, tally)
 
 
 @kernel
 def _add_hits(
-    passed: Floats, size: int, ticks: Slots, joined: Ints, meetings: Records, tally: np.void
+    stage: Stage, size: int, ticks: Slots, joined: Ints, meetings: Records, tally: np.void
 ) -> None:
     """Go through one member's visits in time order."""
+    passed = stage.passed
     visits, total, timed = tally["unmet"], passed[len(passed) - 1], len(passed) > 2
-    low = high = 0
+    low = high = last_tick = 0
     previous = -np.inf
     for visit in range(len(ticks)):
         tally["unmet"] -= joined[visit] != UNMET
@@ -100,9 +104,9 @@ def _add_hits(
             while high < len(ticks) and passed[ticks[high]] <= closes + SITTING:
                 high += 1
             expected = max(expected, (high - low) * meeting["share"])
-        elif timed and tally["hits"]:
+        if tally["hits"] and ticks[visit] - last_tick > OCCASION * stage.ticks_per_second:
             tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
-        previous = closes
+        previous, last_tick = closes, ticks[visit]
         gain = math.log((members - 1) / size / -math.expm1(-expected))
         missed = math.log(1 - members / (size + 1))
         tally["own"] += gain - missed

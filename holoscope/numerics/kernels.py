@@ -21,11 +21,17 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rglob("*.py"
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call. It then runs without the GIL."""
+    """Compile a function on its first call. It then runs without the GIL.
+
+    A kernel cannot make an array: its caller passes in the room that it needs. In return it counts
+    no references, which would take longer than the work in kernels that call each other.
+    """
     # A kernel holds the code of those that it calls, but numba watches only its own file. Cache
     # files are named after the function, so this name ties them to all of the package.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compile_ = numba.njit(
+        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
+    )
     try:
         return cast(Function, compile_(function))
     except RuntimeError:  # numba found no folder that it may write to

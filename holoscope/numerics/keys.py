@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from holoscope.numerics.arrays import Bytes, Ints, Keys
+from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys
 from holoscope.numerics.kernels import kernel
 
 ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -41,6 +41,21 @@ def salted(keys: Keys, salt: int) -> Keys:
     mixed ^= mixed >> np.uint64(32)
     mixed *= ODD
     return mixed
+
+
+def distinct(*parts: NDArray[Number]) -> NDArray[Number]:
+    """Return the values of all the parts, sorted, and each once. `np.unique` is far slower."""
+    values = np.concatenate(parts)
+    values.sort()
+    return np.append(values[:1], values[1:][values[1:] != values[:-1]])
+
+
+def among(values: Keys, keys: Keys) -> Flags:
+    """Tell which `values` are among `keys`, which are sorted."""
+    if len(keys) == 0:
+        return np.zeros(len(values), np.bool_)
+    found: Flags = keys[keys.searchsorted(values).clip(max=len(keys) - 1)] == values
+    return found
 
 
 def repeated(values: NDArray[Number]) -> NDArray[Number]:

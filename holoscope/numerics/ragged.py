@@ -108,10 +108,15 @@ def offsets_of(lengths: Ints | Flags) -> Ints:
     return offsets
 
 
-@kernel
 def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
     """Return, in each of some sorted rows, the position of the first value to reach a needle."""
     positions = np.empty(len(rows), np.int64)
+    _search(offsets, values, rows, needles, positions)
+    return positions
+
+
+@kernel
+def _search(offsets: Ints, values: Floats, rows: Ints, needles: Floats, positions: Ints) -> None:
     for index in range(len(rows)):
         low, high = offsets[rows[index]], offsets[rows[index] + 1]
         while low < high:
@@ -121,7 +126,6 @@ def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> I
             else:
                 high = middle
         positions[index] = low
-    return positions
 
 
 @kernel

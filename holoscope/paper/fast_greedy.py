@@ -6,6 +6,7 @@ import numpy as np
 
 from holoscope.findings import Finding
 from holoscope.numerics.arrays import Keys
+from holoscope.numerics.keys import distinct
 from holoscope.numerics.threads import in_parallel
 from holoscope.paper.seeds import spectral_seeds
 from holoscope.settings import Settings
@@ -36,7 +37,7 @@ def _best_block(
     seeds = spectral_seeds(shards, overview, removed)
     if not seeds:
         return None
-    users = np.unique(np.concatenate(seeds))
+    users = distinct(*seeds)
     graph, objects = subgraph_of(shards, overview, users, removed)
 
     def shaved(seed: Keys) -> Block:

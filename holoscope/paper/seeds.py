@@ -9,6 +9,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Singles, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.keys import among, distinct
 from holoscope.numerics.svd import leading_vectors
 from holoscope.shaving.subgraph import drop_weights
 from holoscope.window.histogram import DAY
@@ -36,7 +37,8 @@ class _Matrix(NamedTuple):
 
 def spectral_seeds(shards: Shards, overview: Overview, removed: Keys) -> list[Keys]:
     """Return, for each singular vector, the sorted keys of its users above 1 / sqrt(|U|)."""
-    users = np.setdiff1d(np.concatenate(shards.ask(_users)), removed)
+    users = distinct(*shards.ask(_users))
+    users = users[~among(users, distinct(removed))]
     if len(users) == 0:
         return []
     try:

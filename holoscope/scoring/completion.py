@@ -12,7 +12,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import ODD
+from holoscope.numerics.keys import ODD, among, distinct
 from holoscope.numerics.ragged import Ragged, offsets_of, search_rows, spans
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
@@ -72,12 +72,12 @@ def completed(
 ) -> list[Case]:
     """Return a case for each candidate that holds up on the raw events, given its `visits`."""
     periods = [periods_of(candidate, visits, traffic, overview.events) for candidate in candidates]
-    objects = np.unique(np.concatenate([part.objects for part in periods]))
+    objects = distinct(*(part.objects for part in periods))
     histories = histories_of(shards, objects)
     rows = np.flatnonzero(histories.rows["visit"])
     everyone = _Visits(rows.searchsorted(histories.offsets), rows, histories.rows["time"][rows])
     crowds = [_crowds(traffic, histories, everyone, part, objects) for part in periods]
-    users = np.unique(np.concatenate([crowd.visitors for crowd in crowds]))
+    users = distinct(*(crowd.visitors for crowd in crowds))
     activity = activity_of(shards, users)
 
     cases = []
@@ -85,7 +85,7 @@ def completed(
         keys, entries = np.unique(visitors, return_inverse=True)
         by_surge = Ragged(offsets_of(surges.sizes), entries.astype(np.int32))
         by_user, active = by_surge.transposed(len(keys)), activity[np.searchsorted(users, keys)]
-        graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits)
+        graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits, traffic)
         ring = _refined(graph, candidate)
         if ring is not None and len(ring.members) >= FEWEST_VISITORS:
             hits = _hits(graph, keys[ring.members])
@@ -143,7 +143,7 @@ def _mark_launches(rows: Records, births: Ints, firsts: Ints, launches: Flags) -
 
 
 def _hits(graph: SurgeGraph, members: Keys) -> Ints:
-    ours = np.isin(graph.users, members)
+    ours = among(graph.users, members)
     return np.diff(offsets_of(ours[graph.by_surge.entries])[graph.by_surge.offsets])
 
 
@@ -151,9 +151,7 @@ def _refined(graph: SurgeGraph, candidate: Candidate) -> Membership | None:
     """Refine from the periods on the candidate's objects."""
     hits = _hits(graph, candidate.members).astype(np.float64)
     core = np.flatnonzero(np.isin(graph.surges.objects, candidate.objects))
-    refiner = Refiner(graph)
-    ring = refiner.refine(core, hits[core], free=np.ones(len(hits), np.bool_))
-    return ring if ring is not None and refiner.holds(ring) else None
+    return Refiner(graph).refine(core, hits[core], free=np.ones(len(hits), np.bool_))
 
 
 def _crowded(

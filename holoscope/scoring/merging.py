@@ -28,8 +28,8 @@ def merged(by_surges: list[Scored], by_meetings: list[Scored]) -> list[Scored]:
         else:
             holder = next((old for old, count in overlaps if 2 * count > len(new.members)), None)
             if holder is not None:
-                rings[holder] = rings[holder]._replace(kinds=_kinds(rings[holder], new))
-                continue
+                new = _joined(new._replace(attacks=new.attacks.at(np.arange(0))), rings.pop(holder))
+                overlaps = []
             for old, count in overlaps:
                 if 2 * count > len(rings[old].members):
                     new = _joined(rings.pop(old), new)

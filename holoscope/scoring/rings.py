@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from holoscope.findings import Attacks, Scored
+from holoscope.numerics.keys import distinct
 from holoscope.scoring.completion import Case, completed
 from holoscope.scoring.score import score_case
 from holoscope.search.candidates import Candidate
@@ -22,9 +23,9 @@ def scored_candidates(
     """Return each candidate that holds up on the raw events, whatever its score."""
     if not candidates:
         return []
-    visits = visits_of(shards, np.unique(np.concatenate([each.members for each in candidates])))
+    visits = visits_of(shards, distinct(*(each.members for each in candidates)))
     cases = completed(shards, overview, traffic, candidates, visits)
-    members = np.unique(np.concatenate([visits.users, *(case.members for case in cases)]))
+    members = distinct(visits.users, *(case.members for case in cases))
     if len(members) > len(visits.users):
         visits = visits_of(shards, members)
     scores = (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
+from holoscope.numerics.keys import among
 from holoscope.numerics.ragged import ranges
 from holoscope.scoring.chance import members_share_during
 from holoscope.scoring.completion import Case
@@ -42,14 +43,14 @@ def score_case(case: Case, member_times: Floats, traffic: Traffic, overview: Ove
         periods, member_times, events.times[arrivals], hit_times, traffic, overview.visits
     )
     returning = np.maximum(ring.confirmed - _regulars(events, periods, overview), 0)
-    weights = ratios.bystander_weights(periods.launches, ring.other_hits)
-    products = ratios.involvement(returning, periods.sizes, chance.clip(min=ring.chance), weights)
+    weight = ratios.bystander_weight(periods.launches, ring.other_hits)
+    products = ratios.involvement(returning, periods.sizes, chance.clip(min=ring.chance), weight)
 
     usual = np.maximum(periods.expected, np.maximum(*_flanks(events, periods, traffic)))
     bursts = ratios.burst(periods.sizes, usual, periods.ends - periods.starts)
     launches = periods.launches & ~_outlived(case, events, periods)
     products *= ratios.at_launch(bursts, launches, ring.dedication)
-    products *= ratios.focus(len(hit_times), _count_during(member_times, periods))
+    products *= ratios.focus(len(hit_times), int(np.count_nonzero(periods.hold(member_times))))
     if overview.rated:
         products *= _rating_ratios(events, len(usual), overview)
     return ratios.score_of(products)
@@ -70,7 +71,7 @@ def _events(case: Case, surges: Surges) -> _Events:
         histories.rows["rating"][rows].astype(np.float64),
         histories.rows["visit"][rows],
         np.unique(periods * len(users) + numbers, return_inverse=True)[1],
-        np.isin(users, case.members)[numbers],
+        among(users, case.members)[numbers],
         inside,
         attacked[rows],
     )
@@ -80,12 +81,6 @@ def _distinct_users(events: _Events, chosen: Flags, count: int) -> Ints:
     period_of = np.full(len(events.pairs), -1)
     period_of[events.pairs[chosen]] = events.periods[chosen]
     return np.bincount(period_of[period_of >= 0], minlength=count)
-
-
-def _count_during(times: Floats, periods: Surges) -> int:
-    """Count the times that lie in any of the periods."""
-    begun = np.sort(periods.starts).searchsorted(times, "right")
-    return int(np.count_nonzero(begun > np.sort(periods.ends).searchsorted(times)))
 
 
 def _flanks(events: _Events, periods: Surges, traffic: Traffic) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""Seeds, shaves and refines a surge graph until every promising group in it is drafted once."""
+"""Seeds, shaves and refines a surge graph until every promising group in it is a candidate."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.search.membership import Membership
+from holoscope.search.popularity import is_mere_popularity
 from holoscope.search.refinement import Refiner
-from holoscope.search.sample import affinity, sample_of
+from holoscope.search.sample import sample_of
 from holoscope.search.seeds import Seed, overlap_seeds, spectral_seeds
 from holoscope.shaving.contrast import Signals
 from holoscope.shaving.greedy import ROUND_SHARE, shave
@@ -19,9 +20,9 @@ from holoscope.surges.graph import SurgeGraph
 LEAST_CORE_SCORE = 1 / 8
 """A core's surges are those that score this part of its best one."""
 
-COSTLY_VISITS = 10_000
-LEAST_AFFINITY = 1.5
-"""A group of surges this large is followed only if more than popularity holds it together."""
+MOST_FAILURES = 20
+"""Seeds from overlaps come most promising first. After this many in a row that come to nothing,
+the rest are left: on a news site or in a shop there are thousands."""
 
 
 class Candidate(NamedTuple):
@@ -57,8 +58,11 @@ class _Search:
 
     def run(self) -> list[Membership]:
         # Dense rings go first, so that a singular vector cannot blend one into a large community.
+        failures = 0
         for seed in overlap_seeds(self.graph, self.sample, self.refiner.tried):
-            self._follow(seed)
+            failures = 0 if self._follow(seed) else failures + 1
+            if failures == MOST_FAILURES:
+                break
         for seed in spectral_seeds(self.graph, self.sample, self.free):
             self._follow(seed)
         return self.candidates
@@ -79,18 +83,13 @@ class _Search:
         chosen = chosen[np.argsort(surges[chosen])]
         return surges[chosen], np.minimum(hits / self.sample.rates[surges], sizes)[chosen]
 
-    def _is_mere_popularity(self, surges: Ints) -> bool:
-        costly = len(surges) > 1 and self.graph.surges.sizes[surges].sum() > COSTLY_VISITS
-        return costly and affinity(self.graph, self.sample, surges) < LEAST_AFFINITY
-
-    def _follow(self, seed: Seed) -> None:
-        """Shave and refine a seed, and candidate the result if it holds."""
-        if self._is_mere_popularity(seed.surges):
-            return
+    def _follow(self, seed: Seed) -> bool:
+        """Shave and refine a seed, and tell whether that gave a candidate."""
+        if is_mere_popularity(self.graph, seed.surges):
+            return False
         surges, hits = self._core(seed.users)
-        if self._is_mere_popularity(surges):
-            return
         ring = self.refiner.refine(surges, hits, self.free)
-        if ring is not None and self.refiner.holds(ring):
+        if ring is not None:
             self.candidates.append(ring)
             self.free[ring.surges] = False
+        return ring is not None

@@ -91,7 +91,7 @@ def fit_members(graph: SurgeGraph, surges: Ints, hits: Floats, marks: Ints) -> M
         graph.surges.expected[surges],
     )
     hits, confirmed, log_odds = hits.copy(), np.zeros(len(surges)), np.empty(len(users))
-    scratch = np.empty((3, max(len(users), len(surges))))
+    scratch = np.empty((4, max(len(users), len(surges)) + 1))
     figures = _fit(links, float(graph.visits), scratch, hits, log_odds, confirmed)
     return Membership(surges, users, log_odds, hits, confirmed, *figures)
 
@@ -113,17 +113,16 @@ def _fit(
 ) -> tuple[float, float, float, float]:
     """Fill `hits`, `log_odds` and `confirmed`. Return the last four fields of a `Membership`."""
     fixed, beliefs, factors = scratch[0], scratch[1], scratch[2]
+    by_count = scratch[3]  # log( Gamma(k + c) / (Gamma(k) k^c c!) )
+    by_count[0] = 0.0
+    for count in range(1, len(hits) + 1):
+        step = (EFFORT_SHAPE + count - 1) / (EFFORT_SHAPE * count)
+        by_count[count] = by_count[count - 1] + math.log(step)
     members, total = 2.0, 0.0
     for user in range(len(log_odds)):
         count = links.counts[user]
         members += count > 1
-        fixed[user] = (
-            math.lgamma(EFFORT_SHAPE + count)
-            - math.lgamma(EFFORT_SHAPE)
-            - count * math.log(EFFORT_SHAPE)
-            - math.lgamma(count + 1.0)
-            - (count - 1) * math.log(links.activity[user] / visits)
-        )
+        fixed[user] = by_count[count] - (count - 1) * math.log(links.activity[user] / visits)
     for surge in range(len(hits)):
         total += hits[surge]
     size, mean, crowd, elsewhere = members, 0.0, 0.0, 0.0

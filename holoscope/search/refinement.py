@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.medians import weighted_median
+from holoscope.numerics.ragged import Ragged
 from holoscope.search.membership import Membership, fit_members, probability
+from holoscope.search.popularity import is_mere_popularity
 from holoscope.surges.graph import SurgeGraph
 from holoscope.surges.ratios import (
     INNOCENT,
@@ -17,13 +20,14 @@ from holoscope.surges.ratios import (
     MOST_BURST,
     PROMISING,
     at_launch,
-    bystander_weights,
+    bystander_weight,
+    focus,
     involvement,
 )
 
 MOST_ROUNDS = 20
 PATIENT_ROUNDS = 4
-"""A group that is not promising after this many rounds is given up."""
+"""A group that is not promising is given up after this many rounds."""
 
 FEWEST_SURGES = 2
 """On one object, a ring and a crowd look the same."""
@@ -35,6 +39,14 @@ UNLIKELY = -3.0
 """Users with lower log odds than this add nothing worth the walk over their links."""
 
 
+class _Reach(NamedTuple):
+    """The surges that a ring's members are in, how many in each, and which are the ring's own."""
+
+    surges: Ints
+    members: Floats
+    own: Flags
+
+
 class Refiner:
     """Refines rings in one graph. A call costs as much as the ring's links, not the graph's."""
 
@@ -43,69 +55,78 @@ class Refiner:
         self.user_marks = np.full(len(graph.users), -1)
         self.surge_marks = np.full(len(graph.surges.sizes), -1)
         self.tried = np.zeros(len(graph.surges.sizes), np.bool_)
+        self._members = np.zeros(len(graph.surges.sizes))
+        self._middles = (graph.surges.starts + graph.surges.ends) / 2
         self._bursts = graph.surges.bursts
         self._objects = np.unique(graph.surges.objects, return_inverse=True)[1]
 
-    def fit(self, surges: Ints, hits: Floats) -> Membership:
-        return fit_members(self.graph, surges, hits, self.user_marks)
-
-    def holds(self, ring: Membership) -> bool:
-        """Tell whether a ring is promising, and its confirmed members outweigh the bystanders."""
-        surges = self.graph.surges
-        weights = bystander_weights(surges.launches[ring.surges], ring.other_hits)
-        bystanders = ((surges.sizes[ring.surges] - ring.confirmed) * weights).sum()
-        return bool(ring.confirmed.sum() > bystanders) and self._promising(ring)
-
-    def _promising(self, ring: Membership) -> bool:
-        sizes, launches = (
-            self.graph.surges.sizes[ring.surges],
-            self.graph.surges.launches[ring.surges],
-        )
-        weights = bystander_weights(launches, ring.other_hits)
-        bursts = at_launch(self._bursts[ring.surges], launches, ring.dedication)
-        products = involvement(ring.confirmed, sizes, ring.chance, weights) * bursts
-        return bool(np.log(products / PROMISING).sum() > 1)
-
     def refine(self, surges: Ints, hits: Floats, free: Flags) -> Membership | None:
-        """Return the ring that grows from `surges` through the `free` ones, or None if it melts."""
+        """Return the ring that grows from `surges` through the `free` ones, if it holds.
+
+        It holds if it is promising, and its confirmed members outweigh the bystanders.
+        """
         earlier = set()
         for round_ in range(1, MOST_ROUNDS + 1):
-            if len(surges) < FEWEST_SURGES:
+            if len(surges) < FEWEST_SURGES or is_mere_popularity(self.graph, surges):
                 return None
             earlier.add(surges.tobytes())
             self.tried[surges] = True
-            ring = self.fit(surges, hits)
-            if round_ >= PATIENT_ROUNDS and not self._promising(ring):
-                break
-            surges, hits = self._choose(ring, free)
+            ring = fit_members(self.graph, surges, hits, self.user_marks)
+            reach = self._reach(ring)
+            promising = self._promising(ring, self._focus(ring, reach))
+            if round_ >= PATIENT_ROUNDS and not promising:
+                return None
+            surges, hits = self._choose(ring, reach, free)
             if surges.tobytes() in earlier:
                 break
-        return ring
+        all_surges = self.graph.surges
+        weight = bystander_weight(all_surges.launches[ring.surges], ring.other_hits)
+        bystanders = ((all_surges.sizes[ring.surges] - ring.confirmed) * weight).sum()
+        return ring if promising and ring.confirmed.sum() > bystanders else None
 
-    def _reach(self, ring: Membership) -> tuple[Ints, Floats, Flags]:
-        """Return the surges that members are in, how many, and which are the ring's own."""
-        likely = ring.log_odds > UNLIKELY
-        offsets, entries, reached = self.graph.by_user.renumbered(
-            ring.users[likely], self.surge_marks
+    def _promising(self, ring: Membership, focused: float) -> bool:
+        surges = self.graph.surges
+        sizes, launches = surges.sizes[ring.surges], surges.launches[ring.surges]
+        weight = bystander_weight(launches, ring.other_hits)
+        bursts = at_launch(self._bursts[ring.surges], launches, ring.dedication)
+        products = involvement(ring.confirmed, sizes, ring.chance, weight) * bursts * focused
+        return bool(np.log(products / PROMISING).sum() > 1)
+
+    def _focus(self, ring: Membership, reach: _Reach) -> float:
+        """Estimate the focus. The graph has no visits outside surges, so it takes the more of two
+        guesses at the members' other visits meanwhile: those in surges, and an even spread of all.
+        """
+        graph, hits = self.graph, reach.members[reach.own].sum()
+        periods = graph.surges.at(ring.surges)
+        in_surges = reach.members[periods.hold(self._middles[reach.surges])].sum()
+        spread = (
+            ring.chance * graph.visits * graph.traffic.joint_share(periods.starts, periods.ends)
         )
-        members = _members_in(offsets, entries, ring.log_odds[likely], len(reached))
-        order = np.flatnonzero(members > 1.5)  # one member alone shows nothing
-        order = order[np.argsort(reached[order])]
-        reached, members = reached[order], members[order]
-        places = np.searchsorted(ring.surges, reached).clip(max=len(ring.surges) - 1)
-        own = ring.surges[places] == reached
-        members[own] = ring.confirmed[places[own]]
-        return reached, members, own
+        return focus(hits, max(in_surges, hits + spread))
 
-    def _choose(self, ring: Membership, free: Flags) -> tuple[Ints, Floats]:
+    def _reach(self, ring: Membership) -> _Reach:
+        likely = ring.log_odds > UNLIKELY
+        room = np.empty(len(self._members), np.int64)
+        users, log_odds = ring.users[likely], ring.log_odds[likely]
+        reached = room[: _count_members(self.graph.by_user, users, log_odds, self._members, room)]
+        surges = np.sort(reached[self._members[reached] > 1.5])  # one member alone shows nothing
+        members, self._members[reached] = self._members[surges], 0
+        places = np.searchsorted(ring.surges, surges).clip(max=len(ring.surges) - 1)
+        own = ring.surges[places] == surges
+        members[own] = ring.confirmed[places[own]]
+        return _Reach(surges, members, own)
+
+    def _choose(self, ring: Membership, reach: _Reach, free: Flags) -> tuple[Ints, Floats]:
         """Return the surges that resemble the ring's best ones, and a guess of its hits on them.
 
         Without that likeness, a ring snowballs into its camouflage and then into the power users.
         """
-        reached, members, own = self._reach(ring)
+        reached, members, own = reach
         sizes = self.graph.surges.sizes[reached]
-        ratios = likelihood_ratios(members, sizes, ring.chance) * free[reached]
-        own &= ratios > LEAST_RATIO
+        ratios = np.empty(len(reached))
+        _fill_ratios(members, sizes, ring.chance, ratios)
+        ratios *= free[reached]
+        own = own & (ratios > LEAST_RATIO)
         if not own.any():
             return reached[own], members[own]
         products = involvement(members, sizes, ring.chance) * self._bursts[reached]
@@ -123,15 +144,20 @@ class Refiner:
 
 
 @kernel
-def _members_in(offsets: Ints, surges: Ints, log_odds: Floats, count: int) -> Floats:
-    members = np.empty(count)
-    for surge in range(count):
-        members[surge] = 0.0
-    for user in range(len(log_odds)):
-        belief = probability(log_odds[user])
-        for link in range(offsets[user], offsets[user + 1]):
-            members[surges[link]] += belief
-    return members
+def _count_members(
+    by_user: Ragged, users: Ints, log_odds: Floats, members: Floats, reached: Ints
+) -> int:
+    """Add each user's probability to the `members` of its surges. List those, and count them."""
+    count = 0
+    for index in range(len(users)):
+        belief = probability(log_odds[index])
+        for link in range(by_user.offsets[users[index]], by_user.offsets[users[index] + 1]):
+            surge = by_user.entries[link]
+            if members[surge] == 0:
+                reached[count] = surge
+                count += 1
+            members[surge] += belief
+    return count
 
 
 @kernel
@@ -146,8 +172,6 @@ def likelihood_ratio(hits: float, size: float, chance: float) -> float:
 
 
 @kernel
-def likelihood_ratios(hits: Floats, sizes: Ints, chance: float) -> Floats:
-    ratios = np.empty(len(hits))
+def _fill_ratios(hits: Floats, sizes: Ints, chance: float, ratios: Floats) -> None:
     for surge in range(len(hits)):
         ratios[surge] = likelihood_ratio(hits[surge], float(sizes[surge]), chance)
-    return ratios

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.arrays import Floats
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.surges.graph import SurgeGraph
 
@@ -35,27 +34,3 @@ def sample_of(graph: SurgeGraph) -> Sample:
     kept = entries < np.repeat(bounds, np.diff(offsets))
     by_surge = Ragged(offsets_of(kept)[offsets], entries[kept])
     return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
-
-
-def affinity(graph: SurgeGraph, sample: Sample, surges: Ints) -> float:
-    """Return the share of their other visits that the visitors of `surges` spend on them.
-
-    The unit is everyone's share, so it is about one for launches that only share power users.
-    """
-    visitors = sample.by_surge.rows(surges)[1]
-    visitors = visitors[:: len(visitors) // (2 * MOST_VISITORS) + 1].copy()
-    chosen = np.zeros(len(sample.rates), np.bool_)
-    chosen[surges] = True
-    spent = _spent(graph.by_user, graph.activity, visitors, chosen) / max(len(visitors), 1)
-    return float(spent * graph.visits / graph.surges.sizes[surges].sum() / (1 - 1 / len(surges)))
-
-
-@kernel
-def _spent(by_user: Ragged, activity: Ints, visitors: Slots, chosen: Flags) -> float:
-    spent = 0.0
-    for user in visitors:
-        hits = 0
-        for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
-            hits += chosen[by_user.entries[link]]
-        spent += (hits - 1) / max(activity[user] - 1, 1)
-    return spent

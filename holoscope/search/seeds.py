@@ -20,7 +20,7 @@ from holoscope.numerics.svd import leading_vectors
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample
 from holoscope.surges.graph import SurgeGraph
-from holoscope.surges.ratios import LEAST_SIZE, PROMISING, involvement
+from holoscope.surges.ratios import LEAST_SIZE, PROMISING, at_launch, involvement
 
 SIZE_PRIOR = 200.0
 """Added to each surge's size when it is scaled, or any few small surges would make a top vector."""
@@ -95,7 +95,8 @@ def overlap_seeds(graph: SurgeGraph, sample: Sample, tried: Flags) -> Iterator[S
     traffic_shares = (graph.activity - 1) / graph.visits
     _find_partners(sample, traffic_shares, sizes, scratch, best)
     shared = np.minimum(best.shared / sample.rates, sizes)
-    promise = involvement(shared, sizes) * graph.surges.bursts * (shared > 0)
+    bursts = at_launch(graph.surges.bursts, graph.surges.launches, 1.0)
+    promise = involvement(shared, sizes) * bursts * (shared > 0)
     for surge in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > PROMISING)]:
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Keys
-from holoscope.numerics.keys import repeated, salted
+from holoscope.numerics.keys import among, repeated, salted
 from holoscope.numerics.minhash import signatures_of
 from holoscope.surges.ratios import INNOCENT
 from holoscope.window.shards import Shards
@@ -32,9 +32,7 @@ def sharing_in(window: Window, shared: Keys) -> Flags:
     """Return, for each object of a shard, whether it has one of the `shared` signatures."""
     own: _Signatures = window.memo.pop(__name__)
     sharing = np.zeros(len(window.objects), np.bool_)
-    if len(shared):
-        places = np.searchsorted(shared, own.values).clip(max=len(shared) - 1)
-        sharing[own.objects] = (shared[places] == own.values).any(axis=1)
+    sharing[own.objects] = among(own.values.ravel(), shared).reshape(own.values.shape).any(axis=1)
     return sharing
 
 

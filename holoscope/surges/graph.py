@@ -42,6 +42,11 @@ class Surges(NamedTuple):
     def bursts(self) -> Floats:
         return burst(self.sizes, self.expected, self.ends - self.starts)
 
+    def hold(self, times: Floats) -> Flags:
+        """Tell which times lie in any of the periods."""
+        begun = np.sort(self.starts).searchsorted(times, "right")
+        return begun > np.sort(self.ends).searchsorted(times)
+
     def at(self, rows: Ints) -> Surges:
         return Surges._make(column[rows] for column in self)
 
@@ -60,6 +65,7 @@ class SurgeGraph(NamedTuple):
     by_surge: Ragged
     by_user: Ragged
     visits: int
+    traffic: Traffic
 
 
 def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGraph:
@@ -82,7 +88,9 @@ def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGr
     by_surge = Ragged(offsets, numbers[visitors[links]])
     activity = activity_of(shards, users)
     by_user = by_surge.transposed(len(users))
-    return SurgeGraph(surges.at(order), users, activity, by_surge, by_user, overview.visits)
+    return SurgeGraph(
+        surges.at(order), users, activity, by_surge, by_user, overview.visits, traffic
+    )
 
 
 class _Found(NamedTuple):

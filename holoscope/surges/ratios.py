@@ -30,6 +30,9 @@ MOST_RATING = 4.0
 LEAST_SIZE = 1 / 4
 """A target has at least this part of the typical target's hits. Camouflage has fewer."""
 
+MOSTLY = 3 / 4
+"""With more than this share of launches, a group's targets are a line of new objects."""
+
 COUNTED_PERIODS = 20
 """A ring scores as much as this many of its average periods at most."""
 
@@ -38,27 +41,28 @@ def involvement(
     returning: Floats | Ints,
     sizes: Ints,
     chance: Floats | float = 0.0,
-    bystander_weights: Floats | float = 1.0,
+    weight: float = 1.0,
 ) -> Floats:
     """Return the visitors who also hit other targets, for each one who did not.
 
-        (returning - sizes * chance) * (1 - chance) / ((sizes - returning) * bystander_weights + 1)
+        (returning - sizes * chance) * (1 - chance) / ((sizes - returning) * weight + 1)
 
     `chance` is the members' share of the traffic elsewhere. That share of the visitors would have
     been members anyway, and the closer it is to one, the more the group is simply everyone.
+    `weight` is that of `bystander_weight`.
     """
     beyond_chance = np.maximum(returning - sizes * chance, 0.1) * (1 - chance)
-    ratios: Floats = beyond_chance / ((sizes - returning) * bystander_weights + 1)
+    ratios: Floats = beyond_chance / ((sizes - returning) * weight + 1)
     return ratios
 
 
-def bystander_weights(launches: Flags, other_hits: float) -> Floats:
+def bystander_weight(launches: Flags, other_hits: float) -> float:
     """Return how much a bystander counts against a ring whose members make `other_hits` each.
 
-    Accounts that are used once cannot dilute a core that comes eight times: on an established
-    object, each counts an eighth. A launch draws real bystanders, and they count in full.
+    Accounts that are used once cannot dilute a core that comes eight times: each counts an eighth.
+    But launches draw real bystanders, who count in full if most of the targets are launches.
     """
-    return np.where(launches, 1.0, 1 / max(other_hits, 1.0))
+    return 1.0 if launches.mean() > MOSTLY else 1 / max(other_hits, 1.0)
 
 
 def burst(sizes: Ints, usual: Floats, seconds: Floats) -> Floats:
@@ -86,7 +90,7 @@ def focus(hits: float, visits_meanwhile: float) -> float:
     A ring with as much camouflage as hits has 1. Shoppers who buy a new line among thirty other
     things have 0.06.
     """
-    return 2 * hits / max(visits_meanwhile, hits, 1)
+    return 2 * (hits + 1) / (max(visits_meanwhile, hits) + 1)
 
 
 def rating(rated: Floats, dissent: Floats, usual_dissent: Floats) -> Floats:

@@ -68,13 +68,16 @@ class Shape(NamedTuple):
 
 class _Scratch(NamedTuple):
     series: Ints
+    weights: Ints
     stack: Ints
     bursts: Ints
 
     @classmethod
     def new(cls) -> _Scratch:
         length = MAX_BINS + 4  # the longest histogram, and a zero on either side of it
-        return cls(*(np.empty(shape, np.int64) for shape in (length, (length, 3), (length, 2))))
+        return cls(
+            *(np.empty(shape, np.int64) for shape in (length, length, (length, 3), (length, 2)))
+        )
 
 
 def refreshed(
@@ -161,7 +164,7 @@ def _refresh(
     stop: int,
 ) -> int:
     series, pairs, offsets = scratch.series, scratch.bursts, histograms.counts.offsets
-    weights = np.empty(len(series), np.int64)
+    weights = scratch.weights
     recomputed = 0
     for item in range(first, stop):
         origin, size = histograms.origins[item], histograms.sizes[item]

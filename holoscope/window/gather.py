@@ -28,7 +28,8 @@ def pieces_of(
     """
 
     def piece(first: int, stop: int) -> Piece:
-        visits = _count_visits(window.edges, positions, returns, first, stop)
+        visits = np.empty(stop - first, np.int64)
+        _count_visits(window.edges, positions, returns, first, visits)
         touched = np.flatnonzero(visits)
         return collect(touched + first, visits[touched])
 
@@ -53,14 +54,12 @@ def in_key_order(
 
 
 @kernel
-def _count_visits(edges: Edges, positions: Slots, returns: bool, first: int, stop: int) -> Ints:
-    """Count, for each object of the range, the visits of the users that have a position."""
-    counts = np.empty(stop - first, np.int64)
-    for item in range(first, stop):
+def _count_visits(edges: Edges, positions: Slots, returns: bool, first: int, counts: Ints) -> None:
+    """Count, for each object from `first` on, the visits of the users that have a position."""
+    for item in range(first, first + len(counts)):
         count = 0
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
             edge = edges.rows[row]
             if positions[edge["user"]] >= 0:
                 count += edge["visit"] if returns else not edge["repeat"]
         counts[item - first] = count
-    return counts

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints
+from holoscope.numerics.arrays import Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of
-from holoscope.numerics.threads import over_objects
-from holoscope.window.edges import Edges
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
@@ -18,10 +17,15 @@ from holoscope.window.snapshot import Window
 MOST_TICKS = 1 << 17
 """Twenty seconds a tick in a window of a month, and it fits in a processor's cache."""
 
+LONGEST_TICK = 60.0
+MOST_SUBDIVISIONS = 16
+"""Meetings need finer ticks in a log of years. They are cut down to LONGEST_TICK seconds, but into
+no more than this many parts."""
+
 STRAYS = 0.001
 LEAST_USED = 1 / 4
-"""If all but this share of the visits lie in less than this part of the clock, it is set again to
-span those alone. A few wrong dates would otherwise make every tick coarse."""
+"""If all but this share of the visits lie in less than this part of the ticks, these are set again
+to span those alone. A few wrong dates would otherwise make every tick coarse."""
 
 FLOOD = 10.0
 """A tick with this many times the traffic of an average busy one may be an attack's own doing."""
@@ -43,38 +47,53 @@ class Traffic(NamedTuple):
         """Return the share of all visits that lies in each period, both ends included."""
         return self.passed[self.ticks(ends) + 1] - self.passed[self.ticks(starts)]
 
+    def joint_share(self, starts: Floats, ends: Floats) -> float:
+        """Return the share of all visits that lies in any of the periods."""
+        opens, closes = self.passed[self.ticks(starts)], self.passed[self.ticks(ends) + 1]
+        opens, closes = np.sort(opens), np.sort(closes)
+        return float(closes[-1] - opens[0] - (opens[1:] - closes[:-1]).clip(min=0).sum())
+
     def without_floods(self) -> Traffic:
-        """Return a clock that a ring cannot speed up, hiding its surges, by flooding the log."""
+        """Return the traffic with each tick capped, so that a ring cannot hide by flooding the log."""
         shares = np.diff(self.passed)
         passed = np.append(0, np.cumsum(shares.clip(max=FLOOD / np.count_nonzero(shares))))
         return self._replace(passed=passed / passed[-1])
 
 
 def traffic_of(shards: Shards, overview: Overview) -> Traffic:
-    """Return the snapshot's clock. Without times, everything happens in its one tick."""
+    """Return the window's traffic. Without times, everything happens in its one tick."""
     if not overview.timed:
         return Traffic(overview.first_time, 0.0, np.array([0.0, 1.0]))
     ticks = min(MOST_TICKS, overview.visits)
     start, end = overview.first_time, overview.last_time
     for _ in range(3):
         rate = (ticks - 0.5) / (end - start)
-        counts = np.sum(shards.ask(_traffic, start, rate, ticks), axis=0)
-        clock = Traffic(start, rate, offsets_of(counts) / overview.visits)
-        first, stop = np.searchsorted(clock.passed, [STRAYS, 1 - STRAYS]).tolist()
+        traffic = _counted(shards, start, rate, ticks)
+        first, stop = np.searchsorted(traffic.passed, [STRAYS, 1 - STRAYS]).tolist()
         start, end = start + (first - 1) / rate, start + stop / rate
         if stop - first >= LEAST_USED * ticks or end - start < 1:
             break
-    return clock
+    return traffic
 
 
-def _traffic(window: Window, origin: float, rate: float, ticks: int) -> Ints:
-    def count(first: int, stop: int) -> Ints:
-        counts = np.zeros(ticks, np.int64)
-        _count(window.edges, first, stop, origin, rate, counts)
-        return counts
+def subdivided(traffic: Traffic, shards: Shards) -> Traffic:
+    """Return the same traffic in ticks that are fine enough for meetings."""
+    if traffic.ticks_per_second == 0 or traffic.ticks_per_second * LONGEST_TICK >= 1:
+        return traffic
+    parts = min(math.ceil(1 / traffic.ticks_per_second / LONGEST_TICK), MOST_SUBDIVISIONS)
+    ticks = (len(traffic.passed) - 1) * parts
+    return _counted(shards, traffic.origin, traffic.ticks_per_second * parts, ticks)
 
-    total: Ints = np.sum(over_objects(count, window.edges.offsets), axis=0)
-    return total
+
+def _counted(shards: Shards, origin: float, rate: float, ticks: int) -> Traffic:
+    passed = offsets_of(np.sum(shards.ask(_traffic, origin, rate, ticks), axis=0))
+    return Traffic(origin, rate, passed / passed[-1])
+
+
+def _traffic(window: Window, origin: float, rate: float, ticks: int) -> Slots:
+    counts = np.zeros(ticks, np.int32)
+    _count(window.edges.rows, origin, rate, counts)
+    return counts
 
 
 @kernel
@@ -83,7 +102,6 @@ def tick_of(time: float, origin: float, rate: float, ticks: int) -> int:
 
 
 @kernel
-def _count(edges: Edges, first: int, stop: int, origin: float, rate: float, counts: Ints) -> None:
-    for row in range(edges.offsets[first], edges.offsets[stop]):
-        edge = edges.rows[row]
-        counts[tick_of(edge["time"], origin, rate, len(counts))] += edge["visit"]
+def _count(rows: Records, origin: float, rate: float, counts: Slots) -> None:
+    for row in range(len(rows)):
+        counts[tick_of(rows[row]["time"], origin, rate, len(counts))] += rows[row]["visit"]
