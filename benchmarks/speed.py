@@ -1,7 +1,7 @@
 """Speed of the detector and of `holoscope detect`, each against a baseline in the same run.
 
     python -m benchmarks.speed reviews.csv --plot docs/speed.png
-    python -m benchmarks.speed --weibo
+    python -m benchmarks.speed --only weibo
 
 Each file gets the paper's ring of 2,000 accounts. It needs Linux and GNU time.
 """
@@ -10,15 +10,17 @@ import argparse
 import json
 import sys
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 import pyarrow.csv
 import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
-from benchmarks.planting import Plan, best_match, plant
+from benchmarks.planting import DAY, Plan, best_match, plant
 from holoscope import Detector, detect, warm_up
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
@@ -32,14 +34,20 @@ users, objects = pandas.factorize(frame.user)[0], pandas.factorize(frame.object)
 columns = pandas.factorize(objects * 1_000_000 + frame.timestamp.to_numpy() // 86_400)[0]
 scipy.sparse.linalg.svds(scipy.sparse.csr_array((numpy.ones(len(frame)), (users, columns))), k=10)
 """
-SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000, 30_000_000]
+SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
+SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
 REPEATS = 3
 
 
-def against_read_and_svd(file, folder):
-    events, _ = plant(read_events([file], InputOptions(), need_times=True), [Plan(2_000)])
-    path = folder / "planted.csv"
+def write_csv(events, path):
     pyarrow.csv.write_csv(table_of(events), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+
+
+def against_read_and_svd(file, folder):
+    events = read_events([file], InputOptions(), need_times=True)
+    events, _ = plant(events, [Plan(2_000, days=min(20, np.ptp(events.times) / DAY / 3))])
+    path = folder / "planted.csv"
+    write_csv(events, path)
     commands = [detect_command(path), [sys.executable, "-c", READ_AND_SVD, path]]
     runs = [[measured(command).seconds for command in commands] for _ in range(REPEATS)]
     ours, theirs = map(median, zip(*runs, strict=True))
@@ -47,55 +55,66 @@ def against_read_and_svd(file, folder):
     report(f"detect / read and SVD, {file.name}", f"{ours / theirs:.2f}x", detail)
 
 
-def rerun(events):
-    """Change a hundredth. Return the seconds of the update and search, the rings and bounds."""
-    changed, times = len(events) // 101, events.times
-    detector = Detector()
-    detector.update(events.take(slice(len(events) - changed)))
-    bounds = {"start": times[changed], "end": times[-1] + 1}
-    update, _ = timed(lambda: detector.update(events.take(slice(-changed, None)), **bounds))
-    search, rings = timed(detector.rings)
-    return update, search, rings, bounds
+def cpu_seconds(work):
+    started = time.process_time()
+    result = work()
+    return time.process_time() - started, result
 
 
-def rerun_against_cold(folder):
-    events = generate(5_050_000).events
-    update, search, rings, bounds = min((rerun(events) for _ in range(REPEATS)), key=lambda r: r[1])
-    window = events.take(slice(int(events.times.searchsorted(bounds["start"])), None))
+def rerun_against_first(name, events, change=60):
+    """Move a window on by `change` seconds, and compare with filling and searching it."""
+    times, ratios = events.times, []
+    end = times[-1] + 1 - REPEATS * change
+    detector, held = Detector(), int(times.searchsorted(end))
 
-    def cold():
-        detector = Detector()
-        load, _ = timed(lambda: detector.update(window, **bounds))
-        seconds, cold_rings = timed(detector.rings)
-        assert cold_rings == rings != []
-        return load + seconds, load
+    def step(rows, shift):
+        bounds = {"start": times[0] + shift, "end": end + shift}
+        update, _ = cpu_seconds(lambda: detector.update(events.take(rows), **bounds))
+        search, rings = cpu_seconds(detector.rings)
+        return update, search, rings, bounds
 
-    (in_memory, load), warm = min(cold() for _ in range(REPEATS)), update + search
-    detail = f"update {update:.2f} s, search {search:.2f} s; cold {in_memory:.2f} s"
-    report("rerun / cold run on events in memory, 5M", f"{warm / in_memory:.2f}x", detail)
-    report("  its update alone / loading the window", f"{update / load:.2f}x")
-    pq.write_table(table_of(window), folder / "window.parquet")
-    process = min(measured(detect_command(folder / "window.parquet")).seconds for _ in range(2))
-    report("rerun / cold `detect` from Parquet, 5M", f"{warm / process:.2f}x", f"{process:.2f} s")
+    first = sum(step(slice(held), 0)[:2])
+    for shift in range(change, (REPEATS + 1) * change, change):
+        rows = slice(held, held := int(times.searchsorted(end + shift)))
+        update, search, rings, bounds = step(rows, shift)
+        ratios.append(((update + search) / first, update, search))
+    detector.clear()
+    cold = Detector()
+    cold.update(events, **bounds)
+    assert cold.rings() == rings != []
+    ratio, update, search = sorted(ratios)[len(ratios) // 2]
+    detail = f"CPU: update {update:.2f} s, search {search:.2f} s; first {first:.2f} s"
+    report(f"rerun after a minute / first run, {name}", f"{ratio:.2f}x", detail)
+    return rings
 
 
 def scaling(plot):
-    seconds = {}
-    for size in SIZES:
-        events = generate(size).events
-        seconds[size] = min(timed(lambda e=events: detect(e))[0] for _ in range(REPEATS))
-    detail = ", ".join(f"{size / 1e6:g}M {time:.2f} s" for size, time in seconds.items())
-    report("10M events / 1M", f"{seconds[10_000_000] / seconds[1_000_000]:.1f}x", detail)
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for name, shape in SHAPES.items():
+        seconds = {}
+        for size in SIZES:
+            events = generate(size, **shape).events
+            seconds[size] = min(timed(lambda e=events: detect(e))[0] for _ in range(2))
+        detail = ", ".join(f"{size / 1e6:g}M {time:.2f} s" for size, time in seconds.items())
+        report(f"10M events / 1M, {name}", f"{seconds[10**7] / seconds[10**6]:.1f}x", detail)
+        axes.loglog(SIZES, list(seconds.values()), marker="o", label=f"Like {name}")
     if plot:
-        figure = Figure(figsize=(6, 3.6), layout="constrained")
-        axes = figure.subplots()
-        axes.loglog(SIZES, list(seconds.values()), marker="o", label="Measured")
-        linear = [seconds[1_000_000] * size / 1e6 for size in SIZES]
-        axes.loglog(SIZES, linear, ":", color="grey", label="In proportion, from a million")
         axes.set(xlabel="Events", ylabel="Seconds for a cold detection")
         axes.grid(alpha=0.3)
         axes.legend(frameon=False)
         figure.savefig(plot, dpi=110)
+
+
+def memory(folder):
+    sizes, path = (2_000_000, 6_000_000), folder / "events.csv"
+    for name, shape in SHAPES.items():
+        peaks = []
+        for size in sizes:
+            write_csv(generate(size, **shape).events, path)
+            peaks.append(measured(detect_command(path)).peak_bytes)
+        each = (peaks[1] - peaks[0]) / (sizes[1] - sizes[0])
+        report(f"peak bytes for each further event, {name}", f"{each:.0f}")
 
 
 def start_up(folder):
@@ -115,28 +134,34 @@ def weibo(folder):
     report("`detect` on 50M events from Parquet", f"{run.seconds:.1f} s", detail)
     users = {user["id"] for user in json.loads(run.output.splitlines()[0])["users"]}
     report("  planted accounts named", f"{len(users & truth.users):,}", f"of {len(truth.users):,}")
-    update, search, rings, _ = rerun(traffic.events)
-    detail = "account F1 {:.3f}, object F1 {:.3f}".format(*best_match(rings, truth))
-    report("rerun after 1% changed", f"{update + search:.1f} s", detail)
+    rings = rerun_against_first("50M", traffic.events)
+    report("  account F1, object F1", "{:.3f}, {:.3f}".format(*best_match(rings, truth)))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--weibo", action="store_true", help="only the paper's largest size")
+    parser.add_argument("--only", choices=["files", "rerun", "scaling", "memory", "start", "weibo"])
     options = parser.parse_args()
     warm_up()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if options.weibo:
+        parts = {
+            "files": lambda: [against_read_and_svd(file, folder) for file in options.files],
+            "rerun": lambda: [
+                rerun_against_first(name, generate(5_000_000, **shape).events)
+                for name, shape in SHAPES.items()
+            ],
+            "scaling": lambda: scaling(options.plot),
+            "memory": lambda: memory(folder),
+            "start": lambda: start_up(folder),
+        }
+        if options.only == "weibo":
             weibo(folder)
-            return
-        for file in options.files:
-            against_read_and_svd(file, folder)
-        rerun_against_cold(folder)
-        scaling(options.plot)
-        start_up(folder)
+        for part, run in parts.items():
+            if options.only in (None, part):
+                run()
 
 
 if __name__ == "__main__":

@@ -23,9 +23,7 @@ def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Fi
     """Return every ring that reaches the threshold, strongest first."""
     traffic = traffic_of(shards, overview)
     by_meetings = groups_in(shards, overview, subdivided(traffic, shards), settings.min_score)
-    candidates = candidates_in(
-        surge_graph(shards, traffic.without_floods(), overview), settings.base
-    )
+    candidates = candidates_in(surge_graph(shards, traffic, overview), settings.base)
     by_surges = scored_candidates(shards, overview, traffic, candidates)
     rings = merged([ring for ring in by_surges if ring.score >= settings.min_score], by_meetings)
     return _findings(shards, overview, settings, rings) if rings else []

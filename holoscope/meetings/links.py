@@ -14,6 +14,9 @@ from holoscope.numerics.arrays import Floats, Ints
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.threads import in_parallel, thread_count
 
+MARGIN = 3.0
+"""The log likelihood ratio that a link must keep after paying for the choice of a user."""
+
 BUSY = 128
 """The share of an object with more visits than this is measured on so many of them."""
 
@@ -28,8 +31,8 @@ class Links(NamedTuple):
 def links_of(stage: Stage, pairs: Ints) -> Links:
     """Keep the pairs that chance does not explain.
 
-    Two users with n and m of the log's N visits have c objects in common, within LONGEST_GAP. On one of those, k visits
-    lie as close together as theirs. Then
+    Two users with n and m of the log's N visits have c objects in common, within LONGEST_GAP.
+    On one of those, k visits lie as close together as theirs. Then
 
         evidence = sum of log( (c / n) / (m k / N) )  over the objects where that is positive
         strength = sum of log(N / k) / (n + m)
@@ -48,7 +51,7 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
         _compare(stage, pairs[own], room, figures[own])
 
     in_parallel(compare, range(len(parts) - 1), rows)
-    beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1)
+    beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1) + MARGIN
     pairs, strengths = pairs[beyond_chance], figures[beyond_chance, 1]
     best = np.zeros(len(lineups.activity))
     np.maximum.at(best, pairs.ravel(), strengths.repeat(2))

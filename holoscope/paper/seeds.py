@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints, Keys, Singles, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.keys import among, distinct
 from holoscope.numerics.svd import leading_vectors
-from holoscope.shaving.subgraph import drop_weights
 from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
@@ -26,13 +23,8 @@ CAPPED_FROM = 1_000_000
 CAP_EXPONENT = 1 / 1.6
 """From this many users on, a seed is cut to |U| ** (1 / 1.6), which keeps shaving subquadratic."""
 
-
-class _Matrix(NamedTuple):
-    """One shard's columns. Column c has the entries `offsets[c]:offsets[c + 1]`."""
-
-    offsets: Ints
-    users: Slots
-    values: Singles
+WEIGHT_STEPS = 64
+"""The matrix holds whole numbers, rounded up. The heaviest prior weight is this many."""
 
 
 def spectral_seeds(shards: Shards, overview: Overview, removed: Keys) -> list[Keys]:
@@ -42,7 +34,8 @@ def spectral_seeds(shards: Shards, overview: Overview, removed: Keys) -> list[Ke
     if len(users) == 0:
         return []
     try:
-        bound = sum(shards.ask(_build, overview, users))
+        heaviest = max(shards.ask(_heaviest))
+        bound = sum(shards.ask(_build, overview, users, heaviest))
         # The shards' parts are added as integers, whose sum does not depend on the split.
         scale = 2.0 ** (61 - math.ceil(math.log2(bound + 1)))
         vectors = leading_vectors(
@@ -66,8 +59,17 @@ def _users(window: Window) -> Keys:
     return window.users.keys[window.activity > 0]
 
 
-def _build(window: Window, overview: Overview, users: Keys) -> int:
-    """Keep this shard's matrix in its memo. Return a bound on the entries of its products."""
+def _heaviest(window: Window) -> float:
+    return float(window.edges.rows["weight"].max(initial=np.finfo(np.float32).smallest_subnormal))
+
+
+def _build(window: Window, overview: Overview, users: Keys, heaviest: float) -> int:
+    """Keep this shard's matrix in its memo. Return a bound on the entries of its products.
+
+    The matrix is transposed: it has a row for each (object, time bin, rating class).
+    """
+    from scipy.sparse import csr_array  # slow to import, and only this method needs it
+
     rows = window.edges.rows
     objects = np.repeat(np.arange(len(window.objects)), np.diff(window.edges.offsets))
     positions = window.positions(users)[rows["user"]]
@@ -79,37 +81,23 @@ def _build(window: Window, overview: Overview, users: Keys) -> int:
     columns -= rows["rating"] < overview.low_below
     order = np.argsort(columns, kind="stable")
     order = order[positions[order] != OUTSIDE]
-    weights = (
-        drop_weights(window.features.drops["weight"], overview)[objects[order]]
-        * rows["weight"][order]
-    )
+    # As in the authors' code, a column weighs 1 + log(1 + its object's drop).
+    drops = 1 + np.log1p(window.features.drops["weight"] * overview.timed)
+    weights = drops[objects[order]] * rows["weight"][order]
     offsets = np.flatnonzero(np.diff(columns[order], prepend=-1, append=-1))
-    window.memo[__name__] = _Matrix(offsets, positions[order], weights.astype(np.float32))
-    if len(order) == 0:
-        return 0
-    return sum(map(int, np.ceil(np.add.reduceat(weights, offsets[:-1]) ** 2).tolist()))
+    steps = np.ceil(weights / heaviest * WEIGHT_STEPS).astype(np.int64)
+    matrix = csr_array((steps, positions[order], offsets), shape=(len(offsets) - 1, len(users)))
+    window.memo[__name__] = matrix
+    return sum(total * total for total in matrix.sum(axis=1).tolist())
 
 
 def _product(window: Window, vectors: Floats, scale: float) -> Ints:
-    image = np.zeros(vectors.shape, np.int64)
-    _multiply(window.memo[__name__], np.array(vectors), scale, np.empty(vectors.shape[1]), image)
+    matrix = window.memo[__name__]
+    sums = matrix @ vectors
+    sums *= scale
+    image: Ints = matrix.T @ sums.astype(np.int64)
     return image
 
 
 def _forget(window: Window) -> None:
     window.memo.pop(__name__, None)
-
-
-@kernel
-def _multiply(matrix: _Matrix, vectors: Floats, scale: float, sums: Floats, image: Ints) -> None:
-    for column in range(len(matrix.offsets) - 1):
-        for vector in range(len(sums)):
-            sums[vector] = 0
-        for entry in range(matrix.offsets[column], matrix.offsets[column + 1]):
-            user, value = matrix.users[entry], matrix.values[entry]
-            for vector in range(len(sums)):
-                sums[vector] += value * vectors[user, vector]
-        for entry in range(matrix.offsets[column], matrix.offsets[column + 1]):
-            user, value = matrix.users[entry], matrix.values[entry] * scale
-            for vector in range(len(sums)):
-                image[user, vector] += int(value * sums[vector])

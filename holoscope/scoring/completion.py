@@ -130,16 +130,19 @@ def _crowds(
     sizes = np.diff(offsets_of(counted)[offsets])
     expected = np.minimum(widths * quiet_visits / quiet_time, sizes)
     launches = np.empty(len(owners), np.bool_)
-    _mark_launches(histories.rows, histories.offsets[owners], visits.rows[firsts], launches)
+    _mark_launches(histories.rows, histories.offsets[owners], visits.rows[firsts], counts, launches)
     kept = np.flatnonzero(sizes)
     surges = Surges(periods.objects, starts, ends, sizes, expected, launches).at(kept)
     return _Crowds(surges, visitors[counted], periods.member_visits[kept])
 
 
 @kernel
-def _mark_launches(rows: Records, births: Ints, firsts: Ints, launches: Flags) -> None:
+def _mark_launches(
+    rows: Records, births: Ints, firsts: Ints, counts: Ints, launches: Flags
+) -> None:
     for period in range(len(launches)):
-        launches[period] = is_launch(rows[births[period] :], firsts[period] - births[period])
+        born = births[period]
+        launches[period] = is_launch(rows[born:], firsts[period] - born, counts[period])
 
 
 def _hits(graph: SurgeGraph, members: Keys) -> Ints:

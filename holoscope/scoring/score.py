@@ -9,9 +9,9 @@ import numpy as np
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.keys import among
 from holoscope.numerics.ragged import ranges
-from holoscope.scoring.chance import members_share_during
 from holoscope.scoring.completion import Case
 from holoscope.surges import ratios
+from holoscope.surges.chance import members_share
 from holoscope.surges.graph import Surges
 from holoscope.window.overview import Overview
 from holoscope.window.traffic import Traffic
@@ -39,9 +39,11 @@ def score_case(case: Case, member_times: Floats, traffic: Traffic, overview: Ove
     events = _events(case, periods)
     arrivals = events.inside & events.visits
     hit_times = events.times[arrivals & events.ours]
-    chance = members_share_during(
-        periods, member_times, events.times[arrivals], hit_times, traffic, overview.visits
+    members, hits, targeted = (
+        traffic.count_during(periods.starts, periods.ends, times)
+        for times in (member_times, hit_times, events.times[arrivals])
     )
+    chance = members_share(periods, members, hits, targeted, traffic, overview.visits)
     returning = np.maximum(ring.confirmed - _regulars(events, periods, overview), 0)
     weight = ratios.bystander_weight(periods.launches, ring.other_hits)
     products = ratios.involvement(returning, periods.sizes, chance.clip(min=ring.chance), weight)

@@ -48,7 +48,7 @@ class Membership(NamedTuple):
         confirmed: Those of them whom their other hits show to be members, without this one.
         chance: The members' share of the traffic outside the ring's surges.
         other_hits: The other hits that a member made, on average over all hits.
-        dedication: The share of their visits that members spent on the ring, less one each.
+        dedication: The share of a member's other visits that are hits, averaged likewise.
         seen: The share of the members who made any hit. The others are never seen.
     """
 
@@ -171,9 +171,10 @@ def _fit(
                 last = (EFFORT_SHAPE + count - 1) / (EFFORT_SHAPE * count * share)
                 last *= 1 + links.activity[user] * crowd
                 confirmed[surge] += probability(log_odds[user] - factors[surge] - math.log(last))
-    returns = pairs = 0.0
+    pairs = spent = 0.0
     for user in range(len(log_odds)):
-        returns += beliefs[user] * (links.counts[user] - 1)
-        pairs += beliefs[user] * (links.counts[user] - 1) * links.counts[user]
+        own_pairs = beliefs[user] * links.counts[user] * (links.counts[user] - 1)
+        pairs += own_pairs
+        spent += own_pairs / max(links.activity[user] - 1, 1)
     chance = min((elsewhere + 1) / max(visits - total + 2, 2), 0.999)
-    return chance, pairs / total, returns / (returns + elsewhere + 1), 1 - _unseen(mean)
+    return chance, pairs / total, spent / total, 1 - _unseen(mean)

@@ -1,4 +1,4 @@
-"""A quick test that spares the search its most costly dead ends: the platform's biggest hits."""
+"""The platform's biggest hits share their visitors because everyone goes there. That is no ring."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from holoscope.numerics.ragged import Ragged
 from holoscope.surges.graph import SurgeGraph
 
 COSTLY_VISITS = 10_000
-"""Only surges with more visitors than this are tested, on a tenth as many."""
+"""Surges with more visitors than this are tested before any work on them, on a tenth as many."""
 
 LEAST_AFFINITY = 1.5
 
@@ -25,13 +25,13 @@ def is_mere_popularity(graph: SurgeGraph, surges: Ints) -> bool:
     visits = graph.surges.sizes[surges].sum()
     if visits <= COSTLY_VISITS:
         return False
-    visitors = graph.by_surge.selected(surges).entries
-    visitors = visitors[:: 10 * len(visitors) // COSTLY_VISITS + 1].copy()
+    linked = graph.by_surge.selected(surges).entries
+    visitors = linked[:: 10 * len(linked) // COSTLY_VISITS + 1].copy()
     chosen = np.zeros(len(graph.surges.sizes), np.bool_)
     chosen[surges] = True
-    theirs = _spent(graph.by_user, graph.activity, visitors, chosen) / max(len(visitors), 1)
-    anyones = visits / graph.visits * (1 - 1 / len(surges))
-    return bool(theirs * (1 - anyones) <= LEAST_AFFINITY * anyones * (1 - theirs))
+    spent = _spent(graph.by_user, graph.activity, visitors, chosen) / max(len(visitors), 1)
+    theirs, anyones = spent * len(linked) / visits, visits / graph.visits * (1 - 1 / len(surges))
+    return bool(theirs * (1 - anyones) < LEAST_AFFINITY * anyones * (1 - theirs))
 
 
 @kernel

@@ -12,10 +12,12 @@ from holoscope.numerics.kernels import kernel
 from holoscope.numerics.medians import weighted_median
 from holoscope.numerics.ragged import Ragged
 from holoscope.search.membership import Membership, fit_members, probability
-from holoscope.search.popularity import is_mere_popularity
+from holoscope.search.popularity import COSTLY_VISITS, is_mere_popularity
+from holoscope.surges.chance import members_share
 from holoscope.surges.graph import SurgeGraph
 from holoscope.surges.ratios import (
     INNOCENT,
+    LEAST_INVOLVEMENT,
     LEAST_SIZE,
     MOST_BURST,
     PROMISING,
@@ -27,7 +29,8 @@ from holoscope.surges.ratios import (
 
 MOST_ROUNDS = 20
 PATIENT_ROUNDS = 4
-"""A group that is not promising is given up after this many rounds."""
+"""A group that is not promising is given up after this many rounds. A round counts once more
+for each COSTLY_VISITS of its visitors: the more there are, the sooner the fit is sure."""
 
 FEWEST_SURGES = 2
 """On one object, a ring and a crowd look the same."""
@@ -61,48 +64,45 @@ class Refiner:
         self._objects = np.unique(graph.surges.objects, return_inverse=True)[1]
 
     def refine(self, surges: Ints, hits: Floats, free: Flags) -> Membership | None:
-        """Return the ring that grows from `surges` through the `free` ones, if it holds.
-
-        It holds if it is promising, and its confirmed members outweigh the bystanders.
-        """
+        """Return the ring that grows from `surges` through the `free` ones, if it is promising."""
         earlier = set()
-        for round_ in range(1, MOST_ROUNDS + 1):
+        rounds = 0
+        while rounds < MOST_ROUNDS:
             if len(surges) < FEWEST_SURGES or is_mere_popularity(self.graph, surges):
                 return None
             earlier.add(surges.tobytes())
             self.tried[surges] = True
             ring = fit_members(self.graph, surges, hits, self.user_marks)
             reach = self._reach(ring)
-            promising = self._promising(ring, self._focus(ring, reach))
-            if round_ >= PATIENT_ROUNDS and not promising:
+            promising = self._promising(ring, reach)
+            rounds += 1 + len(ring.users) // COSTLY_VISITS
+            if rounds >= PATIENT_ROUNDS and not promising:
                 return None
             surges, hits = self._choose(ring, reach, free)
             if surges.tobytes() in earlier:
                 break
-        all_surges = self.graph.surges
-        weight = bystander_weight(all_surges.launches[ring.surges], ring.other_hits)
-        bystanders = ((all_surges.sizes[ring.surges] - ring.confirmed) * weight).sum()
-        return ring if promising and ring.confirmed.sum() > bystanders else None
+        return ring if promising else None
 
-    def _promising(self, ring: Membership, focused: float) -> bool:
-        surges = self.graph.surges
-        sizes, launches = surges.sizes[ring.surges], surges.launches[ring.surges]
-        weight = bystander_weight(launches, ring.other_hits)
-        bursts = at_launch(self._bursts[ring.surges], launches, ring.dedication)
-        products = involvement(ring.confirmed, sizes, ring.chance, weight) * bursts * focused
-        return bool(np.log(products / PROMISING).sum() > 1)
+    def _promising(self, ring: Membership, reach: _Reach) -> bool:
+        """Estimate the ratios of the score, as far as the graph shows them.
 
-    def _focus(self, ring: Membership, reach: _Reach) -> float:
-        """Estimate the focus. The graph has no visits outside surges, so it takes the more of two
-        guesses at the members' other visits meanwhile: those in surges, and an even spread of all.
+        It has no visits outside surges. For the members' visits during the attack it takes the more
+        of two guesses: those in surges, and the hits plus an even spread of all their others.
         """
         graph, hits = self.graph, reach.members[reach.own].sum()
         periods = graph.surges.at(ring.surges)
+        joint = graph.traffic.joint_share(periods.starts, periods.ends)
         in_surges = reach.members[periods.hold(self._middles[reach.surges])].sum()
-        spread = (
-            ring.chance * graph.visits * graph.traffic.joint_share(periods.starts, periods.ends)
-        )
-        return focus(hits, max(in_surges, hits + spread))
+        meanwhile = max(in_surges, hits + ring.chance * graph.visits * joint)
+        parts = graph.traffic.share(periods.starts, periods.ends) / joint
+        counts = meanwhile * parts, hits * parts, periods.sizes.sum() * parts
+        chance = members_share(periods, *counts, graph.traffic, graph.visits).clip(min=ring.chance)
+        weight = bystander_weight(periods.launches, ring.other_hits)
+        products = involvement(ring.confirmed, periods.sizes, chance, weight)
+        if np.log(products / LEAST_INVOLVEMENT).sum() < 0:
+            return False
+        products *= at_launch(self._bursts[ring.surges], periods.launches, ring.dedication)
+        return bool(np.log(products * focus(hits, meanwhile) / PROMISING).sum() > 1)
 
     def _reach(self, ring: Membership) -> _Reach:
         likely = ring.log_odds > UNLIKELY

@@ -9,7 +9,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats
 from holoscope.numerics.kernels import kernel
-from holoscope.shaving.subgraph import BURST, HIGH, LOW, WEIGHT, Subgraph
+from holoscope.shaving.subgraph import BURST, EVENTS, HIGH, LOW, WEIGHT, Subgraph
 
 
 class Signals(NamedTuple):
@@ -86,13 +86,17 @@ def deviation(inside: Floats, totals: Floats, item: int, own: float, largest: fl
 def suspiciousness(
     inside: Floats, totals: Floats, item: int, kappa: float, signals: Signals
 ) -> float:
-    """Return P(v|A) for an object that A touches."""
+    """Return P(v|A) for an object that A touches: b ** (sum of (signal - 1)).
+
+    The signals are A's share of the object's events, its share of the burst weight, and kappa. As
+    in the authors' code, a single event of A takes no part in a burst.
+    """
     exponent = -1.0
     if totals[item, WEIGHT] > 0:
         exponent += inside[item, WEIGHT] / totals[item, WEIGHT]
     if signals.bursts:
         exponent -= 1
-        if totals[item, BURST] > 0:
+        if totals[item, BURST] > 0 and inside[item, EVENTS] > 1:
             exponent += inside[item, BURST] / totals[item, BURST]
     if signals.ratings:
         exponent += kappa - 1

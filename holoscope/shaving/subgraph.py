@@ -16,8 +16,8 @@ from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
 
-WEIGHT, BURST, LOW, HIGH = range(4)
-"""What is summed over edges: prior weight, burst weight, and counts of low and high ratings."""
+WEIGHT, BURST, LOW, HIGH, EVENTS = range(5)
+"""What is summed over edges: prior and burst weight, and counts of low, high and all events."""
 
 REMOVED = -2
 """In place of a position: the user's edges count for nothing, not even in the objects' totals."""
@@ -95,10 +95,10 @@ def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> lis
         piece = _Piece(
             window.objects.keys[touched],
             window.features.drops["weight"][touched],
-            np.zeros((len(touched), 4)),
+            np.zeros((len(touched), EVENTS + 1)),
             lengths,
             np.empty(links, np.int32),
-            np.zeros((links, 4)),
+            np.zeros((links, EVENTS + 1)),
         )
         _sum_links(window.edges, positions, touched, cuts, np.empty(len(users), np.int64), piece)
         return piece
@@ -110,6 +110,7 @@ def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> lis
 def _add(sums: Floats, at: int, rows: Records, row: int, cuts: tuple[float, float]) -> None:
     sums[at, WEIGHT] += rows[row]["weight"]
     sums[at, BURST] += rows[row]["burst"]
+    sums[at, EVENTS] += 1
     sums[at, LOW] += rows[row]["rating"] < cuts[0]
     sums[at, HIGH] += rows[row]["rating"] > cuts[1]
 

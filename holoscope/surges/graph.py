@@ -71,7 +71,9 @@ class SurgeGraph(NamedTuple):
 def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""
     try:
-        found = shards.ask(_choose, traffic, shared_signatures(shards, overview.salt))
+        found = shards.ask(
+            _choose, traffic.without_floods(), shared_signatures(shards, overview.salt)
+        )
         users = repeated(np.concatenate(found))
         parts = shards.ask(_links, users)
     finally:
@@ -182,7 +184,7 @@ def _beyond_traffic(
             width = _width(traffic, surge["start"], surge["end"], surge["visits"])
             if gain_of(surge["visits"], total, width) > 0:
                 links += _add(rows[surge["first"] : surge["stop"]], item, stamps, out, count, links)
-                out.launches[count] = is_launch(rows, surge["first"])
+                out.launches[count] = is_launch(rows, surge["first"], surge["visits"])
                 out.expected[count], count = width, count + 1
                 quiet_visits, quiet_time = quiet_visits - surge["visits"], quiet_time - width
         if count == earlier:

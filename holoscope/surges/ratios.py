@@ -17,6 +17,9 @@ INNOCENT = 10.0
 PROMISING = 4.0
 """A group is followed up from this product on, before its ratings and exact periods are known."""
 
+LEAST_INVOLVEMENT = 0.8
+"""A burst alone is never a ring: the geometric mean of the involvement must reach this."""
+
 FREE_VISITORS = 5
 """A period is drawn around its visitors, so the first few in it show no burst."""
 
@@ -60,9 +63,11 @@ def bystander_weight(launches: Flags, other_hits: float) -> float:
     """Return how much a bystander counts against a ring whose members make `other_hits` each.
 
     Accounts that are used once cannot dilute a core that comes eight times: each counts an eighth.
-    But launches draw real bystanders, who count in full if most of the targets are launches.
+    Only the hits in COUNTED_PERIODS periods count, so a thin core gets nothing. Nor does one whose
+    targets are MOSTLY launches, which draw real bystanders.
     """
-    return 1.0 if launches.mean() > MOSTLY else 1 / max(other_hits, 1.0)
+    density = other_hits * min(1, COUNTED_PERIODS / len(launches))
+    return 1.0 if launches.mean() > MOSTLY else 1 / max(density, 1.0)
 
 
 def burst(sizes: Ints, usual: Floats, seconds: Floats) -> Floats:

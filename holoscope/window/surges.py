@@ -26,6 +26,9 @@ SURGE = np.dtype(
     ]
 )
 
+PREVIEWS = 1 / 250
+"""Earlier events that number less than this share of a surge are no life before it."""
+
 
 def refreshed_surges(old: Ragged, edges: Edges, changed: Flags) -> Ragged:
     """Return a row of SURGE records for each object. Only the `changed` ones are scanned.
@@ -84,10 +87,10 @@ def _scan(
 
 
 @kernel
-def is_launch(rows: Records, first: int) -> bool:
-    """Tell whether a surge that begins at edge `first` is the beginning of its object's life.
+def is_launch(rows: Records, first: int, visits: int) -> bool:
+    """Tell whether a surge of `visits`, from edge `first` on, begins its object's life.
 
-    A few early visitors make no difference, if they lie in the same burst of the histogram.
+    A few early visitors make no difference: those in the same burst of the histogram, or previews.
     """
     same_burst = 0 < rows[0]["burst"] == rows[first]["burst"]
-    return bool(rows[0]["time"] == rows[first]["time"] or same_burst)
+    return bool(rows[0]["time"] == rows[first]["time"] or same_burst or first < PREVIEWS * visits)

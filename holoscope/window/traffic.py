@@ -47,6 +47,11 @@ class Traffic(NamedTuple):
         """Return the share of all visits that lies in each period, both ends included."""
         return self.passed[self.ticks(ends) + 1] - self.passed[self.ticks(starts)]
 
+    def count_during(self, starts: Floats, ends: Floats, times: Floats) -> Ints:
+        """Return how many of the `times` lie in the ticks of each period."""
+        ticks = np.sort(self.ticks(times))
+        return ticks.searchsorted(self.ticks(ends) + 1) - ticks.searchsorted(self.ticks(starts))
+
     def joint_share(self, starts: Floats, ends: Floats) -> float:
         """Return the share of all visits that lies in any of the periods."""
         opens, closes = self.passed[self.ticks(starts)], self.passed[self.ticks(ends) + 1]
@@ -54,7 +59,7 @@ class Traffic(NamedTuple):
         return float(closes[-1] - opens[0] - (opens[1:] - closes[:-1]).clip(min=0).sum())
 
     def without_floods(self) -> Traffic:
-        """Return the traffic with each tick capped, so that a ring cannot hide by flooding the log."""
+        """Return the traffic with each tick capped, so that a ring cannot hide in its own flood."""
         shares = np.diff(self.passed)
         passed = np.append(0, np.cumsum(shares.clip(max=FLOOD / np.count_nonzero(shares))))
         return self._replace(passed=passed / passed[-1])

@@ -53,7 +53,7 @@ def detect(
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     sample = None
     if cluster is None:
-        with short_run():
+        with short_run(needs_scipy=settings.method == "paper"):
             (rings, count, times), sample = _detect_here(files, input_options, lenient, output)
     else:
         from stream.cluster import ClusterShards

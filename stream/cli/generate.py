@@ -62,6 +62,11 @@ def generate(
     kafka_option: Annotated[
         list[str] | None, _kafka("A kafka-python setting; may be repeated.", "KEY=VALUE")
     ] = None,
+    groups: Annotated[int, typer.Option(min=0, help="Small rings that meet again and again.")] = 0,
+    families: Annotated[int, typer.Option(min=0, help="Innocent lines of new products.")] = 0,
+    short_lived: Annotated[
+        float, typer.Option(min=0, max=1, help="The share of events on objects that last hours.")
+    ] = 0.0,
 ) -> None:
     """Make traffic with launches, a daily rhythm and planted rings."""
     if (brokers is None) != (topic is None):
@@ -81,9 +86,21 @@ def generate(
     from stream import traffic
 
     progress(f"Generating {events:,} events")
-    made = traffic.generate(events, seed, days=days, rings=rings, users=users, objects=objects)
-    if len(made.rings) < rings:
-        log.warning("only %d of %d rings fit in so little traffic.", len(made.rings), rings)
+    made = traffic.generate(
+        events,
+        seed,
+        days=days,
+        rings=rings,
+        users=users,
+        objects=objects,
+        groups=groups,
+        families=families,
+        short_lived=short_lived,
+    )
+    if len(made.rings) < rings + groups:
+        log.warning(
+            "only %d of %d rings fit in so little traffic.", len(made.rings), rings + groups
+        )
     for ring in made.rings:
         _announce(ring)
     try:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import bisect
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from sortedcontainers import SortedSet
 
 from stream.errors import InputError
 
@@ -56,25 +56,22 @@ class Agenda:
     """The ends of the windows that are still to be examined, in order."""
 
     def __init__(self) -> None:
-        self._ends: list[float] = []
+        self._ends = SortedSet()
 
     @property
     def first(self) -> float:
         """The earliest end, or infinity."""
-        return self._ends[0] if self._ends else math.inf
+        return float(self._ends[0]) if self._ends else math.inf
 
     def add(self, ends: set[float]) -> None:
-        for end in sorted(ends):
-            position = bisect.bisect_left(self._ends, end)
-            if self._ends[position : position + 1] != [end]:
-                self._ends.insert(position, end)
+        self._ends.update(ends)
 
     def count_up_to(self, limit: float) -> int:
-        return bisect.bisect_right(self._ends, limit)
+        return int(self._ends.bisect_right(limit))
 
     def last_up_to(self, limit: float) -> float:
         """Return the latest end within `limit`, or else the earliest of all."""
-        return self._ends[max(self.count_up_to(limit) - 1, 0)]
+        return float(self._ends[max(self.count_up_to(limit) - 1, 0)])
 
     def remove_up_to(self, limit: float) -> None:
         del self._ends[: self.count_up_to(limit)]

@@ -88,7 +88,8 @@ def suspiciousness(edges, users, base, burst_weights=None, ratings=False):
         signals[item] = [inside / (inside + outside)]
         if burst_weights is not None:
             total = sum(burst_weights[row] for row in every)
-            signals[item].append(sum(burst_weights[row] for row in ours) / total if total else 0)
+            own = sum(burst_weights[row] for row in ours) if len(ours) > 1 else 0
+            signals[item].append(own / total if total else 0)
         divergences[item] = divergence(*([edges[r].rating for r in s] for s in (ours, theirs)))
         balances[item] = min(inside / outside, outside / inside) if outside else 0
     for item in signals if ratings else ():

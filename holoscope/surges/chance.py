@@ -15,21 +15,20 @@ IDLE_VISITS = 100.0
 """Added to everyone's visits in a period: any few users are most of an idle platform."""
 
 
-def members_share_during(
+def members_share(
     periods: Surges,
-    member_times: Floats,
-    target_times: Floats,
-    hit_times: Floats,
+    members: Floats | Ints,
+    hits: Floats | Ints,
+    targeted: Floats | Ints,
     traffic: Traffic,
     visits: int,
 ) -> Floats:
     """Return the share of each period's visitors that would be members by chance. Shape (periods,).
 
-    The times are those of the members' visits anywhere, of everyone's visits in the periods, and
-    of the members' among those. With each counted while the period lasts,
+    `members` counts the members' visits anywhere while each period lasts, `targeted` everyone's
+    visits in any of the periods, and `hits` the members' among those. Then
 
-        share = (members' visits elsewhere + visits to targets * members' share of all visits)
-                / (all visits + IDLE_VISITS)
+        share = (members - hits + targeted * members / all visits) / (all visits + IDLE_VISITS)
 
     A share near 1 means that the members were simply the platform's users at the time, as one day's
     readers of a news site are. A ring that floods a small platform is also most of its traffic, but
@@ -38,14 +37,11 @@ def members_share_during(
     """
     first, stop = traffic.ticks(periods.starts), traffic.ticks(periods.ends) + 1
 
-    def during(times: Floats) -> Ints:
-        ticks = np.sort(traffic.ticks(times))
-        return np.searchsorted(ticks, stop) - np.searchsorted(ticks, first)
-
     widths = traffic.passed[stop] - traffic.passed[first]
-    members, everyone = during(member_times), widths * visits
-    shares = members - during(hit_times) + during(target_times) * members / everyone
-    shares /= everyone + IDLE_VISITS
+    everyone = np.maximum(widths * visits, 1)
+    shares: Floats = (members - hits + targeted * members / everyone) / (everyone + IDLE_VISITS)
+    if traffic.joint_share(periods.starts, periods.ends) > 1 / 2:  # Most of the log is no flood.
+        return shares.clip(max=0.999)
 
     # A staggered attack floods the flanks of each of its periods, but not those of them all.
     level = np.minimum(_level(traffic, first, stop), _level(traffic, first.min(), stop.max()))
