@@ -79,7 +79,8 @@ def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGr
     finally:
         shards.ask(_forget)
     surges = Surges(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-    lengths, visitors = (np.concatenate([part[side] for part in parts]) for side in (1, 2))
+    lengths = np.concatenate([part[1] for part in parts])
+    visitors = np.concatenate([part[2] for part in parts])
     order = np.lexsort((surges.objects, surges.starts))
     offsets, links = ranges(offsets_of(lengths), order)
     linked = np.bincount(visitors, minlength=len(users)) > 0

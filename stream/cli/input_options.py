@@ -69,7 +69,7 @@ def _file_options(
     ] = None,
     sheet: Annotated[str | None, _option("The workbook sheet to read.", metavar="NAME")] = None,
 ) -> InputOptions:
-    return InputOptions(**locals() | {"where": tuple(where or ())})
+    return _options_of(**locals())
 
 
 def _record_options(
@@ -91,7 +91,11 @@ def _record_options(
         str | None, _option("Bearer token for the registry.", metavar="TOKEN")
     ] = None,
 ) -> InputOptions:
-    return InputOptions(**locals() | {"where": tuple(where or ())})
+    return _options_of(**locals())
+
+
+def _options_of(where: Where, **others: Any) -> InputOptions:
+    return InputOptions(where=tuple(where or ()), **others)
 
 
 with_file_options = option_group("input_options", _file_options)
