@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from holoscope.numerics.kernels import on_compile
     from holoscope.warmup import warm_up
     from holoscope.window.snapshot import Update
+    from holoscope.window.trails import Trail
 
 __all__ = [
     "Account",
@@ -41,6 +42,7 @@ __all__ = [
     "Settings",
     "Target",
     "Timeline",
+    "Trail",
     "Update",
     "WindowLostError",
     "detect",
@@ -52,6 +54,7 @@ __all__ = [
 _HOMES = {
     "Detector": "detector",
     "Events": "events",
+    "Trail": "window.trails",
     "Update": "window.snapshot",
     "detect": "detector",
     "on_compile": "numerics.kernels",

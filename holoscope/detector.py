@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
+from holoscope.evidence.recount import recounted
 from holoscope.evidence.targets import rings_of
 from holoscope.full import all_rings
 from holoscope.numerics.keys import keys_of, keys_of_names
@@ -18,6 +20,7 @@ from holoscope.window.features import Span
 from holoscope.window.overview import overview_of
 from holoscope.window.shards import OneShard, Shards
 from holoscope.window.snapshot import Update
+from holoscope.window.trails import Group, Trail, trails_of
 
 NOTHING_OBSERVED = Span(math.inf, -math.inf)
 
@@ -41,9 +44,7 @@ class Detector:
     """
 
     def __init__(self, settings: Settings | None = None, *, shards: Shards | None = None) -> None:
-        if not isinstance(settings, Settings | None):
-            raise ValueError(f"settings must be a Settings, not {type(settings).__name__}")
-        self._settings = settings or Settings()
+        self._settings = _checked_settings(settings)
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
         self._timed: bool | None = None
@@ -82,6 +83,24 @@ class Detector:
         """Return the rings among the events held, strongest first."""
         return rings_in(self._shards, self._span, self._settings)
 
+    def trails(self, groups: Sequence[Group]) -> list[Trail]:
+        """For each pair of account ids and object ids, return their events among those held."""
+        return trails_of(self._shards, groups)
+
+    def recount(self, rings: Sequence[Ring]) -> list[Ring | None]:
+        """Return rings whose members were changed, with the figures that the events held give.
+
+        Scores are kept. Members without a hit are left out, and a ring without any is None.
+        """
+        if not rings:
+            return []
+        overview = overview_of(self._shards, self._settings.rating_scale)
+        return recounted(rings, self._shards, overview, self._span)
+
+    def configure(self, settings: Settings) -> None:
+        """Use other settings from now on. An allow-list applies only to events added later."""
+        self._settings = _checked_settings(settings)
+
     def clear(self) -> None:
         """Drop all events."""
         self._shards.clear()
@@ -90,6 +109,12 @@ class Detector:
     def close(self) -> None:
         """Free the window, and the connection to a cluster if there is one."""
         self._shards.close()
+
+
+def _checked_settings(settings: Any) -> Settings:
+    if not isinstance(settings, Settings | None):
+        raise ValueError(f"settings must be a Settings, not {type(settings).__name__}")
+    return settings or Settings()
 
 
 def _checked_bound(bound: Any) -> float | None:

@@ -9,6 +9,9 @@ Kind = Literal["surges", "meetings"]
 """What a ring rests on: its targets were suddenly busy with the same accounts, or those accounts
 came together again and again."""
 
+Action = Literal["boosted", "smeared", "hit"]
+"""What a ring did to its targets: nearly all its ratings are high, nearly all low, or neither."""
+
 
 class Account(NamedTuple):
     """A member of a ring.
@@ -135,3 +138,4 @@ class Ring:
     objects: tuple[Target, ...]
     kinds: tuple[Kind, ...] = ()
     meetings: Meetings | None = None
+    action: Action = "hit"

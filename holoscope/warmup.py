@@ -36,4 +36,5 @@ def warm_up() -> None:
         detector = Detector(settings)
         detector.update(events)
         detector.rings()
+        detector.trails([(["0"], ["0"])])
         detector.update(Events.empty(), start=9.9e6)

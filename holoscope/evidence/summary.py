@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Records
-from holoscope.rings import Kind, Meetings, Target
+from holoscope.rings import Action, Kind, Meetings, Target
+from holoscope.window.features import Span
 from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview
 
@@ -40,30 +41,39 @@ class Facts(NamedTuple):
     meetings: Meetings | None
 
 
-def summary_of(facts: Facts, overview: Overview) -> str:
+def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     """Describe a ring. A query on the log with the dates as printed gives the same figures."""
     times, hits = facts.rows["time"], facts.rows[facts.hits]
     when, meant = "", np.ones(len(times), np.bool_)
     if overview.timed and len(hits):
-        when, start, stop = _when(float(hits["time"].min()), float(hits["time"].max()))
+        when, start, stop = _when(float(hits["time"].min()), float(hits["time"].max()), span)
         meant = (times >= start) & (times < stop)
     events = int(np.count_nonzero(meant & facts.ours))
-    share = events / int(np.count_nonzero(meant))
+    share = _percent(events, int(np.count_nonzero(meant)))
     whole = "those objects' events in that time" if when else "all those objects' events"
     text = (
-        f"{_counted(facts.accounts, 'account')} {_verb(hits, overview)} "
+        f"{_counted(facts.accounts, 'account')} {action_of(facts, overview)} "
         f"{_counted(len(facts.targets), 'object')} with {_counted(events, 'event')}{when}: "
-        f"{share:.0%} of {whole}."
+        f"{share} of {whole}."
     )
     periods = [period for target in facts.targets for period in target.periods]
     if "surges" in facts.kinds and periods:
-        share = sum(period.ring_events for period in periods) / sum(p.events for p in periods)
-        text += f" They made {share:.0%} of the events in {_counted(len(periods), 'surge')}."
+        share = _percent(sum(p.ring_events for p in periods), sum(p.events for p in periods))
+        text += f" They made {share} of the events in {_counted(len(periods), 'surge')}."
     if "meetings" in facts.kinds and facts.meetings:
         gap = facts.meetings.typical_gap
         apart = "" if gap is None else f", typically {_apart(gap)}"
         text += f" They met on {_counted(facts.meetings.objects, 'object')}{apart}."
     return text
+
+
+def _percent(part: int, whole: int) -> str:
+    """Return a share in words. Only all is 100%, and only none is 0%."""
+    if 0 < 200 * part < whole:
+        return "under 1%"
+    if 0 < 200 * (whole - part) <= whole:
+        return "over 99%"
+    return f"{math.floor(100 * part / whole + 0.5)}%"
 
 
 def _apart(seconds: float) -> str:
@@ -77,8 +87,10 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _verb(hits: Records, overview: Overview) -> str:
-    ratings = hits["rating"][~np.isnan(hits["rating"])]
+def action_of(facts: Facts, overview: Overview) -> Action:
+    """Say what the ratings of a ring's hits do to its targets."""
+    ratings = facts.rows["rating"][facts.hits]
+    ratings = ratings[~np.isnan(ratings)]
     if overview.rated and len(ratings):
         if np.mean(ratings > overview.high_above) >= ONE_SIDED:
             return "boosted"
@@ -87,17 +99,27 @@ def _verb(hits: Records, overview: Overview) -> str:
     return "hit"
 
 
-def _when(first: float, last: float) -> tuple[str, float, float]:
-    """Return a stretch of time in words, and the start and stop of all that those words cover."""
+def _when(first: float, last: float, span: Span) -> tuple[str, float, float]:
+    """Return a stretch of time in words, and the start and stop of all that those words cover.
+
+    Whole days or minutes are named only if the window holds all of them. Otherwise the log may
+    have events in them that were not counted.
+    """
     try:
         start, end = (EPOCH + timedelta(seconds=math.floor(time)) for time in (first, last))
     except OverflowError:
         return "", -math.inf, math.inf
-    unit = DAY if last - first >= 2 * DAY or first % DAY == last % DAY == 0 else 60.0
-    if unit < DAY:
-        words = f" from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
-    elif start.date() == end.date():
-        words = f" on {start:%Y-%m-%d}"
-    else:
-        words = f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
-    return words, first // unit * unit, (last // unit + 1) * unit
+
+    def covered(unit: float) -> tuple[float, float]:
+        return first // unit * unit, (last // unit + 1) * unit
+
+    def is_held(unit: float) -> bool:
+        return span.start <= covered(unit)[0] and covered(unit)[1] <= span.end
+
+    dates_only = first % DAY == last % DAY == 0
+    if dates_only or (last - first >= 2 * DAY and is_held(DAY)):
+        if start.date() == end.date():
+            return f" on {start:%Y-%m-%d}", *covered(DAY)
+        return f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}", *covered(DAY)
+    unit, form = (60.0, "%Y-%m-%d %H:%M") if is_held(60.0) else (1.0, "%Y-%m-%d %H:%M:%S")
+    return f" from {start:{form}} to {end:{form}} UTC", *covered(unit)

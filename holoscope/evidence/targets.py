@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from holoscope.evidence.summary import Facts, summary_of
+from holoscope.evidence.summary import Facts, action_of, summary_of
 from holoscope.findings import Attacks, Finding
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.keys import distinct
@@ -96,11 +96,12 @@ def _ring(
     return Ring(
         score=finding.score,
         hs_score=finding.hs_score,
-        summary=summary_of(facts, overview),
+        summary=summary_of(facts, overview, span),
         users=accounts,
         objects=tuple(targets),
         kinds=finding.kinds,
         meetings=met,
+        action=action_of(facts, overview),
     )
 
 
