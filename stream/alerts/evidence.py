@@ -18,11 +18,18 @@ from stream.alerts.format import (
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # RFC 3339 has years 1 to 9999, and a window's edge may lie beyond the events.
 _EARLIEST, _LATEST = -62_135_596_800, 253_402_300_799
+# An alert's times are rounded to microseconds. Widened by less than half of one, they round back.
+_ROUNDING = 4.999e-7
 
 
 def to_datetime(seconds: float) -> datetime:
     """Return Unix seconds as a UTC time."""
     return _EPOCH + timedelta(seconds=min(max(float(seconds), _EARLIEST), _LATEST))
+
+
+def bounds(period: Period) -> tuple[float, float]:
+    """Return a period in Unix seconds, with all the events that it held before it was rounded."""
+    return period.start.timestamp() - _ROUNDING, period.end.timestamp() + _ROUNDING
 
 
 def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
@@ -42,6 +49,7 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
         score=_rounded(ring.score),
         hs_score=_rounded(ring.hs_score),
         summary=ring.summary,
+        action=ring.action,
         kinds=ring.kinds,
         meetings=Meetings(*ring.meetings) if ring.meetings else None,
         part=1,

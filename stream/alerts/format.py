@@ -6,7 +6,10 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from holoscope.rings import Action
+
 Status = Literal["opened", "updated", "closed"]
+Decision = Literal["confirmed", "innocent"]
 Time = Annotated[datetime, Meta(tz=True, extra_json_schema={"format": "date-time"})]
 Ordinal = Annotated[int, Meta(ge=1)]
 
@@ -86,6 +89,14 @@ class Meetings(Struct, frozen=True):
     typical_gap_seconds: float | None
 
 
+class Verdict(Struct, frozen=True):
+    """What an analyst decided about a ring, and when, by the wall clock."""
+
+    verdict: Decision
+    note: str
+    time: Time
+
+
 class Alert(Struct, frozen=True, kw_only=True):
     """News of one fraud ring. Members come most suspicious first."""
 
@@ -103,11 +114,15 @@ class Alert(Struct, frozen=True, kw_only=True):
     score: Annotated[float, Meta(description="The strength of the evidence.")]
     hs_score: Annotated[float, Meta(description="The HoloScope objective HS(A).")]
     summary: str
+    action: Annotated[
+        Action | None, Meta(description="What it did to its targets, by its ratings.")
+    ] = None
     kinds: Annotated[
         tuple[str, ...],
         Meta(description='The kinds of evidence that it rests on: "surges", "meetings" or both.'),
     ] = ()
     meetings: Meetings | None = None
+    verdict: Annotated[Verdict | None, Meta(description="The latest, if there is one.")] = None
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
     user_count: Annotated[int, Meta(description="The accounts in all parts together.")]

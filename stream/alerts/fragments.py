@@ -21,8 +21,10 @@ def join_fragments(fragments: Sequence[Ring]) -> Ring:
         for target in ring.objects:
             if target.id not in targets:
                 targets[target.id] = target
-            elif separate:
+            elif separate and _can_pool(targets[target.id], target):
                 targets[target.id] = _pooled(targets[target.id], target)
+            else:
+                targets[target.id] = _with_periods(targets[target.id], target)
         for user in ring.users:
             scores[user.id] = max(user.score, scores.get(user.id, user.score))
             hits.setdefault(user.id, set()).update(ring.objects[at].id for at in user.targets)
@@ -38,13 +40,29 @@ def join_fragments(fragments: Sequence[Ring]) -> Ring:
         f"{len(users):,} accounts act on {len(objects):,} targets in {len(fragments)} groups, "
         f"of which the strongest is this: {strongest.summary}"
     )
-    return replace(strongest, summary=summary, users=tuple(users), objects=tuple(objects))
+    kinds = sorted({kind for ring in fragments for kind in ring.kinds}, reverse=True)
+    return replace(
+        strongest, summary=summary, users=tuple(users), objects=tuple(objects), kinds=tuple(kinds)
+    )
+
+
+def _with_periods(first: Target, second: Target) -> Target:
+    """Add the periods of `second` that reach beyond those of `first`."""
+    added = (
+        new
+        for new in second.periods
+        if not any(old.start <= new.start and new.end <= old.end for old in first.periods)
+    )
+    return replace(first, periods=tuple(sorted([*first.periods, *added])))
+
+
+def _can_pool(first: Target, second: Target) -> bool:
+    """Tell whether both were counted over the same events."""
+    return first.events == second.events and first.ring_events + second.ring_events <= first.events
 
 
 def _pooled(first: Target, second: Target) -> Target:
     """Add up what two separate groups of accounts did to one target."""
-    if first.events != second.events or first.ring_events + second.ring_events > first.events:
-        return first  # They were not counted over the same events.
     timeline, ratings = first.timeline, first.ratings
     if timeline and second.timeline:
         ring_events = tuple(map(add, timeline.ring_events, second.timeline.ring_events))

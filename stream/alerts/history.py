@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import hashlib
-from typing import NamedTuple
+import math
 
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from holoscope.rings import Ring
 from stream.alerts.evidence import to_datetime
-from stream.alerts.format import Alert, Status
+from stream.alerts.format import Alert, Status, Verdict
+from stream.alerts.fragments import join_fragments
+from stream.alerts.members import narrowed, overlooked
+from stream.alerts.sides import Review, Side, Window
 
 MATERIAL_ACCOUNTS = 0.1
 """The share of the published accounts that must change to be worth an alert."""
@@ -19,7 +23,7 @@ MATERIAL_TARGETS = 0.05
 """Likewise for targets, which are fewer and each need attention: of twenty, any one counts."""
 
 PATIENCE = 3
-"""How many windows in a row must agree before members, or a whole ring, are given up."""
+"""How many windows in a row must agree before a ring is given up."""
 
 GRACE = 0.25
 """How long a missing ring stays open while its attack is in the window, in window lengths.
@@ -27,60 +31,15 @@ GRACE = 0.25
 A ring near the threshold comes and goes for a time that does not depend on how often one looks.
 """
 
+SETTLING = 0.25
+"""An attack that has been over for this long, in window lengths, has settled.
 
-class Window(NamedTuple):
-    """The window being observed. `number` counts distinct ends, so a second look is not a miss.
+As the window moves on, the detector draws the same events a little differently each time. That is
+no news, so the members are reviewed once, at this point, and are not withdrawn after it.
+"""
 
-    `observed` is how far its events had come, if that is known.
-    """
-
-    number: int
-    start: float
-    end: float
-    observed: float | None = None
-
-
-class Change(NamedTuple):
-    """Shares of the members in the last alert. `new` is the part of `gained` never published."""
-
-    new: float
-    gained: float
-    lost: float
-
-
-class Side(Struct):
-    """The accounts, or the targets, of a ring.
-
-    Attributes:
-        published: Those in the last alert.
-        known: All that were seen, with the end of the last window that showed each.
-        unnamed: Those of them that no alert has named.
-    """
-
-    published: list[str] = []
-    known: dict[str, float] = {}
-    unnamed: list[str] = []
-
-    def publish(self, ids: set[str], window: Window) -> None:
-        self.published = sorted(ids)
-        self.known = dict.fromkeys(self.published, window.end) | self.known
-        self.unnamed = [member for member in self.unnamed if member not in ids]
-
-    def refresh(self, ids: set[str], window: Window) -> None:
-        """Note a sighting. Members unseen for a whole window are forgotten, to bound memory."""
-        unnamed = self._never_named(ids).union(self.unnamed)
-        recent = {member: seen for member, seen in self.known.items() if seen > window.start}
-        self.known = recent | dict.fromkeys(sorted(ids), window.end)
-        self.unnamed = sorted(unnamed.intersection(self.known))
-
-    def change(self, ids: set[str]) -> Change:
-        size = max(len(self.published), 1)
-        gained = ids.difference(self.published)
-        lost = len(self.published) - (len(ids) - len(gained))
-        return Change(len(self._never_named(ids)) / size, len(gained) / size, lost / size)
-
-    def _never_named(self, ids: set[str]) -> set[str]:
-        return ids.difference(self.known, self.published) | ids.intersection(self.unnamed)
+_AS_SENT = ("alert_id", "ring_id", "status", "window_start", "window_end", "opened_at", "verdict")
+"""The fields of a ring's last alert that fuller evidence does not replace."""
 
 
 class History(Struct):
@@ -89,75 +48,128 @@ class History(Struct):
     Attributes:
         alert: Its last alert, with the fullest evidence seen since in place of what was sent.
         last_seen: The last window that showed it.
-        differs_since: The number of the window since which it has differed from its last alert.
+        cut_short: Whether a verdict closed it, rather than its absence.
     """
 
     alert: Alert
     last_seen: Window
     users: Side = msgspec.field(default_factory=Side)
     objects: Side = msgspec.field(default_factory=Side)
-    differs_since: int | None = None
+    cut_short: bool = False
 
     @property
     def is_open(self) -> bool:
         return self.alert.status != "closed"
+
+    @property
+    def is_innocent(self) -> bool:
+        return is_innocent(self.alert.verdict)
 
     def publish(self, draft: Alert, status: Status, window: Window) -> Alert:
         """Make `draft` the ring's last alert."""
         users, objects = _members(draft)
         self.users.publish(users, window)
         self.objects.publish(objects, window)
-        self.differs_since = None
-        ring_id = self.alert.ring_id
-        alert_id = digest(ring_id, status, window.end, self.users.published, self.objects.published)
+        last = self.alert
+        facts = [last.ring_id, status, window.end, self.users.published, self.objects.published]
         self.alert = replace(
-            draft, alert_id=alert_id, ring_id=ring_id, status=status, opened_at=self.alert.opened_at
+            draft,
+            # A verdict can close and open a ring twice in one window.
+            alert_id=digest(*facts, *([last.verdict.time] if last.verdict else [])),
+            ring_id=last.ring_id,
+            status=status,
+            opened_at=last.opened_at,
+            verdict=last.verdict,
         )
         return self.alert
 
-    def seen(self, draft: Alert, window: Window) -> Alert | None:
-        """Take a new sighting, and return the alert that it calls for, if any."""
-        users, objects = _members(draft)
+    def completed(self, found: Ring, window: Window) -> Ring | None:
+        """Return a sighting with the members that it overlooks, and without those withdrawn.
+
+        Until the attack has settled, a sighting that lacks only a few is taken as it is: early
+        drawings hold bystanders, which fuller evidence clears.
+        """
+        review, (users, objects) = self._review(found, window), _members(found)
+        barred = self.users.barred(users, review), self.objects.barred(objects, review)
+        lacks_many = _is_material(self.users.change(users).lost, self.objects.change(objects).lost)
+        rest = overlooked(self.alert, found, window.start) if review.settled or lacks_many else None
+        whole = join_fragments([found, rest]) if rest else found
+        users, objects = _members(whole)
+        return narrowed(whole, users - barred[0], objects - barred[1])
+
+    def seen(self, found: Ring, draft: Alert, window: Window) -> Alert | None:
+        """Take a sighting and its `completed` form, and return the alert that is due, if any."""
+        review, (users, objects) = self._review(found, window), _members(draft)
         accounts, targets = self.users.change(users), self.objects.change(objects)
-        grew = _is_material(accounts.new, targets.new)
-        struck_again = not _attack_is_before(draft, self.last_seen.observed or self.last_seen.end)
-        self.users.refresh(users, window)
-        self.objects.refresh(objects, window)
+        if review.settled:
+            grew = accounts.new >= MATERIAL_ACCOUNTS and len(users) >= len(self.users.published)
+        else:
+            grew = _is_material(accounts.new, targets.new)
+        for side, ids in zip((self.users, self.objects), _members(found), strict=True):
+            side.refresh(ids, review, window)
         self.last_seen = window
         if not self.is_open:
-            return self.publish(draft, "opened", window) if grew or struck_again else None
-        if grew:
-            return self.publish(draft, "updated", window)
+            return self.publish(draft, "opened", window) if grew or review.struck_again else None
 
         # An account does not become innocent because its events leave the window.
-        if _has_begun_to_leave(self.alert, window):
-            differs = _is_material(accounts.gained, targets.gained)
-        else:
-            differs = _is_material(accounts.gained + accounts.lost, targets.gained + targets.lost)
-        if differs:
-            if self.differs_since is None:
-                self.differs_since = window.number
-            lasting = window.number - self.differs_since + 1 >= PATIENCE
-            return self.publish(draft, "updated", window) if lasting else None
-        self.differs_since = None
-        if not _is_material(accounts.lost, targets.lost) and _is_fuller(draft, self.alert, window):
-            kept = ("alert_id", "ring_id", "status", "window_start", "window_end", "opened_at")
-            self.alert = replace(draft, **{name: getattr(self.alert, name) for name in kept})
+        is_whole = not _has_begun_to_leave(self.alert, window)
+        if grew or (is_whole and accounts.lost >= MATERIAL_ACCOUNTS):
+            return self.publish(draft, "updated", window)
+        held_users, held_objects = _members(self.alert)
+        shrank = is_whole and not (held_users <= users and held_objects <= objects)
+        intact = is_whole or not _is_material(accounts.lost, targets.lost)
+        if shrank or (intact and _is_fuller(draft, self.alert, window)):
+            self.alert = replace(draft, **{name: getattr(self.alert, name) for name in _AS_SENT})
         return None
+
+    def judged(self, verdict: Verdict, window: Window) -> Alert:
+        """Return the alert that tells of a verdict. Taking back "innocent" undoes its closing."""
+        belongs_open = self.is_open or (self.cut_short and self.last_seen.end > window.start)
+        status: Status = "updated" if self.is_open else "opened"
+        if is_innocent(verdict) or not belongs_open:
+            status = "closed"
+        self.cut_short = belongs_open and is_innocent(verdict)
+        self.alert = verdict_alert(self.publish(self.alert, status, window), verdict, window)
+        return self.alert
+
+    def _review(self, found: Ring, window: Window) -> Review:
+        ends = [period.end for target in found.objects for period in target.periods]
+        if not ends:
+            return Review(struck_again=True, settled=False, since=-math.inf)
+        struck_again = max(ends) >= (self.last_seen.observed or self.last_seen.end)
+        over = max(ends + [end for _, end in _periods(self.alert)])
+        settled = window.end - over > SETTLING * window.length
+        # The review rests on two sightings at least, all of the whole attack and its aftermath.
+        since = over + SETTLING * window.length / 2
+        is_due = settled and self.last_seen.end >= since
+        if not is_due or _has_begun_to_leave(self.alert, window):
+            since = -math.inf
+        return Review(struck_again, settled, since)
 
     def missed(self, window: Window) -> Alert | None:
         """Note a window without the open ring, and return its `closed` alert if it is time."""
-        self.differs_since = None
         if window.start < self.last_seen.end:
             if window.number - self.last_seen.number < PATIENCE:
                 return None
-            in_grace = window.end - self.last_seen.end < GRACE * (window.end - window.start)
+            in_grace = window.end - self.last_seen.end < GRACE * window.length
             if in_grace and any(end >= window.start for _, end in _periods(self.alert)):
                 return None
         last = replace(
             self.alert, window_start=to_datetime(window.start), window_end=to_datetime(window.end)
         )
         return self.publish(last, "closed", window)
+
+
+def is_innocent(verdict: Verdict | None) -> bool:
+    return verdict is not None and verdict.verdict == "innocent"
+
+
+def verdict_alert(last: Alert, verdict: Verdict, window: Window | None) -> Alert:
+    """Return a ring's last alert again with a verdict, under an id that the verdict decides."""
+    if window is not None:
+        start, end = to_datetime(window.start), to_datetime(window.end)
+        last = replace(last, window_start=start, window_end=end)
+    return replace(last, alert_id=digest(last.ring_id, verdict), verdict=verdict)
 
 
 def digest(*facts: object) -> str:
@@ -169,8 +181,8 @@ def _is_material(accounts: float, targets: float) -> bool:
     return accounts >= MATERIAL_ACCOUNTS or targets >= MATERIAL_TARGETS
 
 
-def _members(alert: Alert) -> tuple[set[str], set[str]]:
-    return {user.id for user in alert.users}, {target.id for target in alert.objects}
+def _members(ring: Alert | Ring) -> tuple[set[str], set[str]]:
+    return {user.id for user in ring.users}, {target.id for target in ring.objects}
 
 
 def _periods(alert: Alert) -> list[tuple[float, float]]:
@@ -179,11 +191,6 @@ def _periods(alert: Alert) -> list[tuple[float, float]]:
         for target in alert.objects
         for period in target.periods
     ]
-
-
-def _attack_is_before(alert: Alert, time: float) -> bool:
-    periods = _periods(alert)
-    return bool(periods) and all(end < time for _, end in periods)
 
 
 def _has_begun_to_leave(alert: Alert, window: Window) -> bool:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 import msgspec
 from msgspec.structs import replace
 
 from holoscope.rings import Ring
+from stream.alerts.clearances import Clearance, Clearances
 from stream.alerts.evidence import draft_alert
-from stream.alerts.format import Alert
+from stream.alerts.format import Alert, Verdict
 from stream.alerts.fragments import join_fragments
-from stream.alerts.history import History, Window, digest
+from stream.alerts.history import History, digest, verdict_alert
+from stream.alerts.sides import Window
 
 SHARED_ACCOUNTS = 0.25
 """Two sightings are one ring if this share of the smaller one's accounts is in both."""
@@ -22,6 +24,9 @@ SHARED_TARGETS = 0.5
 
 CLOSED_KEPT = 20
 """How many closed rings the page shows. The others are kept for as long as they may return."""
+
+Recount = Callable[[Sequence[Ring]], Sequence[Ring | None]]
+"""Brings the figures of rings up to date after their members changed: `Detector.recount`."""
 
 
 class _State(msgspec.Struct):
@@ -33,10 +38,15 @@ class Tracker:
     """Turns the rings of successive windows into alerts. docs/alerts.md gives the rules.
 
     It reads no clock and draws no random number: the same observations give the same ids.
+
+    Attributes:
+        sighted: Each ring of the last observation as that window shows it, by id.
     """
 
     def __init__(self) -> None:
+        self.sighted: dict[str, Alert] = {}
         self._state = _State()
+        self._clearances = Clearances()
 
     @property
     def open_rings(self) -> int:
@@ -52,6 +62,21 @@ class Tracker:
         opened.sort(key=lambda alert: -alert.score)
         return opened + [history.alert for history in self._closed()[:CLOSED_KEPT]]
 
+    def known(self) -> list[Alert]:
+        """Return the last alert of every ring that is remembered, as `recent` would."""
+        return [history.alert for history in self._state.rings.values()]
+
+    def keep_quiet(self, clearances: Iterable[Clearance]) -> None:
+        """Name all the groups that were found innocent. They are no part of `dump`."""
+        self._clearances = Clearances(clearances)
+
+    def judge(self, last: Alert, verdict: Verdict) -> Alert:
+        """Return the alert that tells of a verdict. `last` serves if the ring is forgotten."""
+        history, window = self._state.rings.get(last.ring_id), self._state.window
+        if history is None or window is None:
+            return verdict_alert(replace(last, status="closed"), verdict, window)
+        return history.judged(verdict, window)
+
     def observe(
         self,
         rings: Sequence[Ring],
@@ -59,38 +84,40 @@ class Tracker:
         end: float | None,
         *,
         observed: float | None = None,
+        recount: Recount = list,
     ) -> list[Alert]:
         """Take the rings of the window `[start, end)`, and return the alerts to publish.
 
         The same window may be observed again, with more events, and `observed` says how far they
-        have come. A snapshot without times has None for both ends.
+        have come. A snapshot without times has None for both ends. Without `recount`, a ring that
+        is put together from several sightings keeps the counts that each of them had.
         """
         window = self._numbered(float(start or 0), float(end or 0), observed)
         histories = self._state.rings
-        sightings: dict[str, list[Ring]] = {}
+        pieces: dict[str, list[Ring]] = {}
         strangers = []
-        for ring in rings:
+        for ring in filter(None, map(self._clearances.remainder, rings)):
             ring_id = self._recognise(ring, window)
             if ring_id is None:
                 strangers.append(ring)
             else:
-                sightings.setdefault(ring_id, []).append(ring)
+                pieces.setdefault(ring_id, []).append(ring)
 
         # Whatever can fail comes before any change, or an alert could be recorded but never sent.
-        drafts = {
-            ring_id: draft_alert(join_fragments(fragments), start, end)
-            for ring_id, fragments in sightings.items()
-        }
-        newcomers = [draft_alert(ring, start, end) for ring in strangers]
+        found = {ring_id: join_fragments(fragments) for ring_id, fragments in pieces.items()}
+        completed = [histories[ring_id].completed(ring, window) for ring_id, ring in found.items()]
+        counted = _with_true_counts([*completed, *strangers], rings, recount)
+        drafts = [draft_alert(ring, start, end) if ring else None for ring in counted]
+        sighted = {ring_id: draft for ring_id, draft in zip(found, drafts, strict=False) if draft}
 
-        self._state.window = window
+        self._state.window, self.sighted = window, sighted
         alerts = []
         for ring_id, history in histories.items():
-            if ring_id in drafts:
-                alerts.append(history.seen(drafts[ring_id], window))
+            if ring_id in sighted:
+                alerts.append(history.seen(found[ring_id], sighted[ring_id], window))
             elif history.is_open:
                 alerts.append(history.missed(window))
-        alerts += [self._open(draft, window) for draft in newcomers]
+        alerts += [self._open(draft, window) for draft in drafts[len(found) :] if draft]
         for history in self._closed()[CLOSED_KEPT:]:
             if history.last_seen.end <= window.start:
                 del histories[history.alert.ring_id]
@@ -125,7 +152,8 @@ class Tracker:
         objects = {target.id for target in ring.objects}
         likeness = {}
         for ring_id, history in self._state.rings.items():
-            if not history.is_open and history.last_seen.end <= window.start:
+            is_gone = not history.is_open and history.last_seen.end <= window.start
+            if is_gone or history.is_innocent:
                 continue
             known_users, known_objects = history.users.known.keys(), history.objects.known.keys()
             accounts, targets = len(known_users & users), len(known_objects & objects)
@@ -149,8 +177,19 @@ class Tracker:
         candidates = (digest(window.end, anchor, attempt)[:16] for attempt in count())
         ring_id = next(name for name in candidates if name not in self._state.rings)
         history = self._state.rings[ring_id] = History(replace(draft, ring_id=ring_id), window)
-        return history.publish(draft, "opened", window)
+        self.sighted[ring_id] = history.publish(draft, "opened", window)
+        return history.alert
 
     def _closed(self) -> list[History]:
         closed = [history for history in self._state.rings.values() if not history.is_open]
         return sorted(closed, key=lambda history: -history.last_seen.number)
+
+
+def _with_true_counts(
+    rings: list[Ring | None], as_detected: Sequence[Ring], recount: Recount
+) -> list[Ring | None]:
+    """Recount the rings that are not just as the detector returned them."""
+    untouched = set(map(id, as_detected))
+    changed = [ring for ring in rings if ring and id(ring) not in untouched]
+    recounted = dict(zip(map(id, changed), recount(changed), strict=True))
+    return [recounted.get(id(ring), ring) for ring in rings]

@@ -22,6 +22,7 @@ class View:
             events without times.
         events: How many events that window holds.
         filling: Whether the events read so far span less than one window.
+        observed: How far the events have come, if the last window is unfinished.
     """
 
     alerts: Sequence[Alert] = ()
@@ -30,14 +31,23 @@ class View:
     events: int = 0
     windows_examined: int = 0
     filling: bool = False
+    observed: float | None = None
 
-    def headline(self) -> str:
-        """Say what was found. Having looked at nothing is not the same as finding nothing."""
-        closed = sum(alert.status == "closed" for alert in self.alerts)
-        if closed:
-            return f"{counted(len(self.alerts) - closed, 'open ring')}, {closed:,} closed"
-        if self.alerts:
-            return f"{counted(len(self.alerts), 'ring')} found"
+    @property
+    def now(self) -> float | None:
+        """The event time up to which events have been examined."""
+        return self.window_end if self.observed is None else self.observed
+
+    def headline(self, statuses: Sequence[str] | None = None) -> str:
+        """Say what was found. Having looked at nothing is not the same as finding nothing.
+
+        `statuses` are those of all the rings, if there are more than the view holds.
+        """
+        statuses = [alert.status for alert in self.alerts] if statuses is None else statuses
+        if closed := statuses.count("closed"):
+            return f"{counted(len(statuses) - closed, 'open ring')}, {closed:,} closed"
+        if statuses:
+            return f"{counted(len(statuses), 'ring')} found"
         if not self.windows_examined or (not self.events and self.windows_examined == 1):
             return "Nothing examined yet"
         return "No rings so far" if self.filling else "No rings found"
@@ -57,7 +67,7 @@ class View:
         return f"{text} The window is still filling." if self.filling else text
 
     def to_json(self) -> bytes:
-        """Return the body of `/api/rings`, which is also the data of the page."""
+        """Return the body of `/api/rings`."""
         start, end = self.window_start, self.window_end
         return msgspec.json.encode(
             {

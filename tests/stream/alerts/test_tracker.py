@@ -65,9 +65,57 @@ def test_a_rim_that_comes_and_goes_is_published_once():
     assert story(windows) == [(13, "opened", 80), (14, "updated", 100)]
 
 
-def test_accounts_cleared_while_their_events_are_in_the_window_are_withdrawn():
-    windows = [[ring(range(100))]] + [[ring(range(60))]] * 4 + [[ring(range(100))]] * 3
-    assert story(windows) == [(13, "opened", 100), (16, "updated", 60), (20, "updated", 100)]
+def test_accounts_that_the_whole_attack_clears_are_withdrawn_once_it_has_settled():
+    # The attack ends on day 12, and a quarter of the window is 7.5 days.
+    windows = [[ring(range(100))]] + [[ring(range(60))]] * 10
+    assert story(windows) == [(13, "opened", 100), (20, "updated", 60)]
+
+
+def test_withdrawn_accounts_return_by_striking_again_and_not_by_a_redrawing():
+    cleared = [[ring(range(100))]] + [[ring(range(60))]] * 7
+    redrawn, again = [[ring(range(100))]] * 5, [[ring(range(100), attack=(10, 25.5))]]
+    assert story(cleared + redrawn + again)[1:] == [(20, "updated", 60), (26, "updated", 100)]
+
+
+def test_a_few_early_bystanders_are_let_go_at_once():
+    tracker = Tracker()
+    watch(tracker, [[ring(range(104))], [ring(range(100))]])
+    assert tracker.recent()[0].user_count == 100
+
+
+def test_accounts_that_drop_out_for_weeks_after_the_attack_are_no_news():
+    whole, part = [[ring(range(41))]], [[ring(range(34), range(8))]]
+    assert story(whole * 8 + part * 9 + whole * 3 + part * 5) == [(13, "opened", 41)]
+
+
+def test_an_update_for_new_accounts_keeps_those_that_its_window_overlooks():
+    windows = [[ring(range(41))]] * 10 + [[ring(range(10, 50))]]
+    assert story(windows) == [(13, "opened", 41), (23, "updated", 50)]
+
+
+def test_targets_found_after_the_attack_has_settled_are_shown_but_not_announced():
+    tracker = Tracker()
+    alerts = watch(tracker, [[ring(range(50))]] * 10 + [[ring(range(50), range(14))]])
+    assert (len(alerts), tracker.recent()[0].object_count) == (1, 14)
+
+
+drawings = st.builds(ring, st.builds(range, st.integers(0, 8), st.integers(25, 45)))
+
+
+@settings(deadline=None, max_examples=15, derandomize=True)
+@given(st.lists(drawings, min_size=26, max_size=26))
+def test_however_a_finished_attack_is_redrawn_no_account_goes_and_comes_back(drawn):
+    tracker, gone, last, shrinkings = Tracker(), set(), set(), 0
+    for end, each in enumerate(drawn, 13):
+        watch(tracker, [[each]], first=end)
+        [shown] = tracker.recent()
+        users = {user.id for user in shown.users}
+        if end >= 20:
+            assert not users & gone
+            gone |= last - users
+            shrinkings += bool(last - users)
+        last = users
+    assert shrinkings <= 1
 
 
 def test_a_ring_missed_for_a_week_stays_open_while_its_attack_is_in_the_window():

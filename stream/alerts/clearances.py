@@ -1,0 +1,61 @@
+"""Keeps quiet about the groups that an analyst found innocent, and only about what they did."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from holoscope.rings import Ring
+from stream.alerts.members import narrowed
+
+NEW_SHARE = 0.25
+"""Hits that no verdict covers count from this share on. Fewer are a cleared group's latecomers."""
+
+
+class Clearance(NamedTuple):
+    """These accounts are innocent on these objects. `time` is the event time of the verdict."""
+
+    users: frozenset[str]
+    objects: frozenset[str]
+    time: float
+
+
+class Clearances:
+    """All the clearances in force."""
+
+    def __init__(self, clearances: Iterable[Clearance] = ()) -> None:
+        self._by_user: dict[str, list[Clearance]] = {}
+        for clearance in clearances:
+            for user in clearance.users:
+                self._by_user.setdefault(user, []).append(clearance)
+
+    def remainder(self, ring: Ring) -> Ring | None:
+        """Return the part of a ring that no verdict covers, if that is an attack of its own.
+
+        It is one if it makes NEW_SHARE of the ring's hits, or has a new target that was struck
+        after the verdict.
+        """
+        if self._by_user.keys().isdisjoint(user.id for user in ring.users):
+            return ring
+        hits = [(user.id, ring.objects[at].id) for user in ring.users for at in user.targets]
+        covering = {hit: found for hit in hits if (found := self._covering(*hit))}
+        if not covering:
+            return ring
+        all_hits = Counter(target for _, target in hits)
+        new_hits = Counter(target for user, target in hits if (user, target) not in covering)
+        objects = {name for name, count in new_hits.items() if count >= NEW_SHARE * all_hits[name]}
+        users = {user for user, name in hits if name in objects and (user, name) not in covering}
+        judged = max(clearance.time for clearance in covering.values())
+        struck_since = any(
+            period.end >= judged
+            for target in ring.objects
+            if new_hits[target.id] == all_hits[target.id]
+            for period in target.periods
+        )
+        if len(users) > 1 and (struck_since or new_hits.total() >= NEW_SHARE * len(hits)):
+            return narrowed(ring, users, objects)
+        return None
+
+    def _covering(self, user: str, target: str) -> Clearance | None:
+        return next((each for each in self._by_user.get(user, ()) if target in each.objects), None)
