@@ -1,5 +1,7 @@
 """Rings and alerts built by hand, for tests that do not need the detector."""
 
+import re
+
 from holoscope.rings import Account, Burst, Drop, Period, RatingCounts, Ring, Target, Timeline
 from stream.alerts import Tracker
 
@@ -23,7 +25,17 @@ AWKWARD_IDS = [
     "{{ 7 * 7 }}",
     "007",
     "账号",
+    "nul\x00\\x00",
+    "<!channel> @here",
+    "x'; DROP TABLE rings; --",
 ]
+
+
+def restored(cell):
+    """Return the id in a CSV cell, by the rule that docs/alerts.md gives."""
+    if not cell.startswith("'"):
+        return cell
+    return re.sub(r"\\x(..)", lambda escape: chr(int(escape[1], 16)), cell[1:])
 
 
 def day(number):

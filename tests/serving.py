@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from prometheus_client.parser import text_string_to_metric_families
 
-from holoscope import Account, Events, Ring, Target, Update
+from holoscope import Account, Events, Ring, Target, Trail, Update
 from stream.alerts import Inbox
 from stream.ingest.options import InputOptions
 from stream.ingest.records.decoder import RecordDecoder
@@ -87,6 +87,30 @@ class ListDetector:
         target = Target(id="victim", score=1.0, events=len(bad), ring_events=len(bad))
         users = tuple(Account(user, 1.0, (0,)) for user in bad)
         return [Ring(score=20.0, hs_score=1.0, summary="A ring.", users=users, objects=(target,))]
+
+    def recount(self, rings):
+        return list(rings)
+
+    def trails(self, groups):
+        return [self._trail(users, objects) for users, objects in groups]
+
+    def _trail(self, users, objects):
+        own, places = {name: [] for name in users}, {name: n for n, name in enumerate(users)}
+        events = []
+        for user, item, time in (row for row in self.rows if row[0] in own):
+            own[user].append(time)
+            if item in objects:
+                events.append((time, places[user], objects.index(item)))
+        times, members, items = np.array(sorted(events), float).reshape(-1, 3).T
+        return Trail(
+            members.astype(int),
+            items.astype(int),
+            times,
+            np.full(len(times), np.nan, np.float32),
+            np.array([len(each) for each in own.values()]),
+            np.array([min(each, default=np.inf) for each in own.values()]),
+            *np.full((2, len(objects)), np.nan),
+        )
 
     def clear(self):
         self.rows = []
@@ -182,12 +206,16 @@ class ServiceThread(Observed):
 
     def _run(self):
         with StateFolder(self._folder) as folder:
-            self.service.run(folder, self._stop)
+            self.service.run(folder, self._stop, "https://rings.example/")
 
     def families(self):
         if self._future.done():
             self._future.result()
         return self.service.metrics.registry.collect()
+
+    @property
+    def desk(self):
+        return wait_until(lambda: self.service.desk(True), "the desk")
 
     def wait_for_problem(self, words):
         wait_until(lambda: words in " ".join(self.service.health.problems), f"{words!r}")
@@ -229,7 +257,16 @@ class ServeProcess(Observed):
 
     def get(self, path, **headers):
         """Return the status and the text of an answer."""
-        request = urllib.request.Request(wait_until(self._url, "the port") + path, None, headers)
+        return self._ask(urllib.request.Request(self.url + path, None, headers))
+
+    def put(self, path, body, **headers):
+        return self._ask(urllib.request.Request(self.url + path, body, headers, method="PUT"))
+
+    @property
+    def url(self):
+        return wait_until(self._url, "the port")
+
+    def _ask(self, request):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             with direct.open(request, timeout=PATIENCE) as response:

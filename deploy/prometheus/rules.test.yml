@@ -207,3 +207,17 @@ tests:
           - exp_labels: {job: holoscope, instance: a, severity: warning}
             exp_annotations: {summary: The dead-letter topic refuses records. The log says where they are.}
       - {eval_time: 90m, alertname: HoloScopeDeadLettersRefused, exp_alerts: []}
+
+  - name: Messages that wait for ten minutes fire, and a moment's wait does not
+    interval: 1m
+    input_series:
+      - series: holoscope_webhook_waiting_messages{job="holoscope", instance="a"}
+        values: 0 1 0 3x15 0
+    alert_rule_test:
+      - {eval_time: 12m, alertname: HoloScopeWebhookBehind, exp_alerts: []}
+      - eval_time: 14m
+        alertname: HoloScopeWebhookBehind
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "Chat messages that the webhook's receiver has not accepted: 3."}
+      - {eval_time: 19m, alertname: HoloScopeWebhookBehind, exp_alerts: []}

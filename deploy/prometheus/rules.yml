@@ -61,6 +61,14 @@ groups:
         annotations:
           summary: A detection failed in the last hour.
 
+      - alert: HoloScopeWebhookBehind
+        expr: holoscope_webhook_waiting_messages > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Chat messages that the webhook's receiver has not accepted: {{ $value }}."
+
       - alert: HoloScopeDeadLetters
         expr: increase(holoscope_dead_letters_total[15m]) > 0
         labels:

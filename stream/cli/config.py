@@ -11,10 +11,16 @@ import typer
 
 from stream.errors import InputError
 
-__all__ = ["Config", "added_to_defaults"]
+__all__ = ["Config", "added_to_defaults", "defaults_from"]
 
 
 def _load_defaults(context: typer.Context, path: Path | None) -> Path | None:
+    context.default_map = defaults_from(context, path)
+    return path
+
+
+def defaults_from(context: typer.Context, path: Path | None) -> dict[str, Any]:
+    """Return the options that the file and the environment set, by parameter name."""
     options = {option.name: option for option in context.command.params if option.name}
     del options["config"]
     defaults: dict[str, Any] = {}
@@ -40,8 +46,7 @@ def _load_defaults(context: typer.Context, path: Path | None) -> Path | None:
             defaults[name] = from_file + shlex.split(text) if option.multiple else text
         except ValueError:
             raise InputError(f"{variable} has a quotation mark that is not closed.") from None
-    context.default_map = defaults
-    return path
+    return defaults
 
 
 def added_to_defaults(

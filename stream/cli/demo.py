@@ -32,7 +32,8 @@ def demo(
 ) -> None:
     """Watch the pipeline catch a ring planted in generated traffic. It needs no broker."""
     from holoscope import Detector, Settings
-    from stream.pipeline.replay import replay
+    from stream.pipeline.replay import Replay
+    from stream.pipeline.schedule import Schedule
     from stream.traffic import generate
 
     log.info(
@@ -43,9 +44,11 @@ def demo(
     log.info("Each day, the last %d days are examined.", WINDOW_DAYS)
     traffic = generate(EVENTS, seed, days=DAYS)
     announce_compiling()
-    windows = replay(traffic.events, Detector(Settings()), window=WINDOW_DAYS * DAY, every=DAY)
+    schedule = Schedule(WINDOW_DAYS * DAY, DAY)
+    windows = Replay(traffic.events, Detector(Settings()), schedule, for_desk=output.needs_events)
     for done, examined in enumerate(windows, 1):
         output.emit(examined.alerts)
+        output.file(examined.filings)
         output.progress("Examining windows", done, len(windows))
     output.finish(examined.view)
     output.remark(_verdict(traffic.rings[0], examined.view.alerts))

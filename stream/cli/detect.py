@@ -49,19 +49,24 @@ def detect(
     from stream.alerts import Tracker
     from stream.alerts.view import View
 
+    output.spare(files)
     output.progress("Reading events")
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     sample = None
     if cluster is None:
         with short_run(needs_scipy=settings.method == "paper"):
-            (rings, count, times), sample = _detect_here(files, input_options, lenient, output)
+            (rings, count, times, trails), sample = _detect_here(
+                files, input_options, lenient, output
+            )
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
 
         announce_compiling()
         with closing(ClusterShards(cluster)) as shards:
-            rings, count, times = detect_on(shards, files, input_options, lenient)
+            rings, count, times, trails = detect_on(
+                shards, files, input_options, lenient, for_desk=output.needs_events
+            )
     if settings.method == "full":
         rings = _at_threshold(rings, settings.min_score)
         if count and not times:
@@ -72,7 +77,17 @@ def detect(
         explain_silence(sample)
     # A window does not hold its end.
     start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
-    output.show(View(Tracker().observe(rings, start, end), start, end, count, windows_examined=1))
+    alerts = Tracker().observe(rings, start, end)
+    if output.needs_events:
+        from stream.desk.dossier import dossier_of
+        from stream.desk.filing import Filing
+
+        # The rings that fell short are the last ones, so the others still match their trails.
+        output.file(
+            Filing(alert, True, dossier_of(alert, trail, start or 0, alert))
+            for alert, trail in zip(alerts, trails, strict=False)
+        )
+    output.show(View(alerts, start, end, count, windows_examined=1))
 
 
 def _at_threshold(rings: list[Ring], min_score: float) -> list[Ring]:
@@ -105,4 +120,4 @@ def _detect_here(
         announce_compiling()
         return events
 
-    return snapshot_of(read(), Detector(settings)), samples[0]
+    return snapshot_of(read(), Detector(settings), for_desk=output.needs_events), samples[0]

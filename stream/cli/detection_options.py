@@ -2,6 +2,9 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +18,7 @@ from stream.errors import InputError
 if TYPE_CHECKING:
     from holoscope import Events
 
-__all__ = ["check_rating_scale", "with_detection_options"]
+__all__ = ["check_rating_scale", "reloaded_settings", "with_detection_options"]
 
 log = logging.getLogger(__name__)
 
@@ -65,19 +68,30 @@ def _settings(
 ) -> Settings:
     if method == Method.FULL and blocks != _DEFAULTS.blocks:
         raise InputError("--blocks needs --method paper. The full method reports every ring.")
-    if method == Method.PAPER and min_score != _DEFAULTS.min_score:
-        raise InputError("--min-score needs --method full. The paper's method has no threshold.")
-    allowed = _read_allow_list(allow_list)
-    try:
-        return Settings(
+    with _named_as_options():
+        settings = Settings(
             method="paper" if method == Method.PAPER else "full",
-            min_score=min_score,
             blocks=blocks,
             base=base,
             rating_scale=None if rating_scale is None else _parse_scale(rating_scale),
-            allowed_users=frozenset(allowed["user"]),
-            allowed_objects=frozenset(allowed["object"]),
         )
+    return reloaded_settings(settings, min_score, allow_list)
+
+
+def reloaded_settings(settings: Settings, min_score: float, allow_list: Path | None) -> Settings:
+    """Return the settings with the two that a running service can change."""
+    if settings.method == "paper" and min_score != _DEFAULTS.min_score:
+        raise InputError("--min-score needs --method full. The paper's method has no threshold.")
+    allowed = _read_allow_list(allow_list)
+    users, objects = frozenset(allowed["user"]), frozenset(allowed["object"])
+    with _named_as_options():
+        return replace(settings, min_score=min_score, allowed_users=users, allowed_objects=objects)
+
+
+@contextmanager
+def _named_as_options() -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
         name, complaint = str(error).split(" ", 1)  # Its messages begin with the field's name.
         raise InputError(f"--{name.replace('_', '-')} {complaint}.") from error

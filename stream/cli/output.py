@@ -1,4 +1,4 @@
-"""Where a command's results go: standard output, a report file, and a progress line."""
+"""Where a command's results go: standard output, files, and a progress line."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import replace
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,8 @@ from stream.logs import printable
 if TYPE_CHECKING:
     from stream.alerts import Alert
     from stream.alerts.view import View
+    from stream.desk.desk import Desk
+    from stream.desk.filing import Filing
 
 __all__ = [
     "Format",
@@ -48,6 +51,14 @@ ReportOption = Annotated[
     typer.Option(
         help="Also write the rings page, as one self-contained file.",
         metavar="FILE.html",
+        rich_help_panel="Output",
+    ),
+]
+ExportOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="Also write each ring's events on its targets.",
+        metavar="FILE.csv",
         rich_help_panel="Output",
     ),
 ]
@@ -88,16 +99,43 @@ class Output:
 
     progress = staticmethod(progress)
 
-    def __init__(self, format: FormatOption = Format.TABLE, report: ReportOption = None) -> None:
+    def __init__(
+        self,
+        format: FormatOption = Format.TABLE,
+        report: ReportOption = None,
+        export_events: ExportOption = None,
+    ) -> None:
         if report is not None:
             # `--report a.csv b.csv` is a slip that would destroy a.csv.
             if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
                 raise InputError(f"--report would overwrite {report}. Name a .html file.")
             check_writable(report, "--report")
+        if export_events is not None:
+            _check_export(export_events, report)
+        self.needs_events = bool(report or export_events)
         self._format = format
+        self._export = export_events
         self._report = report
         self._last: dict[str, Alert] = {}
         self._has_heading = False
+
+    @cached_property
+    def _desk(self) -> Desk:
+        from stream.desk.desk import Desk
+
+        return Desk()
+
+    def spare(self, inputs: Iterable[Path]) -> None:
+        """Refuse to write over a file that is to be read."""
+        if self._export and self._export.resolve() in {path.resolve() for path in inputs}:
+            raise InputError(
+                f"--export-events would overwrite the input {self._export}. Name another file."
+            )
+
+    def file(self, filings: Iterable[Filing]) -> None:
+        """Keep the rings' events for the files that `finish` writes."""
+        if self.needs_events:
+            self._desk.archive.file(filings)
 
     def emit(self, alerts: Iterable[Alert]) -> None:
         """Print alerts at once, a line each."""
@@ -132,22 +170,49 @@ class Output:
         self.finish(view)
 
     def finish(self, view: View) -> None:
-        """Describe the rings, even those closed too long ago for `view`, and write the report."""
+        """Describe the rings, even those closed too long ago for `view`, and write the files."""
         progress()
         shown = {alert.ring_id for alert in view.alerts}
         earlier = [alert for alert in reversed(self._last.values()) if alert.ring_id not in shown]
         view = replace(view, alerts=[*view.alerts, *earlier])
+        if self.needs_events:
+            self._desk.archive.adopt(view.alerts)
         if self._report:
             from stream.report.page import render_page
 
-            try:
-                self._report.write_bytes(render_page(view).encode())
-            except OSError as error:
-                raise ServiceError(f"cannot write {self._report}: {error.strerror}.") from error
+            _write(self._report, [render_page(view, desk=self._desk).encode()])
+        if self._export:
+            from stream.desk.takedown import events_csv
+
+            lookup = self._desk.lookup
+            dossiers = ((row.ring_id, lookup.dossier(row.ring_id)) for row in lookup.queue(None))
+            _write(self._export, events_csv((name, each) for name, each in dossiers if each))
         if self._format == Format.TABLE:
             from stream.report.terminal import print_view
 
             print_view(view, report=self._report)
+
+
+def _check_export(path: Path, report: Path | None) -> None:
+    """Only an earlier export is replaced: `--export-events a.csv b.csv` would destroy a.csv."""
+    check_writable(path, "--export-events")
+    if report and report.resolve() == path.resolve():
+        raise InputError(f"--report and --export-events both name {path}. Name two files.")
+    if path.is_file() and os.access(path, os.R_OK):
+        with path.open("rb") as old:
+            if old.read(len(b"ring_id,")) not in (b"", b"ring_id,"):
+                raise InputError(
+                    f"--export-events would overwrite {path}, which is not an earlier export. "
+                    "Name another file."
+                )
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
+    try:
+        with path.open("wb") as file:
+            file.writelines(pieces)
+    except OSError as error:
+        raise ServiceError(f"cannot write {path}: {error.strerror}.") from error
 
 
 with_output_options = option_group("output", Output)

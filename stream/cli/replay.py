@@ -43,17 +43,19 @@ def replay(
     from stream.pipeline.schedule import Schedule
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
+    output.spare(files)
     output.progress("Reading events")
     events = read_events(files, input_options, need_times=True)
     check_rating_scale(events, settings)
     announce_compiling()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:
-        windows = Replay(events, detector, schedule)
+        windows = Replay(events, detector, schedule, for_desk=output.needs_events)
         for done, examined in enumerate(windows, 1):
             view = examined.view
             any_alert |= bool(examined.alerts)
             output.emit(examined.alerts)
+            output.file(examined.filings)
             output.progress("Examining windows", done, len(windows))
     if not any_alert:
         explain_silence(sample_of(events))

@@ -16,8 +16,14 @@ from stream.cli.detection_options import with_detection_options
 from stream.cli.durations import Every, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
 from stream.cli.output import announce_compiling
+from stream.cli.reloading import Reloader
 from stream.ingest.options import InputOptions
-from stream.service.options import DEFAULT_LATENESS, DEFAULT_MAX_EVENTS, ServiceOptions
+from stream.service.options import (
+    DEFAULT_KEEP_DAYS,
+    DEFAULT_LATENESS,
+    DEFAULT_MAX_EVENTS,
+    ServiceOptions,
+)
 from stream.service.stopping import exit_now, stop_on_signals
 
 __all__ = ["serve"]
@@ -41,6 +47,7 @@ def _listed(values: list[str]) -> tuple[str, ...]:
 @with_detection_options
 @with_record_options
 def serve(
+    context: typer.Context,
     *,
     config: Config = None,
     brokers: Annotated[str, _option("Kafka", "One address, or several with commas.", "HOST:PORT")],
@@ -82,7 +89,9 @@ def serve(
     max_events: Annotated[
         int, _option("Windows", "Beyond this, the window's oldest events leave early.", "N", min=1)
     ] = DEFAULT_MAX_EVENTS,
-    state_dir: Annotated[Path, _option("Service", "The folder for checkpoints.", "DIR")],
+    state_dir: Annotated[
+        Path, _option("Service", "The folder for checkpoints, rings and verdicts.", "DIR")
+    ],
     checkpoint_interval: Annotated[
         str, duration_option("The time between checkpoints.", "Service")
     ] = "5s",
@@ -92,6 +101,17 @@ def serve(
     token: Annotated[
         str | None,
         _option("Service", "Guards the rings page; needed beyond loopback.", show_default=False),
+    ] = None,
+    keep_rings: Annotated[
+        str, duration_option("How long a closed ring is kept after its last change.", "Service")
+    ] = f"{DEFAULT_KEEP_DAYS}d",
+    webhook: Annotated[
+        str | None,
+        _option("Service", "Post a chat message here for each alert.", "URL", show_default=False),
+    ] = None,
+    public_url: Annotated[
+        str | None,
+        _option("Service", "Where analysts reach the page. Default: the --listen address.", "URL"),
     ] = None,
     log_format: Annotated[LogFormat, _option("Service", "How logs are written.")] = LogFormat.TEXT,
     cluster: Cluster = None,
@@ -118,20 +138,24 @@ def serve(
         max_clock_skew=parse_duration(max_clock_skew),
         max_events=max_events,
         checkpoint_interval=parse_duration(checkpoint_interval),
+        keep_rings=parse_duration(keep_rings),
+        webhook=webhook,
+        public_url=public_url,
     )
+    reloader = Reloader(context, settings)
 
     from stream.ingest.records.decoder import RecordDecoder
     from stream.kafka.connection import Connection
-    from stream.service.http import listening
+    from stream.service.http import listening, site_url
     from stream.service.loop import Service
     from stream.state import StateFolder
 
     connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)
     announce_compiling()
     with closing(detector_on(cluster, settings)) as detector:
-        service = Service(options, connection, decoder, detector)
+        service = Service(options, connection, decoder, detector, reloader)
         gc.freeze()  # Else a tenth of the polling goes to collections that walk the libraries.
-        with StateFolder(state_dir) as folder, listening(listen, token, service):
-            service.run(folder, stop)
+        with StateFolder(state_dir) as folder, listening(listen, token, service) as port:
+            service.run(folder, stop, public_url or site_url(listen, port))
         if service.is_detecting:
             exit_now()

@@ -16,6 +16,8 @@ import pyarrow.parquet as pq
 from holoscope import Detector, Events, Settings, WindowLostError
 from holoscope.detector import NOTHING_OBSERVED, rings_in, span_of, without_allowed
 from holoscope.window.features import Span
+from holoscope.window.trails import trails_of
+from stream.alerts.members import groups_of
 from stream.cluster import worker
 from stream.cluster.shards import ClusterShards
 from stream.errors import InputError
@@ -49,7 +51,12 @@ class _Read(NamedTuple):
 
 
 def detect_on(
-    shards: ClusterShards, files: Sequence[Path], options: InputOptions, settings: Settings
+    shards: ClusterShards,
+    files: Sequence[Path],
+    options: InputOptions,
+    settings: Settings,
+    *,
+    for_desk: bool = False,
 ) -> Snapshot:
     """Find the rings in files. If a worker is lost, load them again on the workers that remain."""
     source: Events | list[_Piece]
@@ -67,19 +74,22 @@ def detect_on(
         log.warning("Loading the files again, because %s.", error)
         shards.clear()
 
-    return with_refills(lambda: _detect(shards, source, settings), refill)
+    return with_refills(lambda: _detect(shards, source, settings, for_desk), refill)
 
 
-def _detect(shards: ClusterShards, source: Events | list[_Piece], settings: Settings) -> Snapshot:
+def _detect(
+    shards: ClusterShards, source: Events | list[_Piece], settings: Settings, for_desk: bool
+) -> Snapshot:
     if isinstance(source, Events):
-        return snapshot_of(source, Detector(settings, shards=shards))
+        return snapshot_of(source, Detector(settings, shards=shards), for_desk=for_desk)
     reads = _load(shards, source, settings)
     log_tallies([(piece.path, read.tally) for piece, read in zip(source, reads, strict=True)])
     span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
     timed = any("timestamp" in piece.layout.mapping for piece in source)
     times = _joined([read.times for read in reads]) if timed else None
     rings = rings_in(shards, span, settings) if count else []
-    return Snapshot(rings, count, times if count else None)
+    trails = trails_of(shards, groups_of(rings)) if for_desk else ()
+    return Snapshot(rings, count, times if count else None, trails)
 
 
 def _load(shards: ClusterShards, pieces: list[_Piece], settings: Settings) -> list[_Read]:

@@ -22,9 +22,12 @@ __all__ = ["Examined", "Replay", "replay"]
 class Replay(Iterator[Examined]):
     """Examines one window for each step. `len` is the number of windows in all."""
 
-    def __init__(self, events: Events, detector: Detector, schedule: Schedule) -> None:
+    def __init__(
+        self, events: Events, detector: Detector, schedule: Schedule, *, for_desk: bool = False
+    ) -> None:
         self._events = events
-        self._examiner = Examiner(detector, schedule.window)
+        self._examiner = Examiner(detector, schedule.window, for_desk=for_desk)
+        self._for_desk = for_desk
         self._windows = Windows(schedule)
         self._windows.admit(events)
         self._horizon = float(times_of(events).max(initial=-math.inf))
@@ -38,9 +41,12 @@ class Replay(Iterator[Examined]):
         if not self._windows.due(self._final_end):
             raise StopIteration
         cut = self._windows.cut(self._final_end, self._horizon)
+        findings = self._examiner.findings() if self._for_desk else None
 
         def refill(_: WindowLostError) -> None:
             nonlocal cut
+            if findings:
+                self._examiner.recall(findings)
             self._examiner.clear()
             self._windows.restore(self._windows.progress, [self._events])
             cut = self._windows.cut_again(cut.bounds)

@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from holoscope import Detector, Events, Ring
+from holoscope import Detector, Events, Ring, Trail
 from holoscope.detector import span_of
 from holoscope.window.features import Span
+from stream.alerts.members import groups_of
 
 
 class Snapshot(NamedTuple):
-    """The rings of some files, how many events those hold, and the first and last time, if any."""
+    """The rings of some files, how many events those hold, and the first and last time, if any.
+
+    `trails` has one for each ring, if they were asked for.
+    """
 
     rings: list[Ring]
     events: int
     times: Span | None
+    trails: Sequence[Trail] = ()
 
 
-def snapshot_of(events: Events, detector: Detector) -> Snapshot:
+def snapshot_of(events: Events, detector: Detector, *, for_desk: bool = False) -> Snapshot:
     """Give `events` to an empty detector. They are freed early if the caller keeps no reference."""
     count = len(events)
     times = span_of(events) if count and events.times is not None else None
     detector.update(events)
     del events  # The detector has its own, smaller copy.
-    return Snapshot(detector.rings(), count, times)
+    rings = detector.rings()
+    return Snapshot(rings, count, times, detector.trails(groups_of(rings)) if for_desk else ())

@@ -6,17 +6,36 @@ from functools import cache
 from importlib.resources import files
 
 import jinja2
+import msgspec
 
-from stream.alerts.view import View, counted, figure, minute
+from stream.alerts.view import View
+from stream.desk.desk import Desk
+from stream.report.answers import dossier_answer, queue_answer, ring_answer
+from stream.report.requests import LONGEST_NOTE
 
-_SCRIPTS = ("text.js", "charts.js", "tables.js", "page.js")
+_SCRIPTS = (
+    *("text", "source", "tables", "charts", "downloads"),
+    *("queue", "search", "overview", "targets", "lockstep", "accounts", "page"),
+)
 
 
-def render_page(view: View, *, live: bool = False) -> str:
-    """Return the page. A `live` one asks its own server, now and then, whether there is news."""
+def render_page(view: View, *, live: bool = False, desk: Desk | None = None) -> str:
+    """Return the page, for the rings of `desk` or else for those of `view`.
+
+    A report holds every ring. A `live` page asks its own server for them, unless there is only one.
+    """
+    lookup = (desk or Desk.of(view.alerts)).lookup
+    queue = queue_answer(lookup, view)
+    ring_ids = [row.ring_id for row in queue["rings"] if not live or len(queue["rings"]) == 1]
+    rings = [
+        ring | {"dossier": dossier}
+        for ring_id in ring_ids
+        if (ring := ring_answer(lookup, ring_id, view))
+        and (dossier := dossier_answer(lookup, ring_id))
+    ]
     # JSON has "<" only inside strings, and without it no id can end the script element.
-    data = view.to_json().decode().replace("<", "\\u003c")
-    return _template().render(view=view, data=data, live=live)
+    data = msgspec.json.encode({"queue": queue, "rings": rings}).decode().replace("<", "\\u003c")
+    return _template().render(view=view, queue=queue, data=data, live=live)
 
 
 @cache
@@ -27,13 +46,12 @@ def _template() -> jinja2.Template:
     def source(text: str) -> str:
         return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
-    style, script = asset("page.css"), "\n".join(map(asset, _SCRIPTS))
+    style, script = asset("page.css"), "\n".join(asset(f"{name}.js") for name in _SCRIPTS)
     # The browser itself then refuses any other script, and anything from the network.
     policy = (
         f"default-src 'none'; script-src {source(script)}; style-src {source(style)}; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters.update(counted=counted, figure=figure, minute=minute)
-    constants = {"style": style, "script": script, "policy": policy}
+    constants = {"style": style, "script": script, "policy": policy, "longest_note": LONGEST_NOTE}
     return environment.from_string(asset("page.html"), constants)

@@ -1,47 +1,85 @@
 """The rings page and its API, as a WSGI application."""
 
-import base64
-import hmac
-import ipaddress
+import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from http import HTTPStatus
-from typing import NamedTuple
-from urllib.parse import urlsplit
+from typing import NamedTuple, TypeVar
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+import msgspec
+
+from stream.alerts import Alert
 from stream.alerts.view import View
+from stream.desk.database import DatabaseError
+from stream.desk.desk import Desk
+from stream.desk.rows import with_verdict
+from stream.desk.takedown import events_csv
+from stream.report import answers
+from stream.report.access import check_access, check_origin
+from stream.report.requests import RefusedError, discard_body, id_in, verdict_in
 
 _ALWAYS = [
     ("Cache-Control", "no-store"),
     ("X-Content-Type-Options", "nosniff"),
     ("X-Frame-Options", "DENY"),
 ]
+_RING_PATH = re.compile(r"/api/rings/([^/]+)(/.*)?", re.DOTALL)
+
+Found = TypeVar("Found")
 
 
 class _Response(NamedTuple):
-    status: HTTPStatus
     body: bytes
-    content_type: str = "text/plain; charset=utf-8"
+    content_type: str = "application/json"
+    status: HTTPStatus = HTTPStatus.OK
     headers: tuple[tuple[str, str], ...] = ()
 
 
 class RingsSite:
-    """Serves `/` and `/api/rings`, which hold ids and so are not for everyone.
+    """Serves `/` and `/api/`, which hold ids and so are not for everyone.
 
     Args:
-        view: Returns what to show now. It is called on the server's threads.
+        view: Returns what to show now. It is called on the server's threads, as `desk` is.
         token: If given, every request needs it: as a bearer token, or as the password of HTTP
             Basic authentication, which makes a browser ask for it.
         loopback: Whether the server listens on loopback only. If not, no token means no site.
+        desk: Returns the desk, or None while it is being opened. Its argument says whether to wait
+            for the rings that are on their way into it. By default, it holds the view's rings.
     """
 
-    def __init__(self, view: Callable[[], View], token: str | None, loopback: bool) -> None:
+    def __init__(
+        self,
+        view: Callable[[], View],
+        token: str | None,
+        loopback: bool,
+        desk: Callable[[bool], Desk | None] | None = None,
+    ) -> None:
         self._view = view
         self._token = token
         self._loopback = loopback
+        self._desk_if_open = desk or (lambda _: Desk.of(view().alerts))
+        self._routes: dict[str, Callable[[WSGIEnvironment, str], _Response]] = {
+            "/": self._page,
+            "/api/queue": self._queue,
+            "/api/search": self._search,
+            "/api/rings": self._recent,
+            "/api/rings/{}": self._ring,
+            "/api/rings/{}/alerts": self._alerts,
+            "/api/rings/{}/dossier": self._dossier,
+            "/api/rings/{}/events.csv": self._events,
+            "/api/rings/{}/verdict": self._judge,
+        }
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        status, body, content_type, headers = self._respond(environ)
+        try:
+            body, content_type, status, headers = self._respond(environ)
+        except (RefusedError, DatabaseError) as error:
+            discard_body(environ)
+            body, content_type = f"{error}\n".encode(errors="replace"), "text/plain; charset=utf-8"
+            status, headers = HTTPStatus.SERVICE_UNAVAILABLE, ()
+            if isinstance(error, RefusedError):
+                status, headers = error.status, error.headers
         start_response(
             f"{status.value} {status.phrase}",
             [
@@ -54,56 +92,72 @@ class RingsSite:
         return [] if environ["REQUEST_METHOD"] == "HEAD" else [body]
 
     def _respond(self, environ: WSGIEnvironment) -> _Response:
-        path = environ.get("PATH_INFO") or "/"
-        if path not in ("/", "/api/rings"):
-            return _Response(HTTPStatus.NOT_FOUND, b"Not found.\n")
-        if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            allow = (("Allow", "GET, HEAD"),)
-            return _Response(HTTPStatus.METHOD_NOT_ALLOWED, b"Use GET.\n", headers=allow)
-        if refusal := self._refusal(environ):
-            return refusal
-        if path == "/api/rings":
-            return _Response(HTTPStatus.OK, self._view().to_json(), "application/json")
+        path, ring_id = environ.get("PATH_INFO") or "/", ""
+        if match := _RING_PATH.fullmatch(path):
+            path, ring_id = "/api/rings/{}" + (match[2] or ""), match[1]
+        if path not in self._routes:
+            raise RefusedError(HTTPStatus.NOT_FOUND, "Not found.")
+        is_write = path.endswith("/verdict")
+        methods = ["PUT"] if is_write else ["GET", "HEAD"]
+        if environ["REQUEST_METHOD"] not in methods:
+            allow = ("Allow", ", ".join(methods))
+            raise RefusedError(HTTPStatus.METHOD_NOT_ALLOWED, f"Use {methods[0]}.", allow)
+        check_access(environ, self._token, loopback=self._loopback)
+        if is_write:
+            check_origin(environ)
+        return self._routes[path](environ, ring_id)
 
+    def _desk(self) -> Desk:
+        if desk := self._desk_if_open(True):
+            return desk
+        message = "The service is starting. Try again in a moment."
+        raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "1"))
+
+    def _page(self, *_: object) -> _Response:
         from stream.report.page import render_page  # Jinja2 is slow to import.
 
-        page = render_page(self._view(), live=True)
-        return _Response(HTTPStatus.OK, page.encode(), "text/html; charset=utf-8")
+        page = render_page(self._view(), live=True, desk=self._desk_if_open(True))
+        return _Response(page.encode(), "text/html; charset=utf-8")
 
-    def _refusal(self, environ: WSGIEnvironment) -> _Response | None:
-        if self._token:
-            offered = _offered_token(environ.get("HTTP_AUTHORIZATION", ""))
-            if hmac.compare_digest(offered, self._token.encode()):
-                return None
-            return _Response(
-                HTTPStatus.UNAUTHORIZED,
-                b"Send the token as a bearer token, or as the password with any user name.\n",
-                headers=(("WWW-Authenticate", 'Basic realm="HoloScope", charset="UTF-8"'),),
-            )
-        # A web page can point its own host name at 127.0.0.1, and read the answer.
-        if self._loopback and _is_loopback_name(environ.get("HTTP_HOST", "localhost")):
-            return None
-        return _Response(
-            HTTPStatus.FORBIDDEN,
-            b"The rings page is off: beyond localhost it needs --token or HOLOSCOPE_TOKEN.\n",
-        )
+    def _recent(self, *_: object) -> _Response:
+        view, desk = self._view(), self._desk_if_open(False)
+        verdicts = desk.verdicts.latest() if desk else {}
+        alerts = [with_verdict(alert, verdicts.get(alert.ring_id)) for alert in view.alerts]
+        return _Response(replace(view, alerts=alerts).to_json())
+
+    def _queue(self, *_: object) -> _Response:
+        return _json(answers.queue_answer(self._desk().lookup, self._view()))
+
+    def _search(self, environ: WSGIEnvironment, _: str) -> _Response:
+        name = id_in(environ)
+        return _json(answers.search_answer(self._desk().lookup, name, self._view()))
+
+    def _ring(self, _: WSGIEnvironment, ring_id: str) -> _Response:
+        return _json(_found(answers.ring_answer(self._desk().lookup, ring_id, self._view())))
+
+    def _alerts(self, _: WSGIEnvironment, ring_id: str) -> _Response:
+        return _json({"alerts": _found(self._desk().lookup.sent(ring_id, Alert))})
+
+    def _dossier(self, _: WSGIEnvironment, ring_id: str) -> _Response:
+        return _json(_found(answers.dossier_answer(self._desk().lookup, ring_id)))
+
+    def _events(self, _: WSGIEnvironment, ring_id: str) -> _Response:
+        body = b"".join(events_csv([(ring_id, _found(self._desk().lookup.dossier(ring_id)))]))
+        saved_as = ("Content-Disposition", f'attachment; filename="ring-{ring_id}-events.csv"')
+        return _Response(body, "text/csv; charset=utf-8", headers=(saved_as,))
+
+    def _judge(self, environ: WSGIEnvironment, ring_id: str) -> _Response:
+        request, desk, view = verdict_in(environ), self._desk(), self._view()
+        _found(desk.verdicts.give(ring_id, request.verdict, request.note or "", view.now))
+        return _json(_found(answers.ring_answer(desk.lookup, ring_id, view)))
 
 
-def _offered_token(authorization: str) -> bytes:
-    scheme, _, credentials = authorization.partition(" ")
-    if scheme.lower() == "bearer":
-        return credentials.strip().encode("latin-1")  # How WSGI carries a header's bytes.
-    if scheme.lower() == "basic":
-        try:
-            return base64.b64decode(credentials).partition(b":")[2]
-        except ValueError:
-            return b""
-    return b""
+def _json(answer: object) -> _Response:
+    return _Response(msgspec.json.encode(answer))
 
 
-def _is_loopback_name(host: str) -> bool:
-    try:
-        name = urlsplit(f"//{host}").hostname or ""
-        return name == "localhost" or ipaddress.ip_address(name).is_loopback
-    except ValueError:
-        return False
+def _found(answer: Found | None) -> Found:
+    if not answer:
+        message = "No ring has this id. A closed ring is deleted once --keep-rings has passed."
+        raise RefusedError(HTTPStatus.NOT_FOUND, message)
+    return answer

@@ -17,14 +17,18 @@ MOST_ACCOUNTS = 8
 LONGEST_ID = 40
 
 _STATUS_STYLES = {"opened": "bold red", "updated": "yellow", "closed": "green"}
-_LINE = "{:<16}  {:<7}  {:<16}  {:>8}  {:>8}  {:>7}"
+_LINE = "{:<16}  {:<7}  {:<16} {:>7} {:>8} {:>7}  {}"
+_EVIDENCE = {
+    "surges": "surges (its targets were suddenly busy, with these same accounts)",
+    "meetings": "meetings (these accounts came together again and again)",
+}
 
 
 def print_alert(alert: Alert, *, heading: bool) -> None:
     """Print one line of a running list of alerts."""
     console = _console()
     if heading:
-        names = ("Window end (UTC)", "Status", "Ring", "Score", "Accounts", "Targets")
+        names = ("Window end (UTC)", "Status", "Ring", "Score", "Accounts", "Targets", "Evidence")
         console.print(_LINE.format(*names), style="bold", soft_wrap=True)
     line = Text(
         _LINE.format(
@@ -34,8 +38,13 @@ def print_alert(alert: Alert, *, heading: bool) -> None:
             figure(alert.score),
             f"{alert.user_count:,}",
             f"{alert.object_count:,}",
-        )
+            "both" if len(alert.kinds) > 1 else printable("".join(alert.kinds)),
+        ).rstrip()
     )
+    if alert.verdict:
+        line.append(
+            f"\n{'':18}Verdict: {alert.verdict.verdict}. {printable(alert.verdict.note)}".rstrip()
+        )
     line.highlight_words([alert.status], _STATUS_STYLES[alert.status])
     console.print(line, soft_wrap=True)
 
@@ -80,6 +89,8 @@ def _print_ring(console: Console, alert: Alert) -> None:
     title = f"Ring {printable(alert.ring_id)}"
     console.print(Text.assemble((title, "bold red"), (f"  {', '.join(facts)}", "bold")))
     console.print(printable(alert.summary))
+    for kind in alert.kinds:
+        console.print(f"Evidence: {_EVIDENCE[kind]}")
     console.print()
     console.print(_targets(alert.objects[:MOST_TARGETS]))
     if alert.object_count > MOST_TARGETS:

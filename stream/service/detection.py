@@ -6,13 +6,14 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from holoscope import Events, WindowLostError
-from stream.alerts import Alert
+from holoscope import Events, Settings, WindowLostError
+from stream.alerts.clearances import Clearance
 from stream.alerts.view import View
+from stream.desk.verdicts import Unannounced
 from stream.pipeline.examiner import Examined, Examiner, Findings
 from stream.pipeline.refills import REFILLS
 from stream.pipeline.watermark import Watermark
@@ -45,6 +46,9 @@ class _Job:
 class Detection:
     """One window at a time. `progress` and `findings` always stand between two windows.
 
+    Args:
+        pass_on: Gets each outcome, for its alerts and filings, before `view` shows it.
+
     Attributes:
         view: The rings after the last window.
         detected_at: The wall time at which the last detection succeeded.
@@ -57,6 +61,7 @@ class Detection:
         examiner: Examiner,
         metrics: Metrics,
         wake: threading.Event,
+        pass_on: Callable[[Examined], None],
         *,
         every_window: bool,
     ) -> None:
@@ -68,6 +73,7 @@ class Detection:
         self._examiner = examiner
         self._metrics = metrics
         self._wake = wake
+        self._pass_on = pass_on
         self._every_window = every_window
         self._job: _Job | None = None
         self._before_job = windows.progress
@@ -87,6 +93,10 @@ class Detection:
         return self._job is not None and not self._job.future.done()
 
     @property
+    def between_windows(self) -> bool:
+        return self._job is None
+
+    @property
     def lost(self) -> bool:
         """Whether the detector has lost its window, and waits for `refill`."""
         job = self._job
@@ -95,8 +105,7 @@ class Detection:
         return isinstance(job.future.exception(), WindowLostError)
 
     def resume(self, findings: Findings, detected_at: float, *, owed: bool) -> None:
-        """After a restart, hand the detector the window that it held."""
-        self._examiner.recall(findings)
+        """After a restart, hand the detector the window that it held when it had `findings`."""
         self.findings, self.detected_at, self.owed = findings, detected_at, owed
         self._metrics.last_detection.set(detected_at)
         if last := self._windows.progress.last:
@@ -109,7 +118,33 @@ class Detection:
         log.warning("The detector lost its window. Feeding it again from the state folder.")
         self._windows.restore(self._windows.progress, events)
         cut = self._windows.cut_again(self._job.cut.bounds)
-        self._launch(cut, is_new=self._job.is_new, refills=self._job.refills + 1)
+        self._examiner.recall(self.findings)
+        self._launch(cut, is_new=self._job.is_new, afresh=True, refills=self._job.refills + 1)
+
+    def judge(self, verdicts: Sequence[Unannounced], clearances: Sequence[Clearance]) -> None:
+        """Between windows, tell the tracker of new verdicts."""
+        self._examiner.keep_quiet(clearances)
+        if verdicts:
+            judged = self._examiner.judge(
+                [(each.last, each.verdict) for each in verdicts], self.view
+            )
+            self.findings = self._examiner.findings()
+            self._show(judged)
+
+    def reconfigure(self, settings: Settings, events: Iterable[Events] | None) -> None:
+        """Between windows, take other settings and examine the last window again.
+
+        Another allow-list needs the window fed anew, and so all the `events` accepted so far.
+        """
+        self._examiner.configure(settings)
+        progress = self._before_job = self._windows.progress
+        if progress.last is None:
+            return
+        cut = Cut(progress.last, [], 0)
+        if events is not None:
+            self._windows.restore(progress, events)
+            cut = self._windows.cut_again(progress.last)
+        self._launch(cut, is_new=True, afresh=events is not None)
 
     def start_next(self, watermark: Watermark) -> None:
         """Start on a window, if one is due and none is being examined."""
@@ -134,11 +169,11 @@ class Detection:
             self._before_job = windows.progress
             self._launch(Cut(last, [], 0), is_new=self.owed)
 
-    def collect(self) -> list[Alert]:
-        """Return the alerts of a detection that has ended."""
+    def collect(self) -> None:
+        """Pass on the outcome of a detection that has ended."""
         job = self._job
         if job is None or not job.future.done() or self.lost:
-            return []
+            return
         self._job = None
         metrics = self._metrics
         try:
@@ -154,23 +189,27 @@ class Detection:
             self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
             metrics.detection_failures.inc()
             self._examiner.recall(self.findings)
-            return []
-        self.view, self.owed = examined.view, False
+            return
+        self.owed = False
+        self._show(examined)
         self._retry_at, self._retry_after = math.inf, FIRST_RETRY_SECONDS
         metrics.window_events.set(examined.view.events)
         metrics.window_end.set(job.cut.bounds.end)
-        metrics.rings_open.set(examined.open_rings)
         metrics.objects_recomputed.inc(examined.objects_recomputed)
         if job.is_new:
             self._duration, self.detected_at = duration, time.time()
             metrics.detection_duration.observe(duration)
             metrics.last_detection.set(self.detected_at)
-        return examined.alerts
 
-    def _launch(self, cut: Cut, *, is_new: bool, refills: int = 0) -> None:
+    def _show(self, examined: Examined) -> None:
+        self._pass_on(examined)
+        self.view = examined.view
+        self._metrics.rings_open.set(examined.open_rings)
+
+    def _launch(self, cut: Cut, *, is_new: bool, afresh: bool = False, refills: int = 0) -> None:
         def work() -> tuple[Examined, Findings, float]:
             started = time.monotonic()
-            if refills:
+            if afresh:
                 self._examiner.clear()
             examined = self._examiner.examine(cut) if is_new else self._examiner.load(cut)
             release_unused()

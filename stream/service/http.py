@@ -22,6 +22,8 @@ from stream.service.loop import Service
 
 log = logging.getLogger(__name__)
 
+_EVERYWHERE = ("0.0.0.0", "::")
+
 
 class _Handler(WSGIRequestHandler):
     timeout = 30  # So that a silent client does not keep a thread.
@@ -64,9 +66,8 @@ def listening(address: str, token: str | None, service: Service) -> Iterator[int
             f"Cannot listen on {address}: {error.strerror}. Choose another --listen."
         ) from None
     loopback = ipaddress.ip_address(server.server_name).is_loopback
-    server.set_app(
-        _routes(service.metrics.registry, service.health, RingsSite(service.view, token, loopback))
-    )
+    site = RingsSite(service.view, token, loopback, service.desk)
+    server.set_app(_routes(service.metrics.registry, service.health, site))
     threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
     log.info("Listening on http://%s:%d/", host, server.server_port)
     if not loopback and not token:
@@ -76,6 +77,12 @@ def listening(address: str, token: str | None, service: Service) -> Iterator[int
     finally:
         server.shutdown()
         server.server_close()
+
+
+def site_url(address: str, port: int) -> str:
+    """Return where the page is, as far as `--listen` tells."""
+    host = address.rpartition(":")[0]
+    return f"http://{socket.gethostname() if host.strip('[]') in _EVERYWHERE else host}:{port}/"
 
 
 def _routes(registry: CollectorRegistry, health: Health, site: WSGIApplication) -> WSGIApplication:

@@ -7,21 +7,25 @@ import math
 import threading
 import time
 from concurrent.futures import wait
+from dataclasses import replace
+from typing import Protocol
 
 from kafka import TopicPartition
 
-from holoscope import Detector
+from holoscope import Detector, Settings
 from stream.alerts.view import View
+from stream.desk.desk import Desk
 from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.kafka.monitor import Monitor
 from stream.kafka.publisher import Publisher
 from stream.kafka.source import Reason, Source
-from stream.pipeline.examiner import Examiner
+from stream.pipeline.examiner import Examined, Examiner
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Partition, Watermark
 from stream.pipeline.windows import Windows
 from stream.service.background import in_background
+from stream.service.clerk import Clerk
 from stream.service.dead_letters import DeadLetters
 from stream.service.detection import Detection
 from stream.service.health import Health
@@ -31,6 +35,7 @@ from stream.service.options import ServiceOptions
 from stream.service.outbox import Outbox
 from stream.service.reading import Reading
 from stream.service.saver import Saved, Saver
+from stream.service.webhook import Webhook
 from stream.state import Checkpoint, Rings, StateFolder
 
 log = logging.getLogger(__name__)
@@ -43,6 +48,15 @@ FINISH_SECONDS = 4.0
 """How long a stop waits for the last checkpoint and alerts. The next start makes up for them."""
 
 
+class Reloads(Protocol):
+    """The detector's settings, which an operator may ask to have read again."""
+
+    requested: bool
+    settings: Settings
+
+    def reload(self) -> None: ...
+
+
 class Service:
     """Reads, schedules, saves and publishes until `stop` is set."""
 
@@ -52,6 +66,7 @@ class Service:
         connection: Connection,
         decoder: RecordDecoder,
         detector: Detector,
+        reloads: Reloads | None = None,
     ) -> None:
         self.metrics = Metrics()
         self.health = Health()
@@ -59,9 +74,10 @@ class Service:
         self._options = options
         self._connection = connection
         self._decoder = decoder
+        self._reloads = reloads
         self._wake = threading.Event()
         self._windows = Windows(Schedule(options.window, options.every), options.max_events)
-        self._examiner = Examiner(detector, options.window)
+        self._examiner = Examiner(detector, options.window, for_desk=True)
         # Only a survey can show that a partition is idle.
         self._monitor = Monitor(
             connection, options.input_topics, options.group, interval=options.idle_timeout / 2
@@ -72,11 +88,15 @@ class Service:
         self._publishers = {"Publishing alerts": alerts, "Publishing dead letters": letters}
         self._outbox = Outbox(alerts, connection.max_message_bytes, self.metrics)
         self._dead_letters = DeadLetters(letters, self.metrics)
+        self._webhook = Webhook(options.webhook, self.metrics) if options.webhook else None
+        on_messages = self._webhook.look_again if self._webhook else None
+        self._clerk = Clerk(self._wake, keep=options.keep_rings, on_messages=on_messages)
         self._detection = Detection(
             self._windows,
             self._examiner,
             self.metrics,
             self._wake,
+            self._pass_on,
             every_window=options.every_window,
         )
 
@@ -88,17 +108,30 @@ class Service:
         """Return what the rings page shows. Any thread may call this."""
         return self._detection.view
 
-    def run(self, folder: StateFolder, stop: threading.Event) -> None:
-        """Go on from the state in `folder`. A detection that is under way at the end is left."""
-        self._restore(folder)
+    def desk(self, wait: bool) -> Desk | None:
+        """Return the desk, as `RingsSite` takes it. Any thread may call this."""
+        return self._clerk.current_desk(wait)
+
+    def run(self, folder: StateFolder, stop: threading.Event, site: str = "") -> None:
+        """Go on from the state in `folder`. A detection that is under way at the end is left.
+
+        `site` is the address of the rings page, for the webhook's links.
+        """
+        desk = self._restore(folder)
         threads = [
             in_background("monitor", self._monitor.run, self._wake),
             *(in_background(name, each.run, self._wake) for name, each in self._publishers.items()),
         ]
+        posting = []
+        if webhook := self._webhook:
+            log.info("Alerts go to the webhook too, with links to %s", site)
+            posting = [
+                in_background("webhook", lambda: webhook.run(desk.messages, site), self._wake)
+            ]
         try:
             while not stop.is_set():
                 self._wake.clear()
-                for thread in threads:
+                for thread in [*threads, *posting]:
                     if thread.done():
                         thread.result()
                 if not self._turn():
@@ -108,10 +141,13 @@ class Service:
             self._monitor.stop()
             for publisher in self._publishers.values():
                 publisher.stop()
+            if webhook:
+                webhook.stop()
             self._source.close()
-            wait(threads, timeout=1)
+            wait([*threads, *posting], timeout=1)
+            desk.close()
 
-    def _restore(self, folder: StateFolder) -> None:
+    def _restore(self, folder: StateFolder) -> Desk:
         options, metrics = self._options, self.metrics
         restored = folder.restore(*options.input_topics)
         saved = restored.checkpoint
@@ -121,12 +157,14 @@ class Service:
         if restored.events:
             log.info("Restored %d events from %s.", self._windows.waiting, folder.path)
         restored.events.clear()
-        self._detection.resume(
-            restored.rings.findings, saved.detected_at, owed=saved.detection_owed
-        )
-        self._outbox.add(restored.rings.outbox)
+        rings, examiner = restored.rings, self._examiner
+        examiner.recall(rings.findings)
+        desk = self._clerk.open(folder.path, rings.filings, examiner.known_rings(), rings.outbox)
+        examiner.keep_quiet(desk.verdicts.clearances())
+        self._detection.resume(rings.findings, saved.detected_at, owed=saved.detection_owed)
+        self._outbox.add(rings.outbox)
         self._outbox.release(self._outbox.unsaved)
-        self._dead_letters.send(restored.rings.dead_letters)
+        self._dead_letters.send(rings.dead_letters)
         self._watermark = Watermark(
             lateness=options.allowed_lateness,
             idle_timeout=options.idle_timeout,
@@ -147,6 +185,7 @@ class Service:
             self._monitor, self._source, self._intake, self._watermark, self.health, metrics
         )
         self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
+        return desk
 
     def _turn(self) -> bool:
         """Do each step once, and return whether there were records."""
@@ -157,12 +196,12 @@ class Service:
         if accepted is not None:
             self._saver.add(accepted)
 
-        self._outbox.add(self._detection.collect())
+        self._detection.collect()
         if self._detection.lost and not self._saver.busy:
             self._detection.refill(self._saver.events())
-        if not self._outbox.full:
-            self._detection.start_next(self._watermark)
-        self._save(urgent=bool(self._outbox.unsaved))
+        if self._detection.between_windows:
+            self._start_next()
+        self._save(urgent=bool(self._outbox.unsaved or self._clerk.unsaved))
 
         checked = all(each.checked or each.problem for each in self._publishers.values())
         for name, publisher in self._publishers.items():
@@ -173,6 +212,27 @@ class Service:
         if math.isfinite(self._watermark.time):
             self.metrics.watermark.set(self._watermark.time)
         return accepted is not None
+
+    def _start_next(self) -> None:
+        """Take in new verdicts and settings, which must not change during a detection."""
+        if news := self._clerk.news():
+            self._detection.judge(*news)
+        if self._reloads and self._reloads.requested:
+            if not self._saver.busy:
+                self._reload(self._reloads)
+        elif not (self._outbox.full or self._clerk.full):
+            self._detection.start_next(self._watermark)
+
+    def _reload(self, reloads: Reloads) -> None:
+        old = reloads.settings
+        reloads.reload()
+        if (new := reloads.settings) != old:
+            same_ids = replace(old, min_score=new.min_score) == new
+            self._detection.reconfigure(new, None if same_ids else self._saver.events())
+
+    def _pass_on(self, examined: Examined) -> None:
+        self._outbox.add(examined.alerts)
+        self._clerk.add(examined.filings)
 
     def _must_wait(self) -> bool:
         saver, letters = self._saver, self._dead_letters
@@ -189,6 +249,7 @@ class Service:
     def _save(self, *, urgent: bool) -> None:
         if saved := self._saver.collect():
             self._outbox.release(saved.new_alerts)
+            self._clerk.release(saved.new_filings)
             self._monitor.commit(
                 {
                     TopicPartition(topic, number): mark.offset
@@ -197,6 +258,8 @@ class Service:
                 }
             )
         self.health.report("Saving", self._saver.problem)
+        self._clerk.turn()
+        self.health.report("Filing rings", self._clerk.problem)
         self._outbox.forget_confirmed()
         self._dead_letters.forget_confirmed()
         if self._saver.is_due(urgent=urgent):
@@ -208,15 +271,15 @@ class Service:
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
             )
-            findings = self._detection.findings
-            rings = Rings(findings, self._outbox.alerts(), self._dead_letters.letters())
-            self._saver.start(Saved(checkpoint, rings, self._outbox.unsaved))
+            unconfirmed = self._outbox.alerts(), self._dead_letters.letters(), self._clerk.filings()
+            rings = Rings(self._detection.findings, *unconfirmed)
+            self._saver.start(Saved(checkpoint, rings, self._outbox.unsaved, self._clerk.unsaved))
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
         while time.monotonic() < deadline:
             self._save(urgent=True)
-            unconfirmed = len(self._outbox) + len(self._dead_letters)
+            unconfirmed = len(self._outbox) + len(self._dead_letters) + len(self._clerk.filings())
             if not (self._saver.busy or self._saver.problem or unconfirmed):
                 log.info("Stopped, with the state saved.")
                 return

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
 
 from stream.errors import InputError
 
 DEFAULT_LATENESS = 60.0
+DEFAULT_KEEP_DAYS = 365
 
 DEFAULT_MAX_EVENTS = 50_000_000
 """What fits in 8 GiB at the peak of a detection."""
@@ -29,8 +31,20 @@ class ServiceOptions:
     max_clock_skew: float
     max_events: int
     checkpoint_interval: float
+    keep_rings: float = DEFAULT_KEEP_DAYS * 86_400.0
+    webhook: str | None = field(default=None, repr=False)
+    public_url: str | None = None
 
     def __post_init__(self) -> None:
+        if self.keep_rings < 1:
+            raise InputError("--keep-rings must be 1s or more.")
+        for flag, url in (("--webhook", self.webhook), ("--public-url", self.public_url)):
+            if url is not None and not _is_web_address(url):
+                # The value may be a secret, so it is not quoted.
+                raise InputError(
+                    f"{flag} is not a web address. Write it as https://HOST/PATH or "
+                    "http://HOST:PORT/PATH, and percent-encode spaces, # and letters beyond ASCII."
+                )
         topics = [
             *(("--input-topic", topic) for topic in self.input_topics),
             ("--alert-topic", self.alert_topic),
@@ -46,3 +60,12 @@ class ServiceOptions:
                 "--input-topic, --alert-topic and --dead-letter-topic must name three different "
                 "topics, or more with several inputs."
             )
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        is_sound = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+    return is_sound and "#" not in url and bool(re.fullmatch(r"[!-~]+", url))

@@ -22,11 +22,12 @@ DUE_EVENTS = 500_000
 
 @dataclass(frozen=True)
 class Saved:
-    """A checkpoint, and how many of the outbox's alerts it is the first to hold."""
+    """A checkpoint, and how many alerts and filings it is the first to hold."""
 
     checkpoint: Checkpoint
     rings: Rings
     new_alerts: int
+    new_filings: int
 
 
 class Saver:
@@ -84,7 +85,8 @@ class Saver:
     def start(self, state: Saved) -> None:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
-        if last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings):
+        is_same = last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings)
+        if is_same and not state.new_filings:
             self._ended_at = time.monotonic()
             return
         added = list(self._unsaved)

@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from stream.alerts import Alert
+from stream.desk.filing import Filing
 from stream.errors import InputError
 from stream.kafka.bookmarks import Bookmarks
 from stream.kafka.dead_letter import DeadLetter
@@ -40,11 +41,12 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Rings(msgspec.Struct, frozen=True):
-    """The rings so far, and the alerts and dead letters that Kafka has not confirmed."""
+    """The rings so far, and what Kafka and the desk have yet to confirm."""
 
     findings: Findings = Findings()
     outbox: tuple[Alert, ...] = ()
     dead_letters: tuple[DeadLetter, ...] = ()
+    filings: tuple[Filing, ...] = ()
 
 
 class Manifest(msgspec.Struct, frozen=True):

@@ -1,69 +1,66 @@
 """The rings page in headless Chromium."""
 
 import csv
-import shutil
+import io
 import threading
+from contextlib import contextmanager
 from dataclasses import replace
-from wsgiref.simple_server import make_server
+from datetime import datetime
+from socketserver import ThreadingMixIn
+from statistics import mean
+from wsgiref.simple_server import WSGIServer, make_server
 
 import pytest
 
+from holoscope import Detector
 from holoscope.rings import Target
 from stream.alerts import Tracker
 from stream.alerts.view import View
+from stream.desk.desk import Desk
+from stream.desk.takedown import events_csv
+from stream.pipeline.replay import Replay
+from stream.pipeline.schedule import Schedule
 from stream.report import RingsSite
 from stream.report.page import render_page
-from tests.made_up import AWKWARD_IDS, alert, day, ring
+from stream.traffic import generate
+from tests.browsing import accounts, downloaded, search
+from tests.log_queries import Query, events_from, is_duration, is_percent, rows_from
+from tests.made_up import AWKWARD_IDS, DAY, alert, day, restored, ring
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "Chromium is missing: run .ci/install-system"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser):
-    """A tab in which a script error, or anything blocked by the page's policy, fails the test."""
-    errors = []
-    with browser.new_context(http_credentials={"username": "", "password": "secret"}) as context:
-        page = context.new_page()
-        page.set_default_timeout(120_000)
-        page.on("pageerror", errors.append)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        yield page
-    assert errors == []
 
 
 @pytest.fixture
 def show(page, tmp_path):
     """Open a report of some alerts, and return the addresses that it asked for."""
 
-    def show(*alerts):
+    def show(*alerts, desk=None, address=""):
         file, requests = tmp_path / "rings.html", []
-        file.write_text(render_page(View(alerts, day(0), day(30), 9000, 1)), encoding="utf-8")
+        file.write_text(
+            render_page(View(alerts, day(0), day(30), 9000, 1), desk=desk), encoding="utf-8"
+        )
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(file.as_uri())
-        return [url for url in requests if url != file.as_uri()]
+        page.goto(file.as_uri() + address)
+        page.wait_for_selector("main section")
+        return [url for url in requests if not url.startswith(file.as_uri())]
 
     return show
 
 
-def downloaded(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    with open(download.value.path(), encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
+class Server(ThreadingMixIn, WSGIServer):
+    """A browser opens connections that it may never use, so each needs a thread."""
+
+    daemon_threads = True
 
 
-def accounts(page):
-    return page.locator("#accounts td:nth-child(2)").all_text_contents()
+@contextmanager
+def serving(site):
+    with make_server("127.0.0.1", 0, site, Server) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
 
 
 def test_a_ring_is_shown_with_its_evidence_and_nothing_is_fetched(page, show):
@@ -90,10 +87,10 @@ def test_a_ring_is_shown_with_its_evidence_and_nothing_is_fetched(page, show):
 def test_the_picture_has_a_cell_for_each_hit(page, show):
     show(alert("abcd", "xyz"))
     pixels = page.evaluate(
-        "[...document.querySelector('canvas').getContext('2d').getImageData(0, 0, 4, 3).data]"
+        "[...document.querySelector('#matrix').getContext('2d').getImageData(0, 0, 4, 3).data]"
     )
     assert [alpha // 255 for alpha in pixels[3::4]] == [*(1, 0, 1, 1), *(1, 1, 0, 1), *(0, 1, 1, 0)]
-    page.hover("canvas", position={"x": 5, "y": 40})
+    page.hover("#matrix", position={"x": 5, "y": 40})
     assert page.inner_text("#matrix-cell") == "a on z: not hit"
 
 
@@ -117,16 +114,131 @@ def test_awkward_ids_stay_text_on_the_page_and_in_the_csv(page, show):
     for button, column in (("#accounts-csv", "user"), ("#targets-csv", "object")):
         cells = [row[column] for row in downloaded(page, button)]
         assert not [cell for cell in cells if cell.lstrip()[0] in "=+-@"]
-        assert [cell.removeprefix("'") for cell in cells] == AWKWARD_IDS
+        assert not set("".join(cells)) & set("\x00\x1b")
+        assert [restored(cell) for cell in cells] == AWKWARD_IDS
 
 
 def test_each_ring_has_its_own_link(page, show):
     second = alert("cde", "y")
     show(alert("ab", "x"), second)
-    page.click("nav a >> nth=1")
+    page.click("#queue a >> text=3 accounts")
     page.wait_for_selector(f"#ring-id >> text={second.ring_id}")
     page.reload()
+    page.wait_for_selector("#accounts")
     assert accounts(page) == ["c", "d", "e"]
+
+
+@pytest.mark.parametrize("others", [0, 1, 2])
+def test_a_link_to_a_ring_that_is_not_there_says_so_and_shows_no_other(page, show, others):
+    show(*[alert("ab", "x"), alert("cd", "y")][:others], address="#feedfacefeedface")
+    assert "There is no ring feedfacefeedface" in page.inner_text("main")
+    assert page.locator("#summary").count() == 0
+
+
+def test_a_search_covers_every_ring_of_a_report(page, show):
+    first, second = alert("ab", "x"), alert(["b", "Carol/target=%"], ["y", "a"])
+    show(first, second, address=f"#{first.ring_id}")
+    assert page.get_attribute("#accounts tr:nth-child(3) a", "href") == f"#{second.ring_id}"
+    page.fill("#account-search", "Carol/target=%")
+    page.click("text=It is named in 1 ring.")
+    assert "Named as an account: it hit 2 targets" in page.inner_text("#results")
+    page.click("#results a")
+    page.wait_for_selector(f"#ring-id >> text={second.ring_id}")
+    assert accounts(page) == ["Carol/target=%"]
+    assert search(page, "a") == "2 rings name a"
+    assert "Named as a target: 2 accounts" in page.inner_text("#results")
+    assert search(page, "carol") == "No ring names carol"
+    assert page.inner_text("#similar a") == "Carol/target=%"
+
+
+def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
+    def made(n):
+        one = ring(range(2 + n % 7), [f"shop-{n}"], attack=(n % 29, n % 29 + 0.5), score=n)
+        kinds, action = ("meetings",) if n % 5 else ("surges",), "hit" if n % 2 else "smeared"
+        return Tracker().observe([replace(one, kinds=kinds, action=action)], day(0), day(30))[0]
+
+    alerts = [made(n) for n in range(2000)]
+    desk, view = Desk.of(alerts), View([], day(0), day(29.2), 9000, 2)
+    desk.verdicts.give(alerts[40].ring_id, "confirmed", "", None)
+    desk.verdicts.give(alerts[41].ring_id, "innocent", "", None)
+
+    def shown(**choices):
+        for name, value in choices.items():
+            field = page.locator(f"[name={name}]")
+            (field.fill if name in ("fewest", "from", "to") else field.select_option)(value)
+        return [int(text[5:]) for text in page.locator("#queue bdi").all_text_contents()]
+
+    with serving(RingsSite(lambda: view, None, True, lambda _: desk)) as address:
+        page.goto(address)
+        assert page.inner_text("#queue-pager span") == "1\u201325 of 2,000 rings"
+        assert page.locator("body *").count() < 1000
+        assert (shown(verdict="confirmed"), shown(verdict="", state="closed")) == ([40], [41])
+        latest = [n for n in range(1999, 0, -1) if n % 29 == 28]
+        assert shown(state="going on", sort="Score") == latest[:25]
+        dates = {"from": "2025-01-04", "to": "2025-01-05"}
+        found = shown(state="", action="smeared", kind="surges", fewest="7", **dates)
+        expected = [n for n in range(0, 2000, 10) if n % 7 >= 5 and n % 29 in (3, 4)]
+        assert found == expected[::-1] != []
+        page.click("#queue-heading >> text=Score")
+        page.click("#queue a")
+        page.click("#back a")
+        page.wait_for_selector("#queue a")
+        assert shown() == expected
+
+
+def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, show):
+    log = rows_from(generate(10_000, days=25).events)
+    log += [
+        (f"=p{n}", f"=p{m}", day(2 + m / 2) + 97.25 * n, 1.0) for m in range(30) for n in range(4)
+    ]
+    desk = Desk()
+    [examined] = Replay(events_from(log), Detector(), Schedule(360 * DAY, 360 * DAY), for_desk=True)
+    desk.archive.file(examined.filings)
+    assert {kind for each in examined.alerts for kind in each.kinds} == {"surges", "meetings"}
+
+    for shown in examined.alerts:
+        page.goto("about:blank")
+        show(*examined.alerts, desk=desk, address=f"#{shown.ring_id}")
+        query = Query(shown, log)
+        ours, times = query.ours(query.held), [row[2] for row in query.hits]
+        names, values = (
+            page.locator(f"#figures {tag}").all_text_contents() for tag in ("dt", "dd")
+        )
+        tiles = dict(zip(names, values, strict=True))
+        assert float(tiles.pop("Score").replace(",", "")) == pytest.approx(shown.score, rel=0.005)
+        assert tiles.pop("Accounts") == f"{len({row[0] for row in ours}):,}"
+        assert tiles.pop("Targets") == f"{len({row[1] for row in ours}):,}"
+        assert tiles.pop("Its events on them") == f"{len(ours):,}"
+        assert is_percent(tiles.pop("Its share of all their events"), len(ours) / len(query.held))
+        assert is_duration(tiles.pop("Length of the attack"), max(times) - min(times))
+        if "meetings" in shown.kinds:
+            met, gap = query.meetings()
+            assert tiles.pop("Targets they met on") == f"{met}"
+            assert is_duration(tiles.pop("Typical gap"), gap)
+        assert tiles == {}
+        evidence = page.inner_text("#evidence").lower()
+        assert tuple(kind for kind in ("surges", "meetings") if kind in evidence) == shown.kinds
+
+        for row in downloaded(page, "#accounts-csv"):
+            own = [each for each in log if each[0] == restored(row["user"])]
+            first_seen = datetime.fromisoformat(row["first_seen"]).timestamp()
+            assert first_seen == pytest.approx(min(each[2] for each in own), abs=1e-5)
+            assert int(row["events"]) == len(own)
+            assert int(row["events_on_targets"]) == len([each for each in own if each in ours])
+            assert row["is_also_target"] == ("true" if "=p" in row["user"] else "false")
+        for row in downloaded(page, "#targets-csv"):
+            own = [each for each in log if each[1] == restored(row["object"])]
+            others = [each[3] for each in own if each[0] not in query.users]
+            assert float(row["rating_with_ring"]) == pytest.approx(mean(each[3] for each in own))
+            assert float(row["rating_without_ring"] or 0) == pytest.approx(mean(others or [0]))
+        served = b"".join(events_csv([(shown.ring_id, desk.lookup.dossier(shown.ring_id))]))
+        assert downloaded(page, "#events-csv") == list(csv.DictReader(io.StringIO(served.decode())))
+
+        if shown.user_count == 4:
+            assert "4 accounts of the ring are targets too" in page.inner_text("#evidence")
+            page.hover("#lockstep", position={"x": 8, "y": 37})
+            assert page.inner_text("#lockstep-mark") == "=p2 on =p0 at 2025-01-03 00:03:14 UTC"
+    assert 4 in [shown.user_count for shown in examined.alerts]
 
 
 def test_a_ring_without_times_or_ratings_shows_what_there_is(page, show):
@@ -140,21 +252,58 @@ def test_a_ring_without_times_or_ratings_shows_what_there_is(page, show):
 def test_a_phone_needs_no_sideways_scrolling(page, show):
     page.set_viewport_size({"width": 380, "height": 700})
     show(alert(["x" * 300], ["y" * 300]), alert("ab", "z"))
-    assert page.evaluate("document.documentElement.scrollWidth") == 380
+    widths = []
+    for step in (
+        "#show-filters",
+        "#queue a >> text=yyy",
+        "#accounts button",
+        "text=Find it in all",
+    ):
+        page.click(step)
+        widths.append(page.evaluate("document.documentElement.scrollWidth"))
+    page.wait_for_selector("#results")
+    assert {*widths, page.evaluate("document.documentElement.scrollWidth")} == {380}
 
 
 def test_the_live_page_shows_a_first_ring_by_itself_and_offers_later_news(page):
     views = [View(filling=True)]
-    with make_server("127.0.0.1", 0, RingsSite(lambda: views[-1], "secret", False)) as server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    with serving(RingsSite(lambda: views[-1], "secret", False)) as address:
         page.clock.install()
-        page.goto(f"http://127.0.0.1:{server.server_port}/")
-        assert "still filling" in page.inner_text("main")
-        for users, sign in (("ab", "#summary"), ("abc", "text=New alerts")):
-            views.append(View([alert(users)], day(0), day(30), 9000, 2))
+        page.goto(address)
+        assert "still filling" in page.inner_text(".notice")
+        for summary, sign in (("First.", "#summary"), ("Second.", "text=This ring has changed")):
+            [news] = Tracker().observe([replace(ring("ab"), summary=summary)], day(0), day(30))
+            views.append(View([news], day(0), day(30), 9000, 2))
             page.clock.fast_forward(31_000)
             page.wait_for_selector(sign)
             page.wait_for_load_state()
-        assert accounts(page) == ["a", "b"]
-        page.close()
-        server.shutdown()
+        assert page.inner_text("#summary") == "First."
+
+
+def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page):
+    shown = alert("ab")
+    desk = Desk.of([shown])
+
+    def elsewhere(_, start_response):
+        start_response("200 OK", [("Content-Type", "text/html")])
+        return [b"<p>Another site"]
+
+    with (
+        serving(RingsSite(View, None, True, lambda _: desk)) as address,
+        serving(elsewhere) as other,
+    ):
+        tab = page.context.new_page()
+        tab.goto(other)
+        outcome = tab.evaluate(
+            """url => fetch(url, {method: "PUT", body: '{"verdict": "innocent"}'})
+                .then(() => "answered", () => "refused")""",
+            f"{address}api/rings/{shown.ring_id}/verdict",
+        )
+        assert (outcome, desk.verdicts.latest()) == ("refused", {})
+
+        page.goto(address)
+        page.fill("#note", "Long thought")
+        desk.close()
+        page.click("#confirmed")
+        assert page.inner_text(".failure").startswith("Not saved. Cannot use")
+        assert page.input_value("#note") == "Long thought"

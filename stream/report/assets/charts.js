@@ -174,7 +174,6 @@ function drawMatrix({ users, objects }) {
   const labels = byId("matrix-labels");
   labels.hidden = !labelled;
   if (labelled) labels.append(...objects.map((target) => html("div", {}, idLabel(target.id))));
-  labels.style.lineHeight = `${MATRIX.rowHeight}px`;
   canvas.style.height = `${labelled ? rows * MATRIX.rowHeight : 2 * MATRIX.rows}px`;
 
   const shared = columns < users.length || rows < objects.length;

@@ -1,165 +1,120 @@
-// Fills the page with the ring that the address names, or with the first.
+// Shows what the address names: #rings, #search=ID, #RING, #RING/account=ID or #RING/target=ID.
 
-const TARGETS_A_PAGE = 6;
-const ACCOUNTS_A_PAGE = 15;
-const TARGETS_NAMED = 8;
 const NEWS_INTERVAL = 30_000;
-const view = JSON.parse(byId("data").textContent);
-const live = "live" in document.body.dataset;
-const snapshot = !live && view.windows_examined <= 1;
 
-function showOverview(ring) {
-  const closed = ring.status === "closed";
-  const ringEvents = sum(ring.objects.map((target) => target.ring_events));
-  const allEvents = sum(ring.objects.map((target) => target.events));
-  const attack = attackSpan(ring.objects);
-  const figures = [
-    ["Score", figure(ring.score)],
-    ["Accounts", whole(ring.user_count)],
-    ["Targets", whole(ring.object_count)],
-    ["Its events on them", whole(ringEvents)],
-    ["Its share of all their events", percent(ringEvents / (allEvents || 1))],
-    attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
-  ];
-  const dates = [
-    attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
-    !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
-    closed && ring.window_end && `Closed ${minute(ring.window_end)}.`,
-    ring.evidence_end
-      ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all UTC.`
-      : "The events have no times, so there are no timelines.",
-  ];
-  byId("ring-id").append(ring.ring_id);
-  byId("status").hidden = snapshot;
-  filled(byId("status"), { class: `status ${ring.status}` }, [closed ? "closed" : "open"]);
-  byId("summary").append(ring.summary);
-  for (const [name, value] of figures.filter(Boolean)) {
-    byId("figures").append(html("div", {}, html("dt", {}, name), html("dd", {}, value)));
-  }
-  byId("dates").append(dates.filter(Boolean).join(" "));
-  byId("accounts-csv").onclick = () => downloadAccounts(ring);
-  byId("targets-csv").onclick = () => downloadTargets(ring);
+/** Counts the visits, so that a slow answer never replaces a later view. */
+let visits = 0;
+/** Takes a newer queue, for the view that is shown. */
+let onNews = () => {};
+
+function showTemplate(name) {
+  byId("main").replaceChildren(byId(name).content.cloneNode(true));
 }
 
-function attackNote({ periods }) {
-  if (!periods.length) return null;
-  const total = (field) => sum(periods.map((period) => period[field]));
-  const when = periods.length === 1 ? "the attack" : `${periods.length} attack periods`;
-  const expected = total("expected_events");
-  const text =
-    `In ${when}: ${counted(total("events"), "event")}, ${whole(total("ring_events"))} by the ` +
-    `ring; ${expected < 0.1 ? "under 0.1" : figure(+expected.toFixed(1))} expected.`;
-  return html("p", { class: "note" }, text);
+function showNotice(title, ...lines) {
+  const paragraphs = [...lines, html("a", { href: "#rings" }, "All rings")].map((line) =>
+    html("p", {}, line),
+  );
+  const notice = html("section", { class: "notice", role: "alert" }, html("h2", {}, ...title));
+  byId("main").replaceChildren(filled(notice, {}, paragraphs));
 }
 
-function showTargets({ objects, evidence_end }) {
-  // All targets share one time axis, so that attacks in lockstep line up.
-  const spans = objects.flatMap(({ timeline }) => (timeline ? timelineSpan(timeline) : []));
-  // A last bin may reach past the window, and time that was not observed is not silence.
-  const last = Math.min(most(spans), Date.parse(evidence_end));
-  const everything = [least(spans), Math.max(last, least(spans) + 1000)];
-  const attack = attackSpan(objects);
-  const closeUp = (target) => {
-    const [from, to] = (target.timeline && attackSpan([target])) ?? everything;
-    const margin = Math.max(to - from, 4000 * (target.timeline?.bin_seconds ?? 0));
-    return [Math.max(from - margin, everything[0]), Math.min(to + margin, everything[1])];
-  };
-  const values = objects.flatMap(({ ratings }) => ratings?.values ?? []);
-  const scale = [...new Set(values)].sort((a, b) => a - b);
-
-  const card = (target) => {
-    const share = html("b", {}, `${percent(target.ring_share)} from the ring`);
-    const counts = ` · ${whole(target.ring_events)} of ${counted(target.events, "event")}`;
-    const charts = [
-      target.timeline && timelineChart(target, byId("zoom").checked ? closeUp(target) : everything),
-      target.ratings && ratingsChart(target.ratings, scale),
-    ];
-    return html(
-      "article",
-      {},
-      html("div", {}, html("h4", {}, idLabel(target.id)), html("small", {}, share, counts)),
-      html("div", {}, ...charts),
-      attackNote(target),
-    );
-  };
-  byId("zoom-label").hidden = !attack || !spans.length;
-  // In a log of years, an attack of days would be a hairline.
-  const [from, to] = attack ? closeUp(objects[0]) : everything;
-  byId("zoom").checked = to - from < (everything[1] - everything[0]) / 20;
-  byId("zoom").onchange = searchableList({
-    members: objects,
-    noun: "target",
-    pageSize: TARGETS_A_PAGE,
-    search: byId("target-search"),
-    list: byId("targets"),
-    pager: byId("target-pager"),
-    render: card,
-  });
-
-  document.querySelector(".legend").hidden = !spans.length && !scale.length;
-  for (const entry of document.querySelectorAll("[data-needs]")) {
-    const kind = entry.dataset.needs;
-    entry.hidden = kind === "period" ? !attack : !spans.length;
-    entry.querySelector("svg")?.append(svg("path", { class: kind, d: MARKS[kind] }));
-  }
+function showHeader({ headline, coverage }) {
+  byId("headline").textContent = headline;
+  byId("coverage").textContent = coverage;
+  document.title = `${headline} · HoloScope`;
 }
 
-function showAccounts({ users, objects }) {
-  const row = (user, rank) => {
-    const named = user.targets.slice(0, TARGETS_NAMED);
-    const targets = named.flatMap((at) => [", ", idLabel(objects[at].id)]).slice(1);
-    const cells = [
-      [whole(rank + 1)],
-      [idLabel(user.id)],
-      [figure(user.score)],
-      [whole(user.targets.length)],
-      [...targets, named.length < user.targets.length ? ", …" : ""],
-    ];
-    return html("tr", {}, ...cells.map((cell) => html("td", {}, ...cell)));
-  };
-  searchableList({
-    members: users,
-    noun: "account",
-    pageSize: ACCOUNTS_A_PAGE,
-    search: byId("account-search"),
-    list: byId("accounts"),
-    pager: byId("account-pager"),
-    render: row,
-  });
-}
-
-function showRing() {
-  const ring = view.rings.find(({ ring_id }) => `#${ring_id}` === location.hash) ?? view.rings[0];
-  for (const link of document.querySelectorAll("nav a")) {
-    link.setAttribute("aria-current", link.hash === `#${ring.ring_id}`);
-  }
-  byId("ring").replaceChildren(byId("ring-template").content.cloneNode(true));
+function showRing(ring, role, wanted) {
+  showTemplate("ring-template");
+  byId("back").hidden = !live && embedded.rings.length === 1;
   showOverview(ring);
-  showTargets(ring);
+  showTargets(ring, role === "target" ? wanted : undefined);
+  drawLockstep(ring);
   drawMatrix(ring);
-  showAccounts(ring);
+  showAccounts(ring, role === "account" ? wanted : undefined);
+  if (role) byId(`${role}-section`).scrollIntoView();
+  // A page that someone may be reading, or writing a note on, only offers the news.
+  onNews = ({ rings }) => {
+    const row = rings.find(({ ring_id }) => ring_id === ring.ring_id);
+    const gist = (each) => [each.status === "closed", each.summary, each.verdict?.time].join();
+    if (row && gist(row) !== gist(ring)) offerNews("This ring has changed: reload");
+  };
+}
+
+function showMissingRing(id) {
+  const why = live
+    ? "The link may be mistyped, or the ring was closed longer ago than rings are kept."
+    : "This report does not hold it. The link may be from another run.";
+  showNotice(["There is no ring ", idLabel(id)], why);
+}
+
+function showRings(queue) {
+  showHeader(queue);
+  if (queue.rings.length) {
+    const update = showQueue(queue.rings);
+    onNews = ({ rings }) => update(rings);
+  } else {
+    showTemplate("empty-template");
+    const shown = document.querySelector(".notice p").textContent;
+    onNews = ({ rings, coverage }) => (rings.length || coverage !== shown) && location.reload();
+  }
+}
+
+/** Fetch what an address needs, and return the function that shows it. */
+async function viewOf(address) {
+  if (address.startsWith("search=")) {
+    const found = await source.search(decoded(address.slice("search=".length)));
+    return () => showSearch(found);
+  }
+  if (address === "" || address === "rings") {
+    const queue = await source.queue();
+    if (address === "" && queue.rings.length === 1) return viewOf(queue.rings[0].ring_id);
+    return () => showRings(queue);
+  }
+  const [, id, role, member = ""] = address.match(/^(.*?)(?:\/(account|target)=(.*))?$/s);
+  const ring = await source.ring(id);
+  return () => (ring ? showRing(ring, role, decoded(member)) : showMissingRing(decoded(id)));
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+async function visit() {
+  const number = ++visits;
+  const show = await viewOf(location.hash.slice(1)).catch(
+    (error) => () => showNotice(["This cannot be shown"], error.message),
+  );
+  source.forgetEmbedded();
+  if (number !== visits) return;
+  onNews = () => {};
+  byId("news").hidden = true;
   scrollTo(0, 0);
+  show();
 }
 
-/** A page that someone may be reading offers the news; an empty one just loads it. */
+function offerNews(text) {
+  Object.assign(byId("news"), { textContent: text, hidden: false });
+}
+
 async function checkForNews() {
-  // An address with the token in it cannot be fetched, and `origin` leaves the token out.
-  const address = new URL("api/rings", location.origin + location.pathname);
-  const latest = await fetch(address)
-    .then((response) => response.json())
-    .catch(() => null);
-  const alertIds = ({ rings }) => rings.map((ring) => ring.alert_id).sort().join();
-  const news = byId("news");
-  const changed = latest && JSON.stringify(latest) !== JSON.stringify(view);
-  if (changed && !view.rings.length) location.reload();
-  news.textContent = latest ? "New alerts: reload" : "The service does not answer: reload";
-  news.hidden = latest !== null && alertIds(latest) === alertIds(view);
+  const queue = await source.queue().catch(() => null);
+  if (!queue) return offerNews("The service does not answer: reload");
+  byId("news").hidden = true;
+  showHeader(queue);
+  onNews(queue);
 }
 
-if (view.rings.length) {
-  showRing();
-  addEventListener("hashchange", showRing);
-}
+addEventListener("hashchange", visit);
+byId("search").onkeydown = ({ key, target }) => {
+  if (key === "Enter" && target.value.trim()) location.hash = searchAddress(target.value.trim());
+};
+visit();
 if (live) {
   byId("news").onclick = () => location.reload();
   setInterval(() => document.hidden || checkForNews(), NEWS_INTERVAL);

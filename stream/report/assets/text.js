@@ -8,7 +8,7 @@ const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.filter((child) => child !== null));
+  node.append(...children.filter((child) => child !== null && child !== undefined));
   return node;
 }
 
@@ -22,6 +22,8 @@ const visible = (id) =>
   id.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (mark) => `\\u{${mark.codePointAt(0).toString(16)}}`);
 const idLabel = (id) => html("bdi", { title: visible(id) }, visible(id));
 
+const listed = (nodes) => nodes.flatMap((node) => [", ", node]).slice(1);
+
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const figure = (value) => (Math.abs(value) >= 100 ? whole(value) : `${+value.toPrecision(3)}`);
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -31,7 +33,8 @@ function percent(share) {
   return share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`;
 }
 
-const minute = (time) => new Date(time).toISOString().slice(0, 16).replace("T", " ");
+const second = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
+const minute = (time) => second(time).slice(0, 16);
 const utc = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone: "UTC", ...parts });
 
 function duration(length) {

@@ -1,6 +1,8 @@
 import json
 import subprocess
 import sys
+from collections import Counter
+from datetime import datetime
 from pathlib import Path
 
 import jsonschema
@@ -11,7 +13,7 @@ import pytest
 
 from stream.alerts import encode, encode_parts
 from stream.cli.main import main
-from stream.traffic import generate
+from stream.traffic import START, generate
 from tests.broker import PATIENCE, create_topic, produce, read_topic
 from tests.made_up import alert
 
@@ -200,4 +202,35 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.usefixtures("truth")
 def test_detect_to_json_imports_nothing_that_it_does_not_use():
     unused = {"dask", "distributed", "jinja2", "kafka", "pandas", "prometheus_client", "rich"}
+    unused |= {"sqlite3"}
     assert imported_by("detect", "events.csv", "--format=jsonl") & {"numba", *unused} == {"numba"}
+
+
+@pytest.mark.parametrize("command", ["detect", "replay --every 5d"])
+def test_the_exported_events_are_the_rings_events_on_its_targets(run, truth, command):
+    with open("events.csv", "a") as file:  # The ring closes, so its last alert is complete.
+        file.write(f"straggler,item-1,{START + 100 * 86_400},3\n")
+    last = alerts_in(run(f"{command} events.csv --format jsonl --export-events down.csv"))[-1]
+    users, objects = ({member["id"] for member in last[side]} for side in ("users", "objects"))
+    assert len(users & set(truth["users"])) > 0.9 * len(truth["users"])
+    start, end = (
+        datetime.fromisoformat(last[f"evidence_{edge}"]).timestamp() for edge in ("start", "end")
+    )
+    log, exported = (pyarrow.csv.read_csv(name).to_pylist() for name in ("events.csv", "down.csv"))
+    assert {row["ring_id"] for row in exported} == {last["ring_id"]}
+    found = Counter(
+        (r["user"], r["object"], r["timestamp"].timestamp(), r["rating"]) for r in exported
+    )
+    own = Counter(tuple(r.values()) for r in log if r["user"] in users and r["object"] in objects)
+    held = Counter({row: count for row, count in own.items() if start <= row[2] < end})
+    assert held <= found <= own
+    assert held.total() == sum(target["ring_events"] for target in last["objects"])
+
+
+def test_an_export_replaces_an_earlier_one_but_never_a_log(run):
+    Path("log.csv").write_text("user,object\na,b\n")
+    for _ in range(2):
+        run("detect log.csv --export-events down.csv")
+    assert Path("down.csv").read_text() == "ring_id,user,object,timestamp,rating,in_attack\n"
+    assert "not an earlier export" in run("detect --export-events log.csv down.csv", 2).err
+    assert "overwrite the input" in run("detect down.csv --export-events down.csv", 2).err

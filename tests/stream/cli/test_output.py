@@ -1,3 +1,5 @@
+import json
+import re
 import sys
 
 from stream.alerts.view import View
@@ -11,7 +13,8 @@ def test_a_report_keeps_rings_that_the_last_view_has_forgotten(tmp_path):
     output.emit([early, late])
     output.finish(View([late], windows_examined=9))
     page = (tmp_path / "rings.html").read_text()
-    assert (page.count("early-account"), page.count("late-account")) == (1, 1)
+    rings = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["rings"]
+    assert sorted(ring["users"][0]["id"] for ring in rings) == ["early-account", "late-account"]
 
 
 def test_progress_shows_on_a_terminal_only(capsys, monkeypatch):

@@ -2,7 +2,9 @@ import json
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -13,6 +15,7 @@ from stream.cluster import ClusterShards, link, snapshot
 from stream.errors import InputError, ServiceError
 from stream.ingest.options import InputOptions
 from stream.pipeline.replay import replay
+from stream.pipeline.snapshot import snapshot_of
 from stream.traffic import generate
 from tests.broker import free_port, produce, wait_until
 from tests.cluster import Cluster
@@ -63,7 +66,7 @@ def test_the_rings_are_those_of_one_machine(cluster, events, workers, tmp_path):
         assert expected
         with closing(ClusterShards(cluster.address)) as shards:
             found = snapshot.detect_on(shards, files, InputOptions(), settings)
-        assert found == (expected, len(events), (events.times.min(), events.times.max()))
+        assert found == (expected, len(events), (events.times.min(), events.times.max()), ())
 
 
 def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events, tmp_path):
@@ -76,6 +79,21 @@ def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events
         assert (
             run("detect", file, "--format=jsonl", "--cluster", cluster.address).stdout == expected
         )
+
+
+def test_the_dossiers_and_recounts_are_those_of_one_machine(shards, events, tmp_path):
+    files = [parquet(tmp_path / "events.parquet", events)]
+    found = snapshot.detect_on(shards, files, InputOptions(), Settings(), for_desk=True)
+    detector = Detector()
+    here = snapshot_of(events, detector, for_desk=True)
+    assert len(here.trails) == 2
+    np.testing.assert_equal([*map(vars, found.trails)], [*map(vars, here.trails)])
+
+    shards.clear()
+    spread = Detector(shards=shards)
+    spread.update(events)
+    halves = [replace(ring, users=ring.users[::2]) for ring in here.rings]
+    assert spread.recount(halves) == detector.recount(halves)
 
 
 def test_a_bad_row_on_a_worker_is_reported_or_counted(shards, events, tmp_path, caplog):

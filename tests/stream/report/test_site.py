@@ -1,5 +1,7 @@
 import base64
+import io
 import json
+from urllib.parse import quote
 from wsgiref.util import setup_testing_defaults
 from wsgiref.validate import validator
 
@@ -7,22 +9,37 @@ import pytest
 
 from stream.alerts import encode
 from stream.alerts.view import View
+from stream.desk.desk import Desk
 from stream.report import RingsSite
-from tests.made_up import alert, day
+from tests.made_up import AWKWARD_IDS, alert, day
 
 VIEW = View([alert(["suspect"])], day(0), day(30), events=1234, windows_examined=2)
-PATHS = ["/", "/api/rings"]
+RING = f"/api/rings/{VIEW.alerts[0].ring_id}"
+PATHS = ["/", "/api/rings", "/api/queue", "/api/search?id=suspect", RING]
+PATHS += [f"{RING}/{part}" for part in ("alerts", "dossier", "events.csv")]
 
 
-def get(path, *, token=None, loopback=True, **environ):
-    environ |= {"PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": ""}
+@pytest.fixture
+def desk():
+    return Desk.of(VIEW.alerts)
+
+
+def get(path, *, token=None, loopback=True, desk=None, **environ):
+    path, _, query = path.partition("?")
+    environ |= {"PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": query}
     setup_testing_defaults(environ)
     answers = []
-    site = validator(RingsSite(lambda: VIEW, token, loopback))
+    site = validator(RingsSite(lambda: VIEW, token, loopback, desk and (lambda _: desk)))
     chunks = site(environ, lambda status, headers: answers.append((int(status[:3]), dict(headers))))
     body = b"".join(chunks).decode()
     chunks.close()
     return *answers[0], body
+
+
+def put(body, desk, path=f"{RING}/verdict", **options):
+    body = body if isinstance(body, bytes) else json.dumps(body).encode()
+    sent = {"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))}
+    return get(path, desk=desk, REQUEST_METHOD="PUT", **sent | options)
 
 
 def basic(credentials):
@@ -43,7 +60,9 @@ def test_the_api_gives_the_alerts_and_what_was_examined():
 
 
 def test_the_page_holds_the_same_data_as_the_api():
-    assert get("/api/rings")[2] in get("/")[2]
+    page = get("/")[2]
+    assert get("/api/queue")[2] in page
+    assert get(RING)[2].removesuffix("}") in page
 
 
 @pytest.mark.parametrize("path", PATHS)
@@ -84,3 +103,101 @@ def test_other_paths_and_methods_get_no_data():
     assert get("/elsewhere")[0] == 404
     assert get("/", REQUEST_METHOD="POST")[0] == 405
     assert get("/", REQUEST_METHOD="HEAD")[::2] == (200, "")
+    assert get(f"{RING}/verdict")[0] == get(f"{RING}/verdict", REQUEST_METHOD="POST")[0] == 405
+
+
+@pytest.mark.parametrize("part", ["", "/alerts", "/dossier", "/events.csv"])
+def test_an_unknown_ring_is_not_found(part, desk):
+    assert get(RING + part)[0] == 200
+    assert get(f"/api/rings/' OR 1=1 --{part}")[0] == 404
+    assert put({"verdict": "confirmed"}, desk, "/api/rings/other/verdict")[0] == 404
+
+
+def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(desk):
+    def shown():
+        rings = [json.loads(get(path, desk=desk)[2]) for path in PATHS[1:5]]
+        rings = [each["rings"][0] if "rings" in each else each for each in rings]
+        [(status, verdict)] = {(each["status"], json.dumps(each["verdict"])) for each in rings}
+        return status, json.loads(verdict)
+
+    assert shown() == ("opened", None)
+    note = "\x00".join(AWKWARD_IDS)
+    answers = [put({"verdict": "innocent", "note": note}, desk) for _ in range(2)]
+    status, verdict = shown()
+    assert (status, verdict["verdict"], verdict["note"]) == ("closed", "innocent", note)
+    assert [json.loads(answer[2])["verdict"] for answer in answers] == [verdict] * 2
+    assert put({"verdict": "confirmed"}, desk)[0] == 200
+    status, changed = shown()
+    assert (status, changed["verdict"], changed["note"]) == ("opened", "confirmed", "")
+    assert changed["time"] > verdict["time"]
+    assert len(desk.verdicts.unannounced()) == 2
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "cause"),
+    [
+        (b"", 400, "truncated"),
+        (b"verdict=innocent", 400, "JSON is malformed"),
+        (b'{"verdict": "innocent", "note": "\xff"}', 400, "UTF-8"),
+        (b'{"verdict": "innocent", "note": "\\ud800 alone"}', 400, "surrogate"),
+        (b"[" * 20_000, 400, "Expected `object`"),
+        ({"note": "no verdict"}, 400, "missing required field `verdict`"),
+        ({"verdict": "guilty"}, 400, "'guilty'"),
+        ({"verdict": "innocent", "notes": "a slip"}, 400, "unknown field `notes`"),
+        ({"verdict": "innocent", "note": 7}, 400, "$.note"),
+        ({"verdict": "innocent", "note": "x" * 2001}, 400, "length <= 2000"),
+        ({"verdict": "innocent", "note": "x" * 10**6}, 413, "too large"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_verdict_is_refused_with_its_cause(desk, body, status, cause):
+    answer = put(body, desk)
+    assert (answer[0], cause in answer[2]) == (status, True), answer[2]
+    assert desk.verdicts.latest() == {}
+
+
+def test_the_longest_note_fits_however_it_is_escaped(desk):
+    assert put({"verdict": "confirmed", "note": "\U0001f600" * 2000}, desk)[0] == 200
+    assert put({"verdict": "confirmed"}, desk, CONTENT_LENGTH="")[0] == 411
+
+
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [
+        ({"token": "t"}, 401),
+        ({"token": "t", "HTTP_AUTHORIZATION": "Bearer t"}, 200),
+        (
+            {"token": "t", "HTTP_AUTHORIZATION": basic(":t"), "HTTP_ORIGIN": "https://a.example"},
+            403,
+        ),
+        ({"loopback": False}, 403),
+        ({"HTTP_HOST": "rebound.example", "HTTP_SEC_FETCH_SITE": "same-origin"}, 403),
+        ({"HTTP_ORIGIN": "http://127.0.0.1"}, 200),
+        ({"HTTP_ORIGIN": "http://127.0.0.1:8080"}, 403),
+        ({"HTTP_ORIGIN": "null"}, 403),
+        ({"HTTP_SEC_FETCH_SITE": "same-site"}, 403),
+        ({"HTTP_SEC_FETCH_SITE": "same-origin", "HTTP_ORIGIN": "https://proxy.example"}, 200),
+    ],
+)
+def test_a_write_needs_what_a_read_does_and_cannot_come_from_another_site(desk, options, status):
+    assert put({"verdict": "innocent"}, desk, **options)[0] == status
+    assert len(desk.verdicts.latest()) == (status == 200)
+
+
+@pytest.mark.parametrize("query", ["", "id=", "id=a&id=b", "id=%ff", "id=" + "x" * 5000], ids=len)
+def test_a_bad_search_is_refused_with_its_cause(query):
+    status, _, body = get(f"/api/search?{query}")
+    assert (status, "id" in body) == (400, True)
+
+
+def test_search_takes_any_id():
+    desk = Desk.of([alert(AWKWARD_IDS)])
+    for name in AWKWARD_IDS:
+        [found] = json.loads(get(f"/api/search?id={quote(name)}", desk=desk)[2])["rings"]
+        assert found["account"]["id"] == name
+
+
+def test_a_verdict_that_cannot_be_saved_is_not_acknowledged(desk):
+    desk.close()
+    status, _, body = put({"verdict": "confirmed"}, desk)
+    assert (status, body.startswith("Cannot use")) == (503, True)

@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from stream.alerts.view import View
 from stream.report.page import render_page
@@ -43,3 +44,13 @@ def test_any_id_stays_text_within_80_columns(capsys, monkeypatch, name):
     assert all(line.isprintable() and len(line) <= 80 for line in text.split("\n"))
     if name.isprintable() and len(name) < 40:
         assert f"Accounts  {name}" in text
+
+
+@pytest.mark.parametrize(
+    ("kinds", "column"),
+    [(("surges",), "surges"), (("meetings",), "meetings"), (("surges", "meetings"), "both")],
+)
+def test_the_terminal_says_what_a_ring_rests_on(capsys, monkeypatch, kinds, column):
+    lines = printed(capsys, monkeypatch, replace(alert("ab"), kinds=kinds)).splitlines()
+    assert lines[1].split()[-1] == column
+    assert tuple(line.split()[1] for line in lines if line.startswith("Evidence:")) == kinds

@@ -1,0 +1,1 @@
+"""The analyst's desk: what is kept about each ring, and the verdicts on it."""

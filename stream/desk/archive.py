@@ -1,0 +1,118 @@
+"""Puts rings into the database, and takes them out when they have been kept long enough."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from sqlite3 import Connection
+
+from msgspec.msgpack import encode
+from msgspec.structs import replace
+
+from stream.alerts import Alert
+from stream.desk.chat import message_of
+from stream.desk.database import Database
+from stream.desk.dossier import Dossier, bare_dossier
+from stream.desk.filing import Filing
+from stream.desk.lookup import Lookup
+from stream.desk.merging import merged
+from stream.desk.rows import row_of
+
+
+class Archive:
+    """Files rings, from one thread at a time.
+
+    Args:
+        chat: Whether each new alert also leaves a message for the webhook.
+        clock: The wall time, by which rings expire.
+    """
+
+    def __init__(
+        self, database: Database, *, chat: bool = False, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._database = database
+        self._lookup = Lookup(database)
+        self._chat = chat
+        self._clock = clock
+
+    def file(self, filings: Iterable[Filing]) -> None:
+        """File each in turn. After a crash, filing the last ones again doubles nothing."""
+        for filing in filings:
+            self._file(filing, chat=self._chat)
+
+    def adopt(self, alerts: Iterable[Alert]) -> None:
+        """File the rings that are missing, from their alerts alone, which come in order."""
+        present = {ring_id for (ring_id,) in self._database.query("SELECT ring_id FROM rings")}
+        for alert in alerts:
+            if alert.ring_id not in present:
+                self._file(Filing(alert, sent=True), chat=False)
+
+    def agree_with(self, known: Sequence[Alert], unsent: Sequence[Alert]) -> None:
+        """At a start, take in the tracker's rings, and close those that it has lost.
+
+        Closed rings are taken only once, as from state of format 1, or expired ones would return.
+        """
+        is_new = not self._database.query("SELECT 1 FROM steps_done WHERE step = 'adoption'")
+        open_ids = {alert.ring_id for alert in known if alert.status != "closed"}
+        self.adopt([*unsent, *known] if is_new else (a for a in known if a.ring_id in open_ids))
+        if is_new:
+            self._database.query("INSERT INTO steps_done VALUES ('adoption')")
+        for (ring_id,) in self._database.query("SELECT ring_id FROM rings WHERE is_open"):
+            if ring_id not in open_ids and (lost := self._lookup.alert(ring_id)):
+                self._file(Filing(replace(lost, status="closed"), sent=False), chat=False)
+
+    def expire(self, keep: float) -> int:
+        """Delete the closed rings that have not changed for `keep` seconds. Return how many."""
+        with self._database.transaction() as sql:
+            return sql.execute(
+                "DELETE FROM rings WHERE NOT is_open AND changed_at < ? "
+                "AND ring_id NOT IN (SELECT ring_id FROM unannounced)",
+                [self._clock() - keep],
+            ).rowcount
+
+    def _file(self, filing: Filing, *, chat: bool) -> None:
+        alert, new = filing.alert, filing.dossier
+        old = self._lookup.dossier(alert.ring_id)
+        # A closed ring is finished. A restart only offers its events, in case it has none.
+        is_offer = new is not None and not filing.sent and alert.status == "closed"
+        if is_offer and (old is None or old.packed_events):
+            return
+        dossier = merged(old, new) if old and new else new or old or bare_dossier(alert)
+        row, evidence = encode(row_of(alert, dossier)), (encode(alert), encode(dossier))
+        with self._database.transaction() as sql:
+            sql.execute(
+                "INSERT INTO rings (ring_id, is_open, changed_at, row) VALUES (?, ?, ?, ?) "
+                "ON CONFLICT (ring_id) DO UPDATE SET is_open = excluded.is_open, "
+                "changed_at = excluded.changed_at, row = excluded.row",
+                [alert.ring_id, alert.status != "closed", self._clock(), row],
+            )
+            sql.execute("REPLACE INTO evidence VALUES (?, ?, ?)", [alert.ring_id, *evidence])
+            if dossier is not old:
+                _list_members(sql, alert.ring_id, dossier)
+            if filing.sent:
+                _note_sent(sql, alert, evidence[0], chat=chat)
+
+
+def _list_members(sql: Connection, ring_id: str, dossier: Dossier) -> None:
+    sql.executemany(
+        "REPLACE INTO members VALUES (?, ?, ?, ?, ?)",
+        (
+            (member.id, role, ring_id, member.standing == "withdrawn", encode(member))
+            for role, members in (("account", dossier.accounts), ("target", dossier.targets))
+            for member in members
+        ),
+    )
+
+
+def _note_sent(sql: Connection, alert: Alert, encoded: bytes, *, chat: bool) -> None:
+    announces = sql.execute(
+        "DELETE FROM unannounced WHERE ring_id = ? AND verdict = ?",
+        [alert.ring_id, encode(alert.verdict)],
+    ).rowcount
+    is_new = sql.execute(
+        "INSERT OR IGNORE INTO alerts (alert_id, ring_id, alert) VALUES (?, ?, ?)",
+        [alert.alert_id, alert.ring_id, encoded],
+    ).rowcount
+    if is_new and chat:
+        message = encode(message_of(alert, announces_verdict=bool(announces)))
+        sql.execute("INSERT INTO messages VALUES (NULL, ?, ?)", [alert.ring_id, message])

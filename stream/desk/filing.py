@@ -1,0 +1,64 @@
+"""Decides, after each window, which rings have something new for the archive."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec import Struct
+
+from holoscope.numerics.arrays import Floats
+from stream.alerts import Alert, Tracker
+from stream.alerts.members import groups_of
+from stream.desk.dossier import Dossier, dossier_of
+
+if TYPE_CHECKING:
+    from holoscope import Detector
+
+
+class Filing(Struct, frozen=True):
+    """A ring as it stands now.
+
+    Attributes:
+        sent: Whether `alert` is being published. If not, it is the last one with fuller evidence.
+        dossier: What the window holds of the ring, if that was looked up.
+    """
+
+    alert: Alert
+    sent: bool
+    dossier: Dossier | None = None
+
+
+class Collector:
+    """Follows the open rings' events, so that each is filed before it leaves the window."""
+
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._filed: dict[str, tuple[Alert, Floats]] = {}
+
+    def after_window(self, tracker: Tracker, sent: Sequence[Alert], start: float) -> list[Filing]:
+        """Return a filing for each alert, and for each open ring that has changed."""
+        sent_ids = {alert.ring_id for alert in sent}
+        quiet = [a for a in tracker.known() if a.status != "closed" and a.ring_id not in sent_ids]
+        return self._filings([*sent, *quiet], len(sent), tracker, start)
+
+    def after_restart(self, tracker: Tracker, start: float) -> list[Filing]:
+        """Return a filing for each ring that the window may hold, should the archive lack it."""
+        held = [a for a in tracker.known() if a.evidence_end and a.evidence_end.timestamp() > start]
+        return self._filings(held, 0, tracker, start)
+
+    def _filings(
+        self, alerts: list[Alert], sent: int, tracker: Tracker, start: float
+    ) -> list[Filing]:
+        """The first `sent` of the alerts are being published."""
+        trails = self._detector.trails(groups_of(alerts))
+        filings, filed = [], {}
+        for at, (alert, trail) in enumerate(zip(alerts, trails, strict=True)):
+            last, times = self._filed.get(alert.ring_id, (None, np.empty(0)))
+            if at < sent or alert != last or not np.array_equal(times[times >= start], trail.times):
+                dossier = dossier_of(alert, trail, start, tracker.sighted.get(alert.ring_id))
+                filings.append(Filing(alert, at < sent, dossier))
+            filed[alert.ring_id] = alert, trail.times
+        self._filed = filed
+        return filings

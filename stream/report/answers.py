@@ -1,0 +1,74 @@
+"""The JSON of the API. The report file holds the same, so one script shows both."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import asdict
+
+from holoscope.numerics.arrays import Records
+from stream.alerts.view import View
+from stream.desk.dossier import Dossier, Member, as_rating
+from stream.desk.lookup import Lookup, Sent
+from stream.desk.rows import with_verdict
+
+MOST_EVENTS = 200_000
+"""A page gets at most this many events of a ring. Its CSV from the service has them all."""
+
+Json = dict[str, Any]
+
+
+def queue_answer(lookup: Lookup, view: View) -> Json:
+    """Return a row for every ring, and what was examined."""
+    rows = lookup.queue(view.now)
+    headline = view.headline([row.status for row in rows])
+    return {"headline": headline, "coverage": view.coverage(), "rings": rows}
+
+
+def ring_answer(lookup: Lookup, ring_id: str, view: View) -> Json | None:
+    """Return a ring's last alert with its present verdict, and the gist of all its alerts."""
+    alert, row = lookup.alert(ring_id), lookup.row(ring_id, view.now)
+    if alert is None or row is None:
+        return None
+    facts = {"action": row.action, "going_on": row.going_on, "alerts": lookup.sent(ring_id, Sent)}
+    return asdict(with_verdict(alert, row.verdict)) | facts
+
+
+def dossier_answer(lookup: Lookup, ring_id: str) -> Json | None:
+    """Return the facts about each member, and the ring's events in columns."""
+    dossier = lookup.dossier(ring_id)
+    if dossier is None:
+        return None
+    others = lookup.other_rings(ring_id)
+
+    def listed(role: str, members: Sequence[Member]) -> list[Json]:
+        return [asdict(each) | {"other_rings": others.get((role, each.id), [])} for each in members]
+
+    events = _of_first_accounts(dossier)
+    ratings, kinds = np.unique(events["rating"], return_inverse=True)
+    return {
+        "accounts": listed("account", dossier.accounts),
+        "targets": listed("target", dossier.targets),
+        "event_count": len(dossier.events),
+        "events": {
+            "account": events["user"].tolist(),
+            "target": events["object"].tolist(),
+            "time": events["time"].tolist() if dossier.timed else None,
+            "rating": np.array([*map(as_rating, ratings.tolist())], object)[kinds].tolist(),
+            "in_attack": events["hit"].tolist(),
+        },
+    }
+
+
+def search_answer(lookup: Lookup, name: str, view: View) -> Json:
+    return {"id": name, "rings": lookup.naming(name, view.now), "similar": lookup.similar(name)}
+
+
+def _of_first_accounts(dossier: Dossier) -> Records:
+    """Return all the events of as many of the most suspicious accounts as MOST_EVENTS allows."""
+    events = dossier.events
+    accounts = np.bincount(events["user"]).cumsum().searchsorted(MOST_EVENTS, "right")
+    shown: Records = events[events["user"] < accounts]
+    return shown

@@ -1,0 +1,107 @@
+// The top of a ring's page: its figures, what they rest on, its verdict, and its alerts.
+
+const ALERTS_A_PAGE = 10;
+const EVIDENCE = {
+  surges: ["Surges", "Its targets were suddenly busy, each time with these same accounts."],
+  meetings: ["Meetings", "These accounts came to the same objects together, again and again."],
+};
+
+function showFigures(ring) {
+  const ringEvents = sum(ring.objects.map((target) => target.ring_events));
+  const allEvents = sum(ring.objects.map((target) => target.events));
+  const attack = attackSpan(ring.objects);
+  const met = ring.kinds.includes("meetings") && ring.meetings;
+  const gap = met ? met.typical_gap_seconds : null;
+  const figures = [
+    ["Score", figure(ring.score)],
+    ["Accounts", whole(ring.user_count)],
+    ["Targets", whole(ring.object_count)],
+    ["Its events on them", whole(ringEvents)],
+    ["Its share of all their events", percent(ringEvents / (allEvents || 1))],
+    attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
+    met && ["Targets they met on", whole(met.objects)],
+    gap !== null && ["Typical gap", duration(1000 * gap)],
+  ];
+  const dates = [
+    attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
+    !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
+    ring.evidence_end
+      ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all UTC.`
+      : "The events have no times, so there are no timelines.",
+  ];
+  for (const [name, value] of figures.filter(Boolean)) {
+    byId("figures").append(html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+  }
+  byId("dates").append(dates.filter(Boolean).join(" "));
+}
+
+function showEvidence({ kinds, dossier }) {
+  const targetIds = idsOf(dossier.targets);
+  const both = [...idsOf(dossier.accounts)].filter((id) => targetIds.has(id)).length;
+  const earlier = dossier.accounts.filter(({ standing }) => standing === "earlier").length;
+  const points = [
+    ...kinds.map((kind) => EVIDENCE[kind]),
+    both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
+    earlier && ["Earlier", `The lists and downloads have ${counted(earlier, "more account")}, from before the window of these counts.`],
+  ];
+  const item = ([name, text]) => html("li", {}, html("b", {}, `${name}. `), text);
+  byId("evidence").append(...points.filter(Boolean).map(item));
+}
+
+function showStanding(ring) {
+  const { verdict } = ring;
+  const badges = [ring.opened_at && badge(stateOf(ring)), verdict && badge(verdict.verdict)];
+  byId("badges").replaceChildren(...badges.filter(Boolean).flatMap((each) => [each, " "]));
+  byId("note").value = verdict?.note ?? "";
+  byId("verdict-note").textContent = verdict
+    ? `Marked ${verdict.verdict} on ${minute(verdict.time)} UTC. You can change that.`
+    : "Innocent closes the ring, and keeps these accounts quiet on these targets.";
+}
+
+function offerVerdicts(ring) {
+  byId("verdict").hidden = !live;
+  const [message, note] = [byId("verdict-note"), byId("note")];
+  for (const decision of ["confirmed", "innocent"]) {
+    byId(decision).onclick = async () => {
+      message.textContent = "Saving…";
+      try {
+        const judged = await source.judge(ring.ring_id, decision, note.value);
+        if (!judged) throw new Error("This ring is no longer kept.");
+        if (message.isConnected) showStanding(Object.assign(ring, judged));
+      } catch (error) {
+        message.replaceChildren(html("b", { class: "failure" }, `Not saved. ${error.message}`));
+      }
+    };
+  }
+}
+
+function showHistory({ alerts }) {
+  byId("history-section").hidden = snapshot;
+  const item = (at) => {
+    const { window_end, status, user_count, object_count, verdict } = alerts[at];
+    const size = `${counted(user_count, "account")}, ${counted(object_count, "target")}`;
+    const isNews = verdict && verdict.time !== alerts[at - 1]?.verdict?.time;
+    const judged = isNews ? [" ", badge(verdict.verdict), " ", html("bdi", {}, visible(verdict.note))] : [];
+    const time = window_end && html("time", {}, minute(window_end));
+    return html("li", {}, time, ` ${status}: ${size}`, ...judged);
+  };
+  const [list, pager] = [byId("history"), byId("history-pager")];
+  const show = pagedList({ noun: "alert", pageSize: ALERTS_A_PAGE, list, pager, render: item });
+  show([...alerts.keys()].reverse());
+  pager.hidden = alerts.length <= ALERTS_A_PAGE;
+}
+
+function showOverview(ring) {
+  byId("ring-id").append(ring.ring_id);
+  byId("summary").append(ring.summary);
+  showFigures(ring);
+  showEvidence(ring);
+  showStanding(ring);
+  offerVerdicts(ring);
+  showHistory(ring);
+  byId("accounts-csv").onclick = () => downloadAccounts(ring);
+  byId("targets-csv").onclick = () => downloadTargets(ring);
+  byId("events-csv").onclick = () => downloadEvents(ring).catch((error) => alert(error.message));
+  byId("events-csv").disabled = !ring.dossier.event_count;
+  if (!ring.dossier.event_count) byId("dates").append(" This ring's events were not kept.");
+}

@@ -1,0 +1,54 @@
+"""A webhook's receiver on 127.0.0.1."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from tests.broker import PATIENCE, wait_until
+
+
+class Receiver:
+    """Answers with `status`, once `awake` is set. `accepted` holds what it answered 200 to."""
+
+    def __init__(self, status=200):
+        self.status = status
+        self.awake = threading.Event()
+        self.awake.set()
+        self.accepted = []
+        self.requests = []
+        receiver = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                receiver.requests.append((self.path, self.headers))
+                receiver.awake.wait(PATIENCE)
+                status = receiver.status
+                if status == 200:
+                    receiver.accepted.append(body)
+                self.send_response(status)
+                self.send_header("Location", "/moved")
+                self.end_headers()
+
+            def do_GET(self):
+                self.send_response(200)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/hooks/s3cret"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.awake.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+    def wait_for(self, words):
+        """Return the first accepted message whose text has these words."""
+        return wait_until(lambda: [m for m in self.accepted if words in m["text"]], words)[0]

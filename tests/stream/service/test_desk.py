@@ -1,0 +1,144 @@
+import shutil
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from stream.alerts import Alert
+from stream.desk.archive import Archive
+from stream.desk.database import DatabaseError
+from stream.errors import InputError
+from tests.broker import PATIENCE, free_port, produce, wait_until
+from tests.receiver import Receiver
+from tests.serving import DAY, START, ListDetector, ServiceThread, Topics, story, values_of
+
+ROWS = story()
+EARLY = [row for row in ROWS if row[2] < START + 7 * DAY]
+LATER = ROWS[len(EARLY) :]
+
+
+def feed(topics, rows):
+    produce(topics.brokers, topics.input, values_of(rows))
+
+
+def the_ring(service):
+    [row] = wait_until(lambda: service.desk.lookup.queue(None), "a ring")
+    return row.ring_id
+
+
+def told(topics):
+    return [(alert.status, alert.verdict and alert.verdict.verdict) for alert in topics.alerts()]
+
+
+def test_a_verdict_that_a_stop_left_unannounced_is_announced_once_and_keeps_the_ring_quiet(
+    topics, state
+):
+    detecting, release = threading.Event(), threading.Event()
+    feed(topics, EARLY)
+    with ServiceThread(topics, state) as service:
+        service.wait_for("window_end_timestamp_seconds", START + 7 * DAY)
+        ring_id = the_ring(service)
+    stuck = ListDetector(lambda: (detecting.set(), release.wait(PATIENCE)))
+    feed(topics, LATER[:30])
+    with ServiceThread(topics, state, stuck) as service:
+        detecting.wait(PATIENCE)
+        assert service.desk.verdicts.give(ring_id, "innocent", "a school class", None)
+    release.set()
+    assert told(topics) == [("opened", None)]
+
+    with ServiceThread(topics, state) as service:
+        service.wait_for("alerts_total", 1, status="closed")
+    again = [(f"bad{n}", "victim", START + 15 * DAY + n) for n in range(5)]
+    feed(topics, sorted(LATER[30:] + again, key=lambda row: row[2]))
+    with ServiceThread(topics, state) as service:
+        service.wait_for("window_end_timestamp_seconds", START + 20 * DAY)
+        assert service.desk.lookup.sent(ring_id, Alert) == topics.alerts()
+    assert told(topics) == [("opened", None), ("closed", "innocent")]
+
+
+def test_rings_that_the_desk_cannot_take_wait_in_the_checkpoints(topics, state, monkeypatch):
+    file = Archive.file
+
+    def refuse(self, filings):
+        if filings:
+            raise DatabaseError("Cannot use the desk: database or disk is full.")
+
+    monkeypatch.setattr(Archive, "file", refuse)
+    monkeypatch.setattr("stream.service.loop.FINISH_SECONDS", 0.3)
+    feed(topics, ROWS)
+    with ServiceThread(topics, state) as service:
+        service.wait_for_problem("disk is full")
+        service.wait_for("alerts_total", 2)
+
+    monkeypatch.setattr(Archive, "file", file)
+    with ServiceThread(topics, state) as service:
+        ring_id = the_ring(service)
+        assert service.desk.lookup.sent(ring_id, Alert) == topics.alerts()
+        assert len(service.desk.lookup.dossier(ring_id).events) == 5
+
+
+def test_state_of_format_1_brings_its_open_and_its_closed_ring(topics, state):
+    """Release 1.0.0 wrote it. Five accounts struck on day 5, and five more on day 18 of 20."""
+    shutil.copytree(Path(__file__).parents[1] / "state/format-1-two-rings", state)
+    for _ in range(2):
+        with ServiceThread(replace(topics, input="events"), state) as service:
+            service.wait_for("rings_open", 1)
+            lookup = service.desk.lookup
+            [closed], [opened] = (lookup.naming(name, None) for name in ("bad0", "bad9"))
+            assert (closed["status"], opened["status"]) == ("closed", "opened")
+            assert (opened["action"], len(lookup.queue(None))) == ("smeared", 2)
+            times = lookup.dossier(opened["ring_id"]).events["time"].tolist()
+            assert times == [START + 18 * DAY + n for n in range(5, 10)]
+            service.desk.verdicts.give(closed["ring_id"], "confirmed", "", None)
+            wait_until(topics.alerts, "the verdict")
+    assert told(topics) == [("closed", "confirmed")]
+
+
+def test_a_closed_ring_is_deleted_after_keep_rings(topics, state):
+    feed(topics, ROWS)
+    with ServiceThread(topics, state, keep_rings=1) as service:
+        service.wait_for("alerts_total", 2)
+        wait_until(lambda: not service.desk.lookup.queue(None), "the ring to expire")
+
+
+def test_a_receiver_that_hangs_delays_no_alert(topics, state):
+    feed(topics, ROWS)
+    with Receiver() as receiver:
+        receiver.awake.clear()
+        url = receiver.url.replace("//", "//me:p%40ss@")
+        with ServiceThread(topics, state, webhook=url) as service:
+            service.wait_for("alerts_total", 2)
+            service.wait_for("webhook_waiting_messages", 2)
+            receiver.awake.set()
+            service.wait_for("webhook_waiting_messages", 0)
+    path, headers = receiver.requests[0]
+    assert (path, headers["Authorization"]) == ("/hooks/s3cret", "Basic bWU6cEBzcw==")
+    assert [(m["alert_id"], m["url"]) for m in receiver.accepted] == [
+        (alert.alert_id, f"https://rings.example/#{alert.ring_id}") for alert in topics.alerts()
+    ]
+
+
+def test_messages_outlast_a_dead_receiver_a_redirect_and_restarts(topics, state, caplog):
+    feed(topics, ROWS)
+    with Receiver(302) as receiver:
+        for url in (f"http://127.0.0.1:{free_port()}/hooks/s3cret", receiver.url):
+            with ServiceThread(topics, state, webhook=url) as service:
+                service.wait_for("webhook_waiting_messages", 2)
+                wait_until(lambda: service.metric("webhook_failures_total"), "a failure")
+        receiver.status = 200
+        with ServiceThread(topics, state, webhook=receiver.url) as service:
+            service.wait_for("webhook_messages_total", 2)
+    assert [message["status"] for message in receiver.accepted] == ["opened", "closed"]
+    assert "ConnectionRefusedError" in caplog.text
+    assert "HTTP 302" in caplog.text
+    assert "s3cret" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "url", ["s3cret", "file:///s3cret", "http://a:s3cret/", "http://a/s3cret b"]
+)
+def test_a_bad_webhook_is_refused_without_being_quoted(url, state):
+    with pytest.raises(InputError, match="--webhook is not a web address") as refusal:
+        ServiceThread(Topics("127.0.0.1:1", "in", "alerts", "dead"), state, webhook=url)
+    assert "s3cret" not in str(refusal.value)

@@ -1,0 +1,123 @@
+"""An analyst's work, from the chat message to the takedown, against `serve` and a broker."""
+
+import json
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from stream.traffic import START, generate
+from tests.broker import free_port, produce, wait_until
+from tests.browsing import downloaded, search
+from tests.log_queries import rows_from
+from tests.receiver import Receiver
+from tests.serving import DAY, ServeProcess, Topics, values_of
+
+pytestmark = pytest.mark.system
+
+TOKEN = {"Authorization": "Bearer secret"}
+
+
+def attack(accounts, targets, day, rating):
+    """Return the events of 25 accounts that each rate 6 targets within a few hours."""
+    random = np.random.default_rng(day)
+    return [
+        (
+            f"{accounts}-{n}",
+            f"{targets}-{m}",
+            START + day * DAY + int(random.integers(20_000)),
+            rating,
+        )
+        for n in range(25)
+        for m in range(6)
+    ]
+
+
+def test_a_ring_is_worked_from_the_alert_to_the_takedown_and_outlives_a_kill(
+    page, brokers, tmp_path
+):
+    farm, school = attack("farm", "phone", 6, 5), attack("pupil", "lesson", 7, 1)
+    same_again, new_attack = attack("pupil", "lesson", 11, 1), attack("pupil", "rival", 12, 1)
+    log = rows_from(generate(20_000, days=28, rings=0).events)
+    log = sorted(log + farm + school + same_again + new_attack, key=lambda row: row[2])
+    early = [row for row in log if row[2] < START + 10 * DAY]
+    topics, state = Topics.create(brokers), tmp_path / "state"
+    options = ["--window", "8d", "--every", "1d", "--every-window", "--idle-timeout", "200ms"]
+    options += ["--listen", f"127.0.0.1:{free_port()}", "--token", "secret"]
+
+    def open_link(message):
+        page.goto("about:blank")
+        page.goto(message["text"].split()[-1])
+        assert page.inner_text("#ring-id") == message["ring_id"]
+
+    def assert_download_is(planted):
+        rows = downloaded(page, "#events-csv")
+        times = [datetime.fromisoformat(row["timestamp"]).timestamp() for row in rows]
+        found = [
+            (r["user"], r["object"], t, int(r["rating"])) for r, t in zip(rows, times, strict=True)
+        ]
+        assert sorted(found) == sorted(planted)
+
+    def judge(decision, note):
+        page.fill("#note", note)
+        page.click(f"#{decision}")
+        page.wait_for_selector(f"#badges .{decision}")
+
+    produce(brokers, topics.input, values_of(early))
+    with Receiver() as receiver:
+        options += ["--webhook", receiver.url]
+        with ServeProcess(topics, state, *options) as service:
+            boosted, smeared = receiver.wait_for("`phone-"), receiver.wait_for("`lesson-")
+            service.wait_for("window_end_timestamp_seconds", START + 10 * DAY)
+            open_link(boosted)
+            assert page.inner_text("#summary").startswith("25 accounts boosted 6 objects")
+            assert_download_is(farm)
+            judge("confirmed", "Bought reviews")
+
+            assert search(page, "pupil-7") == "1 ring names pupil-7"
+            assert "it hit 6 targets of the ring" in page.inner_text("#results")
+            page.click("#results a")
+            assert page.inner_text("#ring-id") == smeared["ring_id"]
+            assert page.locator(".events li", has_text="rated 1").count() == 6
+            assert (
+                service.put(f"/api/rings/{smeared['ring_id']}/verdict", b" " * 2**21, **TOKEN)[0]
+                == 413
+            )
+            judge("innocent", "<!channel> a class")
+            service.kill()
+
+        produce(brokers, topics.input, values_of(log[len(early) :]))
+        with ServeProcess(topics, state, *options) as restarted:
+            restarted.wait_for("window_end_timestamp_seconds", START + 28 * DAY)
+            wait_until(lambda: [a.status for a in topics.alerts()].count("closed") == 3, "3 closed")
+            restarted.wait_for("webhook_waiting_messages", 0)
+
+            for message, planted, verdict, note in (
+                (boosted, farm, "confirmed", "Bought reviews"),
+                (smeared, school, "innocent", "<!channel> a class"),
+            ):
+                open_link(message)
+                assert page.inner_text("#badges").split() == ["closed", verdict]
+                assert page.input_value("#note") == note
+                assert_download_is(planted)
+            assert search(page, "phone-3") == "1 ring names phone-3"
+            assert search(page, "pupil-7") == "2 rings name pupil-7"
+            rings = json.loads(restarted.get("/api/search?id=pupil-7", **TOKEN)[1])["rings"]
+            assert [ring["targets"][0].split("-")[0] for ring in rings] == ["rival", "lesson"]
+            page.goto(f"{restarted.url}/#0123456789abcdef")
+            assert "There is no ring 0123456789abcdef" in page.inner_text("[role=alert]")
+
+            alerts = topics.alerts()
+            wait_until(
+                lambda: {m["alert_id"] for m in receiver.accepted} == {a.alert_id for a in alerts},
+                "all",
+            )
+
+    def story(message):
+        own = [alert for alert in alerts if alert.ring_id == message["ring_id"]]
+        return [(alert.status, alert.verdict and alert.verdict.verdict) for alert in own]
+
+    assert story(boosted) == [("opened", None), ("updated", "confirmed"), ("closed", "confirmed")]
+    assert story(smeared) == [("opened", None), ("closed", "innocent")]
+    assert "&lt;!channel&gt; a class" in receiver.wait_for("marked innocent")["text"]
+    assert "s3cret" not in service.log()
