@@ -12,6 +12,7 @@ from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
 from holoscope.evidence.recount import recounted
 from holoscope.evidence.targets import rings_of
 from holoscope.full import all_rings
+from holoscope.meetings.kept import KeptPartners
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
 from holoscope.rings import Ring
@@ -48,6 +49,7 @@ class Detector:
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
         self._timed: bool | None = None
+        self._kept = KeptPartners()
 
     def update(self, added: Any, *, start: float | None = None, end: float | None = None) -> Update:
         """Add events, and drop all those before `start`. Refused input changes nothing.
@@ -81,7 +83,7 @@ class Detector:
 
     def rings(self) -> list[Ring]:
         """Return the rings among the events held, strongest first."""
-        return rings_in(self._shards, self._span, self._settings)
+        return rings_in(self._shards, self._span, self._settings, self._kept)
 
     def trails(self, groups: Sequence[Group]) -> list[Trail]:
         """For each pair of account ids and object ids, return their events among those held."""
@@ -104,10 +106,11 @@ class Detector:
     def clear(self) -> None:
         """Drop all events."""
         self._shards.clear()
-        self._span, self._timed = NOTHING_OBSERVED, None
+        self._span, self._timed, self._kept = NOTHING_OBSERVED, None, KeptPartners()
 
     def close(self) -> None:
         """Free the window, and the connection to a cluster if there is one."""
+        self._kept = KeptPartners()
         self._shards.close()
 
 
@@ -127,13 +130,17 @@ def _checked_bound(bound: Any) -> float | None:
     return seconds if abs(seconds) >= SMALLEST_TIME else 0.0
 
 
-def rings_in(shards: Shards, span: Span, settings: Settings) -> list[Ring]:
-    """Run the method of `settings` on whatever the shards hold."""
+def rings_in(
+    shards: Shards, span: Span, settings: Settings, kept: KeptPartners | None = None
+) -> list[Ring]:
+    """Run the method of `settings` on whatever the shards hold. `kept` only saves time."""
     overview = overview_of(shards, settings.rating_scale)
     if overview.visits == 0:
         return []
-    method = all_rings if settings.method == "full" else best_blocks
-    findings = method(shards, overview, settings)
+    if settings.method == "full":
+        findings = all_rings(shards, overview, settings, kept or KeptPartners())
+    else:
+        findings = best_blocks(shards, overview, settings)
     return rings_of(findings, shards, overview, span)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from holoscope.findings import Finding, Scored
 from holoscope.meetings.groups import groups_in
+from holoscope.meetings.kept import KeptPartners
 from holoscope.numerics.keys import distinct
 from holoscope.scoring.merging import merged
 from holoscope.scoring.rings import scored_candidates
@@ -19,10 +20,12 @@ from holoscope.window.shards import Shards
 from holoscope.window.traffic import subdivided, traffic_of
 
 
-def all_rings(shards: Shards, overview: Overview, settings: Settings) -> list[Finding]:
+def all_rings(
+    shards: Shards, overview: Overview, settings: Settings, kept: KeptPartners
+) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
     traffic = traffic_of(shards, overview)
-    by_meetings = groups_in(shards, overview, subdivided(traffic, shards), settings.min_score)
+    by_meetings = groups_in(shards, overview, subdivided(traffic, shards), settings.min_score, kept)
     candidates = candidates_in(surge_graph(shards, traffic, overview), settings.base)
     by_surges = scored_candidates(shards, overview, traffic, candidates)
     rings = merged([ring for ring in by_surges if ring.score >= settings.min_score], by_meetings)

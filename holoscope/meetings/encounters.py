@@ -52,11 +52,13 @@ class Stage(NamedTuple):
     """The lineups, and the traffic in visits.
 
     Attributes:
+        by_user: The places of each user that is in a proposed pair, in order.
         passed: For each tick, the platform's visits before it. The last entry is N. Without times
             there is one tick.
     """
 
     lineups: Lineups
+    by_user: Ragged
     passed: Floats
     ticks_per_second: float
 
@@ -68,7 +70,7 @@ class _Room(NamedTuple):
     objects: Ints
 
 
-def meetings_of(stage: Stage, offsets: Ints, places: Slots, owners: Ints) -> tuple[Ragged, Ints]:
+def meetings_of(stage: Stage, offsets: Ints, places: Slots, owners: Slots) -> tuple[Ragged, Ints]:
     """Return a row of MEETING records for each group, and for each visit its meeting's number.
 
     Group i made the visits `places[offsets[i]:offsets[i + 1]]`, which are in order. `owners` gives
@@ -85,7 +87,7 @@ def _find(
     stage: Stage,
     offsets: Ints,
     places: Slots,
-    owners: Ints,
+    owners: Slots,
     room: _Room,
     joined: Ints,
     meetings: Ragged,
@@ -140,6 +142,8 @@ def _chain(stage: Stage, own: Slots, low: int, meeting: np.void) -> int:
                 tie_stop += 1
             ties = tie_stop - high
         gap = (passed[after + 1] - passed[before]) / (ties if after == before else 1)
+        if gap * len(own) > CLOSE * passed[len(passed) - 1]:  # Too far apart, whatever the share.
+            break
         if high == low + 1 or own[high - 1] - own[high - 2] > 1:
             share = _share_around(stage, own, high - 1, bystanders)
         chance = gap * len(own) * max(share / (bystanders + 1), 1 / passed[len(passed) - 1])

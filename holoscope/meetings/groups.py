@@ -10,12 +10,13 @@ import numpy as np
 
 from holoscope.findings import Scored
 from holoscope.meetings.encounters import Stage
+from holoscope.meetings.kept import KeptPartners
 from holoscope.meetings.lineups import lineups_of
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.meetings.periods import Meetings, attacks_of
 from holoscope.meetings.score import scores_of, worth_of
-from holoscope.meetings.tallies import tallies_of
+from holoscope.meetings.tallies import Cast, cast_of, tallies_of
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.components import components_of
 from holoscope.numerics.keys import distinct
@@ -42,17 +43,19 @@ class _Group(NamedTuple):
 
 
 def groups_in(
-    shards: Shards, overview: Overview, traffic: Traffic, min_score: float
+    shards: Shards, overview: Overview, traffic: Traffic, min_score: float, kept: KeptPartners
 ) -> list[Scored]:
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
     lineups, users, objects = lineups_of(shards, overview, traffic)
-    passed = traffic.passed * overview.visits
-    stage = Stage(lineups, passed, traffic.ticks_per_second)
-    links = links_of(stage, pairs_in(lineups, objects, overview.salt))
+    pairs = pairs_in(lineups, users, objects, overview.salt, kept)
+    by_user = lineups.places_of(np.bincount(pairs.ravel(), minlength=len(users)) > 0)
+    stage = Stage(lineups, by_user, traffic.passed * overview.visits, traffic.ticks_per_second)
+    links = links_of(stage, pairs)
+    cast = cast_of(stage, distinct(links.pairs.ravel()))
     found = [
         group
         for rank in RANKS
-        for group in _shaved(stage, links.pairs[links.ranks >= rank], min_score)
+        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score)
     ]
     taken, groups = np.zeros(len(users), np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
@@ -70,14 +73,14 @@ def groups_in(
     return scored
 
 
-def _shaved(stage: Stage, pairs: Ints, min_score: float) -> Iterator[_Group]:
+def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator[_Group]:
     """Drop the members that are worth nothing, until each connected group has none of those."""
     users, timed = len(stage.lineups.activity), len(stage.passed) > 2
     for round_ in range(1, SHAVING_ROUNDS + 1):
         groups = components_of(pairs, users, FEWEST_VISITORS)
         if len(groups.entries) == 0:
             return
-        tallies, meetings = tallies_of(stage, groups)
+        tallies, meetings = tallies_of(stage, cast, groups)
         worth = worth_of(tallies, groups.offsets, users) / math.log(10)
         scores = scores_of(tallies, groups.offsets, users, timed=timed) / math.log(10)
         done = (np.minimum.reduceat(worth, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)

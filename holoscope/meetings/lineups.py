@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints, Keys, Slots
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import repeated
+from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
 from holoscope.window.edges import VISIT_GAP, Edges
 from holoscope.window.histories import activity_of
@@ -16,6 +17,9 @@ from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
 from holoscope.window.traffic import Traffic, tick_of
+
+REACH = 8
+"""A visit's neighbours are this many visits before it and after it, on the same object."""
 
 
 class Lineups(NamedTuple):
@@ -27,7 +31,6 @@ class Lineups(NamedTuple):
         users: For each place, its user's number, or OUTSIDE for a visit that can be no meeting.
         ticks: For each place, the tick of the traffic in which it lies.
         activity: For each user, the number of visits, to any object.
-        by_user: Each user's places, in order.
     """
 
     offsets: Ints
@@ -35,7 +38,10 @@ class Lineups(NamedTuple):
     users: Slots
     ticks: Slots
     activity: Ints
-    by_user: Ragged
+
+    def places_of(self, chosen: Flags) -> Ragged:
+        """Return a row for each user: its places in order if it is `chosen`, and else none."""
+        return Ragged.grouping(self.users, len(chosen), chosen)
 
 
 def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Lineups, Keys, Keys]:
@@ -43,7 +49,7 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
 
     Users with one visit and objects with one event are left out: they cannot meet twice, or at all.
     """
-    users = repeated(np.concatenate(shards.ask(_visitors)))
+    users = repeated(np.concatenate(shards.ask(_visitors)), in_runs=True)
     parts = shards.ask(_line_up, users, traffic, overview.first_time)
     keys, lengths, visitors, ticks = parts[0]
     if len(parts) > 1:
@@ -59,9 +65,8 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
         )
         del places
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    by_user = Ragged.grouping(visitors, len(users))
     activity = activity_of(shards, users)
-    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, by_user), users, keys
+    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity), users, keys
 
 
 @kernel
@@ -87,34 +92,32 @@ def _last_tied(ticks: Slots, place: int, beyond: int) -> int:
 
 
 def _visitors(window: Window) -> Keys:
-    return np.repeat(window.users.keys, window.activity.clip(max=2))
+    return window.users.up_to_twice(window.activity)
 
 
 def _line_up(
     window: Window, users: Keys, traffic: Traffic, first_time: float
 ) -> tuple[Keys, Ints, Slots, Slots]:
     edges, keys = window.edges, window.objects.keys
-    objects = np.flatnonzero(np.diff(edges.offsets) > 1)
-    objects = objects[np.argsort(keys[objects])]
+    objects = window.objects.by_key[np.diff(edges.offsets)[window.objects.by_key] > 1]
     lengths, room = np.empty(len(objects), np.int64), np.empty((2, len(edges.rows)), np.int32)
-    openings = np.full(len(users), -1), np.empty(len(users))
-    positions = window.positions(users)
-    count = _fill(edges, objects, positions, traffic, first_time, openings, lengths, room)
+    openings = np.full(len(window.users), -1, np.int32), np.empty(len(window.users))
+    count = _fill(edges, objects, traffic, first_time, openings, lengths, room)
+    _number(window.positions(users), room[0, :count])
     return keys[objects], lengths, room[0, :count], room[1, :count]
 
 
 @kernel
 def _fill(
     edges: Edges,
-    objects: Ints,
-    positions: Slots,
+    objects: Slots,
     traffic: Traffic,
     first_time: float,
-    openings: tuple[Ints, Floats],
+    openings: tuple[Slots, Floats],
     lengths: Ints,
     out: Slots,
 ) -> int:
-    """Write each visit's user to `out[0]` and its tick to `out[1]`. Return how many there are.
+    """Write each visit's user slot to `out[0]` and its tick to `out[1]`. Return how many there are.
 
     Regulars who never leave all seem to arrive together, when the window begins. So a visit that
     lasts longer than its user was seen to be away is no meeting.
@@ -123,19 +126,32 @@ def _fill(
     origin, rate, ticks = traffic.origin, traffic.ticks_per_second, len(traffic.passed) - 1
     count = 0
     for index in range(len(objects)):
-        first = count
-        for row in range(edges.offsets[objects[index]], edges.offsets[objects[index] + 1]):
+        if index + AHEAD < len(objects):
+            prefetch(edges.offsets, objects[index + AHEAD])
+            soon = edges.offsets[objects[index + AHEAD // 4]]
+            for row in range(soon, soon + AHEAD, 2):
+                prefetch(edges.rows, row)
+        first, stop = edges.offsets[objects[index]], edges.offsets[objects[index] + 1]
+        opened = count
+        for row in range(first, stop):
             edge = edges.rows[row]
-            user, age = positions[edge["user"]], edge["time"] - first_time
+            user, age = edge["user"], edge["time"] - first_time
             if edge["visit"]:
                 out[0, count], out[1, count] = user, tick_of(edge["time"], origin, rate, ticks)
-                if user != OUTSIDE and (age <= VISIT_GAP or edge["repeat"]):
+                if age <= VISIT_GAP or edge["repeat"]:
                     opening_places[user] = -1 if edge["repeat"] else count
-                    opening_times[user] = age
+                    if age <= VISIT_GAP:
+                        opening_times[user] = age
                 count += 1
-            elif (
-                user != OUTSIDE and opening_places[user] >= first and age > 2 * opening_times[user]
-            ):
+            elif opening_places[user] >= opened and age > 2 * opening_times[user]:
                 out[0, opening_places[user]] = OUTSIDE
-        lengths[index] = count - first
+        lengths[index] = count - opened
     return count
+
+
+@kernel
+def _number(positions: Slots, users: Slots) -> None:
+    """Replace each slot by its position."""
+    for place in range(len(users)):
+        if users[place] != OUTSIDE:
+            users[place] = positions[users[place]]

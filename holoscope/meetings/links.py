@@ -38,8 +38,9 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
         strength = sum of log(N / k) / (n + m)
 
     c / n is how often the second user was there, and m k / N how often chance would put it there.
-    The evidence must pay for the choice of one user among all. As in `tallies`, later hits in one
-    sitting on busy objects are judged by the object's share of the traffic then, not by k / N.
+    The evidence must pay for the choice of one user among all. It must also exceed c, which is what
+    power users collect by luck. As in `tallies`, later hits in one sitting
+    on busy objects are judged by the object's share of the traffic then, not by k / N.
     """
     lineups = stage.lineups
     figures = np.empty((len(pairs), 2))
@@ -64,7 +65,7 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
 @kernel
 def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
     lineups, passed = stage.lineups, stage.passed
-    objects, ticks, (offsets, places) = lineups.objects, lineups.ticks, lineups.by_user
+    objects, ticks, (offsets, places) = lineups.objects, lineups.ticks, stage.by_user
     closeness, chances, total = room[0], room[1], passed[len(passed) - 1]
     longest = LONGEST_GAP * stage.ticks_per_second + 1
     for pair in range(len(pairs)):
@@ -97,4 +98,5 @@ def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
         for meeting in range(common):
             evidence += math.log(max(1.0, common / (sizes[0] * sizes[1] * chances[meeting])))
             strength -= math.log(closeness[meeting])
-        out[pair, 0], out[pair, 1] = evidence, strength / (sizes[0] + sizes[1])
+        out[pair, 0] = evidence if evidence > common else 0.0
+        out[pair, 1] = strength / (sizes[0] + sizes[1])

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.meetings.lineups import Lineups
+from holoscope.meetings.kept import KeptPartners, fingerprints_of
+from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import salted
 from holoscope.numerics.minhash import signatures_of
+from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.threads import over_objects
-
-REACH = 8
-"""A visit's neighbours are this many visits before it and after it, on the same object."""
 
 PARTNERS = 4
 """An account proposes this many of its neighbours: those that it has beside it most often."""
@@ -25,12 +24,26 @@ MOST_VISITS = 48
 _ROWS = 1 << 11
 
 
-def pairs_in(lineups: Lineups, objects: Keys, salt: int) -> Ints:
-    """Return distinct pairs of users, the lower number first, in order. Shape (pairs, 2)."""
-    count = len(lineups.activity)
-    one, other = np.concatenate([_neighbours(lineups), _lookalikes(lineups, objects, salt)], axis=1)
+def pairs_in(lineups: Lineups, users: Keys, objects: Keys, salt: int, kept: KeptPartners) -> Ints:
+    """Return distinct pairs of users, the lower number first, in order. Shape (pairs, 2).
+
+    `users` and `objects` are the keys of the lineups. `kept` is used, and brought up to date.
+    """
+    count, activity = len(users), _rounded(lineups.activity)
+    fingerprints = fingerprints_of(lineups, users, objects, activity)
+    unchanged, recalled = kept.recall(users, fingerprints)
+    neighbours = np.append(recalled, _neighbours(lineups, activity, ~unchanged), axis=1)
+    kept.keep(users, fingerprints, neighbours)
+    one, other = np.append(neighbours, _lookalikes(lineups, objects, salt), axis=1)
     codes = np.sort(np.minimum(one, other) * count + np.maximum(one, other))
     return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], max(count, 1)))
+
+
+def _rounded(activity: Ints) -> Ints:
+    """Keep three binary digits, so that one more visit by a power user changes nobody's partners."""
+    dropped = np.maximum(np.frexp(activity)[1] - 3, 0)
+    rounded: Ints = activity >> dropped << dropped
+    return rounded
 
 
 class _Room(NamedTuple):
@@ -50,19 +63,22 @@ class _Room(NamedTuple):
     shares: Floats
 
 
-def _neighbours(lineups: Lineups) -> Ints:
-    """Return each user beside each of its partners. Shape (2, pairs)."""
-    count = len(lineups.activity)
-    partners = np.full((count, PARTNERS), -1, np.int32)
+def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Ints:
+    """Return each `chosen` user beside each of its partners. Shape (2, pairs)."""
+    users = np.flatnonzero(chosen)
+    offsets, places = lineups.places_of(chosen)
+    offsets = np.append(offsets[users], len(places))
+    partners = np.full((len(users), PARTNERS), -1, np.int32)
 
     def search(first: int, stop: int) -> None:
         looks, table = np.empty((MOST_VISITS, 3), np.int64), np.full((_ROWS, 4), -1, np.int32)
         room = _Room(looks, table, np.empty(_ROWS, np.int64), np.empty(PARTNERS))
-        _find_partners(lineups, first, stop, room, partners)
+        own = Ragged(offsets[first : stop + 1], places)
+        _find_partners(lineups, activity, users[first:stop], own, room, partners[first:stop])
 
-    over_objects(search, lineups.by_user.offsets)
-    users, ranks = np.nonzero(partners >= 0)
-    return np.array([users, partners[users, ranks]])
+    over_objects(search, offsets)
+    rows, ranks = np.nonzero(partners >= 0)
+    return np.array([users[rows], partners[rows, ranks]])
 
 
 def _lookalikes(lineups: Lineups, objects: Keys, salt: int) -> Ints:
@@ -74,9 +90,10 @@ def _lookalikes(lineups: Lineups, objects: Keys, salt: int) -> Ints:
     crowded = np.zeros(len(lineups.activity), np.bool_)
     _mark_crowded(lineups, crowded)
     users = np.flatnonzero(crowded)
-    offsets, places = lineups.by_user.selected(users)
-    pairs = [np.empty((2, 0), np.int64)]
-    keys = salted(objects, salt)
+    if len(users) == 0:
+        return np.empty((2, 0), np.int64)
+    offsets, places = lineups.places_of(crowded).selected(users)
+    pairs, keys = [], salted(objects, salt)
     for signatures in signatures_of(offsets[:-1], offsets[1:], lineups.objects[places], keys).T:
         order = np.lexsort((lineups.activity[users], signatures))
         same = np.flatnonzero(np.diff(signatures[order]) == 0)
@@ -98,20 +115,21 @@ def _mark_crowded(lineups: Lineups, crowded: Flags) -> None:
 
 
 @kernel
-def _find_partners(lineups: Lineups, first: int, stop: int, room: _Room, partners: Slots) -> None:
-    """Fill `partners[first:stop]`, best first.
+def _find_partners(
+    lineups: Lineups, activity: Ints, users: Ints, by_user: Ragged, room: _Room, partners: Slots
+) -> None:
+    """Fill a row of `partners` for each of `users`, best first. `by_user` has their places.
 
     A partner stands near on two objects at least, and on one in 2 * REACH of either's.
     """
-    offsets, places = lineups.by_user
-    activity, table, shares = lineups.activity, room.table, room.shares
-    for user in range(first, stop):
-        visits = offsets[user + 1] - offsets[user]
+    (offsets, places), table, shares = by_user, room.table, room.shares
+    for row in range(len(users)):
+        user, visits = users[row], offsets[row + 1] - offsets[row]
         looks = min(visits, MOST_VISITS)
         if looks < 2:
             continue
         for look in range(looks):
-            place = places[offsets[user] + (look if looks == visits else look * visits // looks)]
+            place = places[offsets[row] + (look if looks == visits else look * visits // looks)]
             item = room.looks[look, 0] = lineups.objects[place]
             room.looks[look, 1] = max(lineups.offsets[item], place - REACH)
             room.looks[look, 2] = min(lineups.offsets[item + 1], place + REACH + 1)
@@ -125,10 +143,10 @@ def _find_partners(lineups: Lineups, first: int, stop: int, room: _Room, partner
             share, rank = times / (activity[user] + activity[other]), PARTNERS
             while rank > 0 and shares[rank - 1] < share:
                 if rank < PARTNERS:
-                    shares[rank], partners[user, rank] = shares[rank - 1], partners[user, rank - 1]
+                    shares[rank], partners[row, rank] = shares[rank - 1], partners[row, rank - 1]
                 rank -= 1
             if rank < PARTNERS:
-                shares[rank], partners[user, rank] = share, other
+                shares[rank], partners[row, rank] = share, other
 
 
 @kernel

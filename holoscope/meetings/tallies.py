@@ -51,18 +51,42 @@ class Tallies(NamedTuple):
     meetings: Ragged
 
 
-def tallies_of(stage: Stage, groups: Ragged) -> Tallies:
+class Cast(NamedTuple):
+    """The visits of the users who have links, in the order of their places.
+
+    Attributes:
+        by_time: For each user of the lineups, its visits' positions here, in time order.
+    """
+
+    places: Slots
+    users: Slots
+    by_time: Ragged
+
+
+def cast_of(stage: Stage, linked: Ints) -> Cast:
+    """Return the visits of the `linked` users. Sorted once, they serve every tally."""
+    places = np.sort(stage.by_user.selected(linked).entries)
+    users, ticks = stage.lineups.users[places], stage.lineups.ticks[places]
+    order = Ragged.grouping(ticks, len(stage.passed)).entries
+    offsets, positions = Ragged.grouping(users[order], len(stage.lineups.activity))
+    return Cast(places, users, Ragged(offsets, order[positions]))
+
+
+def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
-    lineups = stage.lineups
-    offsets, places = lineups.by_user.selected(groups.entries)
-    owners = np.repeat(np.arange(len(groups.entries)), np.diff(offsets))
-    group_offsets, ticks = offsets[groups.offsets], lineups.ticks[places]
-    by_place = Ragged(group_offsets, places).order_within_rows()
-    by_time = Ragged(offsets, ticks).order_within_rows()
-    meetings, joined = meetings_of(stage, group_offsets, places[by_place], owners[by_place])
-    joined[by_place] = joined.copy()
+    sizes = np.diff(groups.offsets)
+    labels, numbers = np.full((2, len(stage.lineups.activity)), -1, np.int32)
+    labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
+    numbers[groups.entries] = np.arange(len(groups.entries))
+    offsets, visits = Ragged.grouping(labels[cast.users], len(sizes))
+    joined = np.empty(len(cast.places), np.int64)
+    owners = numbers[cast.users[visits]]
+    meetings, joined[visits] = meetings_of(stage, offsets, cast.places[visits], owners)
+
+    offsets, visits = cast.by_time.selected(groups.entries)
+    ticks = Ragged(offsets, stage.lineups.ticks[cast.places[visits]])
     members = np.zeros(len(groups.entries), TALLY)
-    _weigh(stage, groups, Ragged(offsets, ticks[by_time]), joined[by_time], meetings, members)
+    _weigh(stage, groups, ticks, joined[visits], meetings, members)
     return Tallies(members, meetings)
 
 

@@ -58,9 +58,12 @@ def among(values: Keys, keys: Keys) -> Flags:
     return found
 
 
-def repeated(values: NDArray[Number]) -> NDArray[Number]:
-    """Return the values that occur more than once, sorted, and each of them once."""
-    values = np.sort(values)
+def repeated(values: NDArray[Number], *, in_runs: bool = False) -> NDArray[Number]:
+    """Return the values that occur more than once, sorted, and each of them once.
+
+    It is much quicker if they come `in_runs`: a few sorted arrays, one after the other.
+    """
+    values = np.sort(values, kind="stable" if in_runs else None)
     again = values[1:][values[1:] == values[:-1]]
     return np.append(again[:1], again[1:][again[1:] != again[:-1]])
 

@@ -7,6 +7,7 @@ import numpy as np
 from holoscope.numerics.arrays import Ints, Keys, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import ODD
+from holoscope.numerics.prefetch import AHEAD, prefetch
 
 ORDERS = 4
 """A set signs with its first two members in each of this many random orders."""
@@ -26,6 +27,7 @@ def signatures_of(firsts: Ints, stops: Ints, members: Slots, keys: Keys) -> Keys
 def _find_lowest(firsts: Ints, stops: Ints, members: Slots, keys: Keys, lowest: Keys) -> None:
     for row in range(len(lowest)):
         for entry in range(firsts[row], stops[row]):
+            prefetch(keys, members[min(entry + AHEAD, len(members) - 1)])
             rank = keys[members[entry]]
             for order in range(ORDERS):
                 rank = (rank ^ (rank >> np.uint64(32))) * ODD

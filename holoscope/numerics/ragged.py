@@ -30,12 +30,16 @@ class Ragged(NamedTuple):
         return cls(offsets, np.concatenate([part.entries for part in parts], dtype=kind))
 
     @classmethod
-    def grouping(cls, labels: Slots, rows: int) -> Ragged:
-        """Return, as row i, the positions at which `labels` is i. Negative labels are left out."""
-        offsets = np.zeros(rows + 1, np.int64)
-        _count_labels(labels, offsets)
-        grouped = cls(offsets, np.empty(offsets[-1], np.int32))
-        _group(labels, offsets.astype(np.int32), grouped.entries)
+    def grouping(cls, labels: Slots, rows: int, chosen: Flags | None = None) -> Ragged:
+        """Return, as row i, the positions at which `labels` is i.
+
+        Negative labels are left out, and so are those that are not `chosen`.
+        """
+        cursors = np.zeros(rows + 1, np.int32)
+        chosen = np.ones(rows, np.bool_) if chosen is None else chosen
+        _count_labels(labels, chosen, cursors)
+        grouped = cls(cursors.astype(np.int64), np.empty(cursors[-1], np.int32))
+        _group(labels, chosen, cursors, grouped.entries)
         return grouped
 
     def row(self, row: int) -> NDArray[Any]:
@@ -73,15 +77,6 @@ class Ragged(NamedTuple):
     def selected(self, rows: Ints) -> Ragged:
         offsets, positions = ranges(self.offsets, rows)
         return Ragged(offsets, self.entries[positions])
-
-    def order_within_rows(self) -> Ints:
-        """Return the positions that sort each row. The entries are int32, and not negative."""
-        # One sort of plain numbers is several times quicker than an indirect one.
-        order: Ints = self.entries.astype(np.int64) << 32 | np.arange(len(self.entries))
-        order.sort()
-        order &= 0xFFFFFFFF
-        rows = np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
-        return order.take(Ragged.grouping(rows[order], len(self.offsets) - 1).entries)
 
     def transposed(self, columns: int) -> Ragged:
         offsets = offsets_of(np.bincount(self.entries, minlength=columns))
@@ -154,17 +149,17 @@ def _transpose(ragged: Ragged, cursors: Ints, entries: Slots) -> None:
 
 
 @kernel
-def _count_labels(labels: Slots, offsets: Ints) -> None:
+def _count_labels(labels: Slots, chosen: Flags, offsets: Slots) -> None:
     for label in labels:
-        if label >= 0:
+        if label >= 0 and chosen[label]:
             offsets[label + 1] += 1
     for row in range(1, len(offsets)):
         offsets[row] += offsets[row - 1]
 
 
 @kernel
-def _group(labels: Slots, cursors: Slots, entries: Slots) -> None:
+def _group(labels: Slots, chosen: Flags, cursors: Slots, entries: Slots) -> None:
     for position in range(len(labels)):
-        if labels[position] >= 0:
+        if labels[position] >= 0 and chosen[labels[position]]:
             entries[cursors[labels[position]]] = position
             cursors[labels[position]] += 1

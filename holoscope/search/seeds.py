@@ -15,6 +15,7 @@ import numpy as np
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import ODD, repeated
+from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.numerics.svd import leading_vectors
 from holoscope.search.refinement import likelihood_ratio
@@ -122,11 +123,14 @@ def _project(by_user: Ragged, weights: Floats, block: Floats, left: Floats) -> N
 
 @kernel
 def _multiply(by_user: Ragged, weights: Floats, block: Floats, sums: Floats, image: Floats) -> None:
+    last = len(by_user.entries) - 1
     for user in range(len(weights)):
         for vector in range(len(sums)):
             sums[vector] = 0.0
         for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
-            surge = by_user.entries[link]
+            surge, soon = by_user.entries[link], by_user.entries[min(link + AHEAD, last)]
+            prefetch(block, soon)
+            prefetch(image, soon)
             for vector in range(len(sums)):
                 sums[vector] += block[surge, vector]
         for link in range(by_user.offsets[user], by_user.offsets[user + 1]):
@@ -154,6 +158,12 @@ def _find_partners(
     for surge in range(len(sizes)):
         count, chance = 0, 0.0
         for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
+            if entry + AHEAD < len(by_surge.entries):
+                soon = by_surge.entries[entry + AHEAD]
+                prefetch(cursors, soon)
+                prefetch(by_user.offsets, soon)
+                prefetch(traffic_shares, soon)
+                prefetch(by_user.entries, cursors[by_surge.entries[entry + AHEAD // 2]])
             user = by_surge.entries[entry]
             chance += traffic_shares[user]
             for link in _links_near(by_user, user, cursors[user]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import offsets_of, ranges
+from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
 from holoscope.window.overview import Overview
@@ -63,14 +63,9 @@ def subgraph_of(
     answers = shards.ask(_rows, overview, users, removed)
     keys, drops, totals, lengths, owners, amounts = in_key_order(answers, object_columns=4)
     objects = np.repeat(np.arange(len(keys)), lengths)
-    by_user = np.argsort(owners, kind="stable")
-    graph = Subgraph(
-        offsets_of(np.bincount(owners, minlength=len(users))),
-        objects[by_user],
-        amounts[by_user],
-        totals,
-        drop_weights(drops, overview),
-    )
+    offsets, by_user = Ragged.grouping(owners, len(users))
+    priors = drop_weights(drops, overview)
+    graph = Subgraph(offsets, objects[by_user], amounts.take(by_user, axis=0), totals, priors)
     return graph, keys
 
 

@@ -74,7 +74,7 @@ def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGr
         found = shards.ask(
             _choose, traffic.without_floods(), shared_signatures(shards, overview.salt)
         )
-        users = repeated(np.concatenate(found))
+        users = repeated(np.concatenate(found), in_runs=True)
         parts = shards.ask(_links, users)
     finally:
         shards.ask(_forget)
@@ -120,7 +120,7 @@ def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Keys:
     found = _Found._make([*(column[:count] for column in room[:-1]), room.visitors[:links]])
     window.memo[__name__] = found
     counts = np.bincount(found.visitors, minlength=len(window.users))
-    return np.repeat(window.users.keys, counts.clip(max=2))
+    return window.users.up_to_twice(counts)
 
 
 def _links(window: Window, users: Keys) -> tuple[Surges, Ints, Slots]:

@@ -49,7 +49,8 @@ def in_key_order(
     by_key = np.argsort(columns[0])
     _, links = ranges(offsets_of(columns[object_columns - 1]), by_key)
     return [
-        column[by_key if place < object_columns else links] for place, column in enumerate(columns)
+        column.take(by_key if place < object_columns else links, axis=0)
+        for place, column in enumerate(columns)
     ]
 
 

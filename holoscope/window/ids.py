@@ -10,6 +10,7 @@ import pyarrow as pa
 from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import id_buffers
+from holoscope.numerics.prefetch import AHEAD, prefetch
 
 ABSENT = -1
 
@@ -21,13 +22,15 @@ class IdTable:
     """An immutable table of ids.
 
     Slot i has `keys[i]` and the name `text[offsets[i]:offsets[i + 1]]`. `buckets` is an
-    open-addressing index from key to slot, at most half full.
+    open-addressing index from key to slot, at most half full. `by_key` lists the slots in the
+    order of their keys.
     """
 
     keys: Keys = field(default_factory=lambda: np.empty(0, np.uint64))
     offsets: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
     text: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
     buckets: Slots = field(default_factory=lambda: np.full(MIN_BUCKETS, ABSENT, np.int32))
+    by_key: Slots = field(default_factory=lambda: np.empty(0, np.int32))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -47,15 +50,23 @@ class IdTable:
             return self, slots
         offsets, text = _gathered(*id_buffers(ids), first_rows[: size - len(self)])
         offsets = np.concatenate([self.offsets, offsets[1:] + self.offsets[-1]])
-        return IdTable(
-            known[:size].copy(), offsets, np.concatenate([self.text, text]), buckets
-        ), slots
+        added = len(self) + np.argsort(known[len(self) : size])
+        by_key = np.insert(
+            self.by_key, self.keys.searchsorted(known[added], sorter=self.by_key), added
+        )
+        text = np.concatenate([self.text, text])
+        return IdTable(known[:size].copy(), offsets, text, buckets, by_key), slots
 
     def kept(self, alive: Flags) -> IdTable:
         """Return a table of the slots that are `alive`, renumbered in the same order."""
         keys = self.keys[alive]
         offsets, text = _gathered(self.offsets, self.text, np.flatnonzero(alive))
-        return IdTable(keys, offsets, text, _index(keys, 2 * len(keys) + 2))
+        by_key = (np.cumsum(alive, dtype=np.int32) - 1)[self.by_key[alive[self.by_key]]]
+        return IdTable(keys, offsets, text, _index(keys, 2 * len(keys) + 2), by_key)
+
+    def up_to_twice(self, counts: Ints | Slots) -> Keys:
+        """Return the keys in order, each as often as its slot's count says, but at most twice."""
+        return np.repeat(self.keys[self.by_key], counts[self.by_key].clip(max=2))
 
     def slots(self, keys: Keys) -> Slots:
         """Return the slot of each key, or ABSENT."""
@@ -117,6 +128,9 @@ def _fill(buckets: Slots, keys: Keys) -> None:
 @kernel
 def _look_up(buckets: Slots, known: Keys, keys: Keys, slots: Slots) -> None:
     for row in range(len(keys)):
+        if row + 2 * AHEAD < len(keys):
+            prefetch(buckets, np.int64(keys[row + 2 * AHEAD]) & (len(buckets) - 1))
+            prefetch(known, buckets[np.int64(keys[row + AHEAD]) & (len(buckets) - 1)])
         slots[row] = buckets[_bucket_of(buckets, known, keys[row])]
 
 
