@@ -21,7 +21,7 @@ def warm_up() -> None:
     objects = [random.integers(0, 2_000, OTHERS), ring_objects, puppet_objects + 100]
     times = [
         random.uniform(0, 1e7, OTHERS),
-        random.uniform(5e6, 5.01e6, RING),
+        random.choice([5e6, 5.01e6], RING),
         puppet_objects * 3e5,
     ]
     events = Events.from_table(

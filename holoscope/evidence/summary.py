@@ -43,10 +43,11 @@ class Facts(NamedTuple):
 
 def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     """Describe a ring. A query on the log with the dates as printed gives the same figures."""
-    times, hits = facts.rows["time"], facts.rows[facts.hits]
+    times = facts.rows["time"]
+    hits = times[facts.hits]
     when, meant = "", np.ones(len(times), np.bool_)
     if overview.timed and len(hits):
-        when, start, stop = _when(float(hits["time"].min()), float(hits["time"].max()), span)
+        when, start, stop = _when(float(hits.min()), float(hits.max()), span)
         meant = (times >= start) & (times < stop)
     events = int(np.count_nonzero(meant & facts.ours))
     share = _percent(events, int(np.count_nonzero(meant)))

@@ -147,7 +147,8 @@ def _rating_counts(rows: Records, own: Flags) -> RatingCounts | None:
     if not rated.any():
         return None
     ratings = rows["rating"][rated].astype(np.float64)
-    values, kinds = np.unique(ratings, return_inverse=True)
+    values = np.unique(ratings)
+    kinds = values.searchsorted(ratings)
     if len(values) > MOST_RATING_VALUES:
         values = np.linspace(values[0], values[-1], MOST_RATING_VALUES)
         kinds = np.rint((ratings - values[0]) / (values[1] - values[0])).astype(np.int64)

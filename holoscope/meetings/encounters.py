@@ -49,15 +49,21 @@ MEETING = np.dtype(
 
 
 class Stage(NamedTuple):
-    """The lineups, and the traffic in visits.
+    """The lineups, the users who are in a proposed pair, and the traffic in visits.
+
+    From here on, a user's number is its position in `users`.
 
     Attributes:
-        by_user: The places of each user that is in a proposed pair, in order.
+        users: Their numbers in the lineups, in order.
+        activity: For each of them, the number of visits, to any object.
+        by_user: The places of each, in order.
         passed: For each tick, the platform's visits before it. The last entry is N. Without times
             there is one tick.
     """
 
     lineups: Lineups
+    users: Ints
+    activity: Ints
     by_user: Ragged
     passed: Floats
     ticks_per_second: float

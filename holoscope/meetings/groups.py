@@ -48,9 +48,16 @@ def groups_in(
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
     lineups, users, objects = lineups_of(shards, overview, traffic)
     pairs = pairs_in(lineups, users, objects, overview.salt, kept)
-    by_user = lineups.places_of(np.bincount(pairs.ravel(), minlength=len(users)) > 0)
-    stage = Stage(lineups, by_user, traffic.passed * overview.visits, traffic.ticks_per_second)
-    links = links_of(stage, pairs)
+    paired = distinct(pairs.ravel())
+    stage = Stage(
+        lineups,
+        paired,
+        lineups.activity[paired],
+        lineups.places_of(paired),
+        traffic.passed * overview.visits,
+        traffic.ticks_per_second,
+    )
+    links, users = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64)), users[paired]
     cast = cast_of(stage, distinct(links.pairs.ravel()))
     found = [
         group
@@ -77,7 +84,7 @@ def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator
     """Drop the members that are worth nothing, until each connected group has none of those."""
     users, timed = len(stage.lineups.activity), len(stage.passed) > 2
     for round_ in range(1, SHAVING_ROUNDS + 1):
-        groups = components_of(pairs, users, FEWEST_VISITORS)
+        groups = components_of(pairs, len(stage.users), FEWEST_VISITORS)
         if len(groups.entries) == 0:
             return
         tallies, meetings = tallies_of(stage, cast, groups)
@@ -87,7 +94,7 @@ def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator
         for group in np.flatnonzero(done & (scores >= min_score)).tolist():
             own = slice(*groups.offsets[group : group + 2])
             yield _Group(float(scores[group]), groups.entries[own], worth[own], meetings.row(group))
-        left = np.zeros(users, np.bool_)
+        left = np.zeros(len(stage.users), np.bool_)
         left[groups.entries[(worth > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
         pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
 
@@ -96,7 +103,7 @@ def _on_targets(stage: Stage, group: _Group, objects: Keys) -> Meetings:
     """Leave out the objects on which the group met far less tellingly than on its typical one."""
     lineups, met = stage.lineups, group.meetings
     items = lineups.objects[met["first"]]
-    expected = lineups.activity[group.members].sum() * met["visits"] / stage.passed[-1]
+    expected = stage.activity[group.members].sum() * met["visits"] / stage.passed[-1]
     owners = np.unique(items, return_inverse=True)[1]
     gains = np.bincount(owners, met["members"] * np.log1p(met["members"] / expected)).astype(float)
     kept = gains[owners] >= LEAST_SIZE * weighted_median(gains, gains)

@@ -12,7 +12,7 @@ import numpy as np
 from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Ints, Keys
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import ODD, among, salted
+from holoscope.numerics.keys import ODD, salted
 from holoscope.numerics.prefetch import AHEAD, prefetch
 
 _SPAN = 2 * REACH + 1
@@ -32,13 +32,13 @@ class KeptPartners:
 
         The pairs are positions in `users`, which is sorted. Shape (2, pairs).
         """
-        if len(self._users) == 0:
+        if len(self._users) == 0 or len(users) == 0:
             return np.zeros(len(users), np.bool_), np.empty((2, 0), np.int64)
         earlier = self._users.searchsorted(users).clip(max=len(self._users) - 1)
         unchanged = self._fingerprints[earlier] == fingerprints
-        return unchanged, users.searchsorted(
-            self._pairs[:, among(self._pairs[0], users[unchanged])]
-        )
+        owners = users.searchsorted(self._pairs[0]).clip(max=len(users) - 1)
+        valid = unchanged[owners] & (users[owners] == self._pairs[0])
+        return unchanged, users.searchsorted(self._pairs[:, valid])
 
     def keep(self, users: Keys, fingerprints: Keys, pairs: Ints) -> None:
         """Replace what is kept. The arguments are as in `recall`, but `pairs` has all users."""

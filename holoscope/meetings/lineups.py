@@ -12,7 +12,6 @@ from holoscope.numerics.keys import repeated
 from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
 from holoscope.window.edges import VISIT_GAP, Edges
-from holoscope.window.histories import activity_of
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
@@ -39,9 +38,19 @@ class Lineups(NamedTuple):
     ticks: Slots
     activity: Ints
 
-    def places_of(self, chosen: Flags) -> Ragged:
-        """Return a row for each user: its places in order if it is `chosen`, and else none."""
-        return Ragged.grouping(self.users, len(chosen), chosen)
+    def places_of(self, users: Ints) -> Ragged:
+        """Return a row for each of `users`, which are distinct: its places, in order."""
+        numbers = self.numbers(users)
+        room = np.empty(len(self.users) + 1, np.int32)  # unused pages take no memory
+        places = room[: _choose(self.users, numbers != OUTSIDE, room)]
+        offsets, order = Ragged.grouping(numbers[self.users[places]], len(users))
+        return Ragged(offsets, places[order])
+
+    def numbers(self, users: Ints) -> Slots:
+        """Return, for each user, its position in `users`, or OUTSIDE."""
+        numbers = np.full(len(self.activity), OUTSIDE, np.int32)
+        numbers[users] = np.arange(len(users))
+        return numbers
 
 
 def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Lineups, Keys, Keys]:
@@ -51,9 +60,10 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
     """
     users = repeated(np.concatenate(shards.ask(_visitors)), in_runs=True)
     parts = shards.ask(_line_up, users, traffic, overview.first_time)
-    keys, lengths, visitors, ticks = parts[0]
+    keys, lengths, visitors, ticks, activity = parts[0]
     if len(parts) > 1:
-        keys, lengths, visitors, ticks = map(np.concatenate, zip(*parts, strict=True))
+        keys, lengths, visitors, ticks, activity = map(np.concatenate, zip(*parts, strict=True))
+        activity = activity.reshape(len(parts), len(users)).sum(axis=0)
         del parts
         by_key = np.argsort(keys)
         places = ranges(offsets_of(lengths), by_key)[1]
@@ -65,7 +75,6 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
         )
         del places
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    activity = activity_of(shards, users)
     return Lineups(offsets_of(lengths), objects, visitors, ticks, activity), users, keys
 
 
@@ -97,14 +106,16 @@ def _visitors(window: Window) -> Keys:
 
 def _line_up(
     window: Window, users: Keys, traffic: Traffic, first_time: float
-) -> tuple[Keys, Ints, Slots, Slots]:
+) -> tuple[Keys, Ints, Slots, Slots, Ints]:
     edges, keys = window.edges, window.objects.keys
     objects = window.objects.by_key[np.diff(edges.offsets)[window.objects.by_key] > 1]
     lengths, room = np.empty(len(objects), np.int64), np.empty((2, len(edges.rows)), np.int32)
     openings = np.full(len(window.users), -1, np.int32), np.empty(len(window.users))
     count = _fill(edges, objects, traffic, first_time, openings, lengths, room)
-    _number(window.positions(users), room[0, :count])
-    return keys[objects], lengths, room[0, :count], room[1, :count]
+    positions, activity = window.positions(users), np.zeros(len(users) + 1, np.int64)
+    _number(positions, room[0, :count])
+    activity[positions] = window.activity  # those OUTSIDE land in the spare last entry
+    return keys[objects], lengths, room[0, :count], room[1, :count], activity[:-1]
 
 
 @kernel
@@ -155,3 +166,13 @@ def _number(positions: Slots, users: Slots) -> None:
     for place in range(len(users)):
         if users[place] != OUTSIDE:
             users[place] = positions[users[place]]
+
+
+@kernel
+def _choose(users: Slots, chosen: Flags, places: Slots) -> int:
+    """List the places of the `chosen` users, and count them."""
+    count = 0
+    for place in range(len(users)):
+        places[count] = place
+        count += users[place] != OUTSIDE and chosen[users[place]]
+    return count

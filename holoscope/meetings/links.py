@@ -48,13 +48,13 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
     parts = np.linspace(0, len(pairs), thread_count(rows) + 1).astype(np.int64).tolist()
 
     def compare(part: int) -> None:
-        own, room = slice(*parts[part : part + 2]), np.empty((2, lineups.activity.max(initial=0)))
+        own, room = slice(*parts[part : part + 2]), np.empty((2, stage.activity.max(initial=0)))
         _compare(stage, pairs[own], room, figures[own])
 
     in_parallel(compare, range(len(parts) - 1), rows)
     beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1) + MARGIN
     pairs, strengths = pairs[beyond_chance], figures[beyond_chance, 1]
-    best = np.zeros(len(lineups.activity))
+    best = np.zeros(len(stage.users))
     np.maximum.at(best, pairs.ravel(), strengths.repeat(2))
     one, other = best[pairs[:, 0]], best[pairs[:, 1]]
     ranks = strengths / np.maximum(one, other)
@@ -71,7 +71,7 @@ def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
     for pair in range(len(pairs)):
         one, other = pairs[pair, 0], pairs[pair, 1]
         left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0.0
-        sizes = lineups.activity[one], lineups.activity[other]
+        sizes = stage.activity[one], stage.activity[other]
         while left < offsets[one + 1] and right < offsets[other + 1]:
             early, late = min(places[left], places[right]), max(places[left], places[right])
             item = objects[early]

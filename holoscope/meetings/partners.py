@@ -40,7 +40,7 @@ def pairs_in(lineups: Lineups, users: Keys, objects: Keys, salt: int, kept: Kept
 
 
 def _rounded(activity: Ints) -> Ints:
-    """Keep three binary digits, so that one more visit by a power user changes nobody's partners."""
+    """Keep three binary digits, so that a power user's next visit changes nobody's partners."""
     dropped = np.maximum(np.frexp(activity)[1] - 3, 0)
     rounded: Ints = activity >> dropped << dropped
     return rounded
@@ -66,8 +66,7 @@ class _Room(NamedTuple):
 def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Ints:
     """Return each `chosen` user beside each of its partners. Shape (2, pairs)."""
     users = np.flatnonzero(chosen)
-    offsets, places = lineups.places_of(chosen)
-    offsets = np.append(offsets[users], len(places))
+    offsets, places = lineups.places_of(users)
     partners = np.full((len(users), PARTNERS), -1, np.int32)
 
     def search(first: int, stop: int) -> None:
@@ -92,7 +91,7 @@ def _lookalikes(lineups: Lineups, objects: Keys, salt: int) -> Ints:
     users = np.flatnonzero(crowded)
     if len(users) == 0:
         return np.empty((2, 0), np.int64)
-    offsets, places = lineups.places_of(crowded).selected(users)
+    offsets, places = lineups.places_of(users)
     pairs, keys = [], salted(objects, salt)
     for signatures in signatures_of(offsets[:-1], offsets[1:], lineups.objects[places], keys).T:
         order = np.lexsort((lineups.activity[users], signatures))

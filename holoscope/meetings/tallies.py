@@ -55,7 +55,7 @@ class Cast(NamedTuple):
     """The visits of the users who have links, in the order of their places.
 
     Attributes:
-        by_time: For each user of the lineups, its visits' positions here, in time order.
+        by_time: For each user of the stage, its visits' positions here, in time order.
     """
 
     places: Slots
@@ -66,16 +66,16 @@ class Cast(NamedTuple):
 def cast_of(stage: Stage, linked: Ints) -> Cast:
     """Return the visits of the `linked` users. Sorted once, they serve every tally."""
     places = np.sort(stage.by_user.selected(linked).entries)
-    users, ticks = stage.lineups.users[places], stage.lineups.ticks[places]
-    order = Ragged.grouping(ticks, len(stage.passed)).entries
-    offsets, positions = Ragged.grouping(users[order], len(stage.lineups.activity))
+    users = stage.lineups.numbers(stage.users)[stage.lineups.users[places]]
+    order = Ragged.grouping(stage.lineups.ticks[places], len(stage.passed)).entries
+    offsets, positions = Ragged.grouping(users[order], len(stage.users))
     return Cast(places, users, Ragged(offsets, order[positions]))
 
 
 def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
     sizes = np.diff(groups.offsets)
-    labels, numbers = np.full((2, len(stage.lineups.activity)), -1, np.int32)
+    labels, numbers = np.full((2, len(stage.users)), -1, np.int32)
     labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
     numbers[groups.entries] = np.arange(len(groups.entries))
     offsets, visits = Ragged.grouping(labels[cast.users], len(sizes))
@@ -101,7 +101,7 @@ def _weigh(
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
             tally, first, stop = out[member], ticks.offsets[member], ticks.offsets[member + 1]
             tally["own"], tally["joint"] = all_missed, all_missed / 2
-            tally["unmet"] = stage.lineups.activity[groups.entries[member]]
+            tally["unmet"] = stage.activity[groups.entries[member]]
             own_ticks, own_meetings = ticks.entries[first:stop], joined[first:stop]
             _add_hits(stage, size, own_ticks, own_meetings, meetings.entries, tally)
 

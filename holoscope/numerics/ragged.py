@@ -30,16 +30,12 @@ class Ragged(NamedTuple):
         return cls(offsets, np.concatenate([part.entries for part in parts], dtype=kind))
 
     @classmethod
-    def grouping(cls, labels: Slots, rows: int, chosen: Flags | None = None) -> Ragged:
-        """Return, as row i, the positions at which `labels` is i.
-
-        Negative labels are left out, and so are those that are not `chosen`.
-        """
+    def grouping(cls, labels: Slots, rows: int) -> Ragged:
+        """Return, as row i, the positions at which `labels` is i. Negative labels are left out."""
         cursors = np.zeros(rows + 1, np.int32)
-        chosen = np.ones(rows, np.bool_) if chosen is None else chosen
-        _count_labels(labels, chosen, cursors)
+        _count_labels(labels, cursors)
         grouped = cls(cursors.astype(np.int64), np.empty(cursors[-1], np.int32))
-        _group(labels, chosen, cursors, grouped.entries)
+        _group(labels, cursors, grouped.entries)
         return grouped
 
     def row(self, row: int) -> NDArray[Any]:
@@ -149,17 +145,17 @@ def _transpose(ragged: Ragged, cursors: Ints, entries: Slots) -> None:
 
 
 @kernel
-def _count_labels(labels: Slots, chosen: Flags, offsets: Slots) -> None:
+def _count_labels(labels: Slots, offsets: Slots) -> None:
     for label in labels:
-        if label >= 0 and chosen[label]:
+        if label >= 0:
             offsets[label + 1] += 1
     for row in range(1, len(offsets)):
         offsets[row] += offsets[row - 1]
 
 
 @kernel
-def _group(labels: Slots, chosen: Flags, cursors: Slots, entries: Slots) -> None:
+def _group(labels: Slots, cursors: Slots, entries: Slots) -> None:
     for position in range(len(labels)):
-        if labels[position] >= 0 and chosen[labels[position]]:
+        if labels[position] >= 0:
             entries[cursors[labels[position]]] = position
             cursors[labels[position]] += 1

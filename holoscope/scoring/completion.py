@@ -20,6 +20,7 @@ from holoscope.search.membership import Membership
 from holoscope.search.refinement import Refiner
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.window.histories import Histories, activity_of, histories_of
+from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.shards import Shards
@@ -77,13 +78,13 @@ def completed(
     rows = np.flatnonzero(histories.rows["visit"])
     everyone = _Visits(rows.searchsorted(histories.offsets), rows, histories.rows["time"][rows])
     crowds = [_crowds(traffic, histories, everyone, part, objects) for part in periods]
-    users = distinct(*(crowd.visitors for crowd in crowds))
+    users, _ = numbered(np.concatenate([crowd.visitors for crowd in crowds]))
     activity = activity_of(shards, users)
 
     cases = []
     for candidate, (surges, visitors, member_visits) in zip(candidates, crowds, strict=True):
-        keys, entries = np.unique(visitors, return_inverse=True)
-        by_surge = Ragged(offsets_of(surges.sizes), entries.astype(np.int32))
+        keys, entries = numbered(visitors)
+        by_surge = Ragged(offsets_of(surges.sizes), entries)
         by_user, active = by_surge.transposed(len(keys)), activity[np.searchsorted(users, keys)]
         graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits, traffic)
         ring = _refined(graph, candidate)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints
+from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import among
 from holoscope.numerics.ragged import ranges
 from holoscope.scoring.completion import Case
 from holoscope.surges import ratios
 from holoscope.surges.chance import members_share
 from holoscope.surges.graph import Surges
+from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.traffic import Traffic
 
@@ -66,17 +68,33 @@ def _events(case: Case, surges: Surges) -> _Events:
     inside = (times >= surges.starts[periods]) & (times <= surges.ends[periods])
     attacked = np.zeros(len(histories.rows), np.bool_)
     attacked[rows[inside]] = True
-    users, numbers = np.unique(histories.users[rows], return_inverse=True)
+    users, numbers = numbered(histories.users[rows])
     return _Events(
         periods,
         times,
         histories.rows["rating"][rows].astype(np.float64),
         histories.rows["visit"][rows],
-        np.unique(periods * len(users) + numbers, return_inverse=True)[1],
+        _pairs(offsets, numbers, len(users)),
         among(users, case.members)[numbers],
         inside,
         attacked[rows],
     )
+
+
+def _pairs(offsets: Ints, users: Slots, count: int) -> Ints:
+    """Return, for each event, the position of its user's first event in the same row."""
+    pairs = np.empty(len(users), np.int64)
+    _mark_firsts(offsets, users, np.full(count, -1), pairs)
+    return pairs
+
+
+@kernel
+def _mark_firsts(offsets: Ints, users: Slots, firsts: Ints, pairs: Ints) -> None:
+    for row in range(len(offsets) - 1):
+        for event in range(offsets[row], offsets[row + 1]):
+            if firsts[users[event]] < offsets[row]:
+                firsts[users[event]] = event
+            pairs[event] = firsts[users[event]]
 
 
 def _distinct_users(events: _Events, chosen: Flags, count: int) -> Ints:

@@ -12,6 +12,7 @@ from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
+from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
@@ -42,11 +43,10 @@ class Subgraph(NamedTuple):
     def of_users(self, users: Ints) -> tuple[Subgraph, Ints]:
         """Return the rows of `users`, and the old position of each object that they touch."""
         offsets, links = ranges(self.offsets, users)
-        touched, objects = np.unique(self.objects[links], return_inverse=True)
-        part = Subgraph(
-            offsets, objects, self.amounts[links], self.totals[touched], self.priors[touched]
-        )
-        return part, touched
+        old, new = numbered(self.objects[links].astype(np.uint64))
+        touched, amounts = old.astype(np.int64), self.amounts.take(links, axis=0)
+        columns = self.totals[touched], self.priors[touched]
+        return Subgraph(offsets, new.astype(np.int64), amounts, *columns), touched
 
 
 def drop_weights(drops: Floats, overview: Overview) -> Floats:

@@ -66,7 +66,8 @@ class IdTable:
 
     def up_to_twice(self, counts: Ints | Slots) -> Keys:
         """Return the keys in order, each as often as its slot's count says, but at most twice."""
-        return np.repeat(self.keys[self.by_key], counts[self.by_key].clip(max=2))
+        times = counts.clip(max=2).astype(np.uint8).take(self.by_key)
+        return np.repeat(self.keys.take(self.by_key), times)
 
     def slots(self, keys: Keys) -> Slots:
         """Return the slot of each key, or ABSENT."""
@@ -82,6 +83,16 @@ class IdTable:
         )
         names: list[str] = ids.to_pylist()
         return names
+
+
+def numbered(keys: Keys) -> tuple[Keys, Slots]:
+    """Return the distinct keys in order, and each key's position there. It sorts only those."""
+    known, slots = np.empty(len(keys), np.uint64), np.empty(len(keys), np.int32)
+    buckets, first_rows = _index(known[:0], 2 * len(keys) + 2), np.empty(len(keys), np.int64)
+    _, size = _intern(buckets, known, 0, keys, 0, slots, first_rows, 0)
+    order, positions = np.argsort(known[:size]), np.empty(size, np.int32)
+    positions[order] = np.arange(size)
+    return known[order], positions[slots]
 
 
 def _index(keys: Keys, fewest_buckets: int) -> Slots:

@@ -49,7 +49,7 @@ class Traffic(NamedTuple):
 
     def count_during(self, starts: Floats, ends: Floats, times: Floats) -> Ints:
         """Return how many of the `times` lie in the ticks of each period."""
-        ticks = np.sort(self.ticks(times))
+        ticks = np.sort(self.ticks(times).astype(np.int32))
         return ticks.searchsorted(self.ticks(ends) + 1) - ticks.searchsorted(self.ticks(starts))
 
     def joint_share(self, starts: Floats, ends: Floats) -> float:
