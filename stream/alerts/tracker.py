@@ -14,13 +14,8 @@ from stream.alerts.evidence import draft_alert
 from stream.alerts.format import Alert, Verdict
 from stream.alerts.fragments import join_fragments
 from stream.alerts.history import History, digest, verdict_alert
+from stream.alerts.recognition import Recogniser
 from stream.alerts.sides import Window
-
-SHARED_ACCOUNTS = 0.25
-"""Two sightings are one ring if this share of the smaller one's accounts is in both."""
-
-SHARED_TARGETS = 0.5
-"""They also are if more than this share of the targets of each is in both."""
 
 CLOSED_KEPT = 20
 """How many closed rings the page shows. The others are kept for as long as they may return."""
@@ -94,10 +89,11 @@ class Tracker:
         """
         window = self._numbered(float(start or 0), float(end or 0), observed)
         histories = self._state.rings
+        recogniser = Recogniser(histories.values(), window)
         pieces: dict[str, list[Ring]] = {}
         strangers = []
         for ring in filter(None, map(self._clearances.remainder, rings)):
-            ring_id = self._recognise(ring, window)
+            ring_id = recogniser.ring_id(ring)
             if ring_id is None:
                 strangers.append(ring)
             else:
@@ -145,30 +141,6 @@ class Tracker:
         last = self._state.window
         number = 0 if last is None else last.number + (end != last.end)
         return Window(number, start, end, observed)
-
-    def _recognise(self, ring: Ring, window: Window) -> str | None:
-        """Return the id of the ring most like this one: an open one if possible, then the older."""
-        users = {user.id for user in ring.users}
-        objects = {target.id for target in ring.objects}
-        likeness = {}
-        for ring_id, history in self._state.rings.items():
-            is_gone = not history.is_open and history.last_seen.end <= window.start
-            if is_gone or history.is_innocent:
-                continue
-            known_users, known_objects = history.users.known.keys(), history.objects.known.keys()
-            accounts, targets = len(known_users & users), len(known_objects & objects)
-            most_targets = max(len(objects), len(known_objects), 1)
-            if (
-                accounts >= max(SHARED_ACCOUNTS * min(len(users), len(known_users)), 1)
-                or targets > SHARED_TARGETS * most_targets
-            ):
-                most_accounts = max(len(users), len(known_users), 1)
-                likeness[ring_id] = (
-                    history.is_open,
-                    accounts / most_accounts,
-                    targets / most_targets,
-                )
-        return max(likeness, key=likeness.__getitem__, default=None)
 
     def _open(self, draft: Alert, window: Window) -> Alert:
         # The id rests on one target, not on all members, so that a window examined with a few

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from sqlite3 import Connection
 
 from msgspec.msgpack import encode
@@ -17,6 +18,9 @@ from stream.desk.filing import Filing
 from stream.desk.lookup import Lookup
 from stream.desk.merging import merged
 from stream.desk.rows import row_of
+
+FILINGS_AT_ONCE = 50
+"""In one transaction. Each transaction waits for the disk, and readers wait for it to end."""
 
 
 class Archive:
@@ -37,15 +41,13 @@ class Archive:
 
     def file(self, filings: Iterable[Filing]) -> None:
         """File each in turn. After a crash, filing the last ones again doubles nothing."""
-        for filing in filings:
-            self._file(filing, chat=self._chat)
+        self._file_all(filings, chat=self._chat)
 
     def adopt(self, alerts: Iterable[Alert]) -> None:
         """File the rings that are missing, from their alerts alone, which come in order."""
         present = {ring_id for (ring_id,) in self._database.query("SELECT ring_id FROM rings")}
-        for alert in alerts:
-            if alert.ring_id not in present:
-                self._file(Filing(alert, sent=True), chat=False)
+        missing = (alert for alert in alerts if alert.ring_id not in present)
+        self._file_all((Filing(alert, sent=True) for alert in missing), chat=False)
 
     def agree_with(self, known: Sequence[Alert], unsent: Sequence[Alert]) -> None:
         """At a start, take in the tracker's rings, and close those that it has lost.
@@ -59,7 +61,7 @@ class Archive:
             self._database.query("INSERT INTO steps_done VALUES ('adoption')")
         for (ring_id,) in self._database.query("SELECT ring_id FROM rings WHERE is_open"):
             if ring_id not in open_ids and (lost := self._lookup.alert(ring_id)):
-                self._file(Filing(replace(lost, status="closed"), sent=False), chat=False)
+                self._file_all([Filing(replace(lost, status="closed"), sent=False)], chat=False)
 
     def expire(self, keep: float) -> int:
         """Delete the closed rings that have not changed for `keep` seconds. Return how many."""
@@ -70,7 +72,14 @@ class Archive:
                 [self._clock() - keep],
             ).rowcount
 
-    def _file(self, filing: Filing, *, chat: bool) -> None:
+    def _file_all(self, filings: Iterable[Filing], *, chat: bool) -> None:
+        rest = iter(filings)
+        while batch := list(islice(rest, FILINGS_AT_ONCE)):
+            with self._database.transaction() as sql:
+                for filing in batch:
+                    self._file(sql, filing, chat=chat)
+
+    def _file(self, sql: Connection, filing: Filing, *, chat: bool) -> None:
         alert, new = filing.alert, filing.dossier
         old = self._lookup.dossier(alert.ring_id)
         # A closed ring is finished. A restart only offers its events, in case it has none.
@@ -79,18 +88,17 @@ class Archive:
             return
         dossier = merged(old, new) if old and new else new or old or bare_dossier(alert)
         row, evidence = encode(row_of(alert, dossier)), (encode(alert), encode(dossier))
-        with self._database.transaction() as sql:
-            sql.execute(
-                "INSERT INTO rings (ring_id, is_open, changed_at, row) VALUES (?, ?, ?, ?) "
-                "ON CONFLICT (ring_id) DO UPDATE SET is_open = excluded.is_open, "
-                "changed_at = excluded.changed_at, row = excluded.row",
-                [alert.ring_id, alert.status != "closed", self._clock(), row],
-            )
-            sql.execute("REPLACE INTO evidence VALUES (?, ?, ?)", [alert.ring_id, *evidence])
-            if dossier is not old:
-                _list_members(sql, alert.ring_id, dossier)
-            if filing.sent:
-                _note_sent(sql, alert, evidence[0], chat=chat)
+        sql.execute(
+            "INSERT INTO rings (ring_id, is_open, changed_at, row) VALUES (?, ?, ?, ?) "
+            "ON CONFLICT (ring_id) DO UPDATE SET is_open = excluded.is_open, "
+            "changed_at = excluded.changed_at, row = excluded.row",
+            [alert.ring_id, alert.status != "closed", self._clock(), row],
+        )
+        sql.execute("REPLACE INTO evidence VALUES (?, ?, ?)", [alert.ring_id, *evidence])
+        if dossier is not old:
+            _list_members(sql, alert.ring_id, dossier)
+        if filing.sent:
+            _note_sent(sql, alert, evidence[0], chat=chat)
 
 
 def _list_members(sql: Connection, ring_id: str, dossier: Dossier) -> None:
