@@ -67,6 +67,7 @@ def detect(
             rings, count, times, trails = detect_on(
                 shards, files, input_options, lenient, for_desk=output.needs_events
             )
+    trail_of = dict(zip(map(id, rings), trails, strict=output.needs_events))
     if settings.method == "full":
         rings = _at_threshold(rings, settings.min_score)
         if count and not times:
@@ -82,10 +83,9 @@ def detect(
         from stream.desk.dossier import dossier_of
         from stream.desk.filing import Filing
 
-        # The rings that fell short are the last ones, so the others still match their trails.
         output.file(
-            Filing(alert, True, dossier_of(alert, trail, start or 0, alert))
-            for alert, trail in zip(alerts, trails, strict=False)
+            Filing(alert, True, dossier_of(alert, trail_of[id(ring)], start or 0, alert))
+            for alert, ring in zip(alerts, rings, strict=True)
         )
     output.show(View(alerts, start, end, count, windows_examined=1))
 
