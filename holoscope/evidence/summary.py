@@ -80,7 +80,7 @@ def _percent(part: int, whole: int) -> str:
 def _apart(seconds: float) -> str:
     for unit, length in UNITS:
         if seconds >= length:
-            return f"{_counted(round(seconds / length), unit)} apart"
+            return f"{_counted(math.floor(seconds / length + 0.5), unit)} apart"
     return "under a second apart" if seconds else "with the same timestamp"
 
 

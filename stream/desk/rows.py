@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from holoscope.rings import Action
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert, Status, Verdict
 from stream.alerts.history import is_innocent
-from stream.desk.dossier import Dossier
+from stream.desk.dossier import Dossier, Member
 
 TARGETS_NAMED = 3
 
@@ -27,6 +28,7 @@ class Row(Struct, frozen=True, kw_only=True):
     """What the queue sorts and filters by.
 
     Attributes:
+        user_count, object_count: Over the ring's whole life. An alert counts one window.
         targets: The ids of the most suspicious ones.
         over_at: The event time at which the attack counts as over, unless it strikes again.
     """
@@ -67,8 +69,8 @@ def row_of(alert: Alert, dossier: Dossier) -> Row:
         action=action_of(alert),
         kinds=alert.kinds,
         score=alert.score,
-        user_count=alert.user_count,
-        object_count=alert.object_count,
+        user_count=_standing(dossier.accounts),
+        object_count=_standing(dossier.targets),
         targets=tuple(target.id for target in alert.objects[:TARGETS_NAMED]),
         summary=alert.summary,
         opened_at=alert.opened_at,
@@ -76,6 +78,10 @@ def row_of(alert: Alert, dossier: Dossier) -> Row:
         last_hit=last,
         over_at=over,
     )
+
+
+def _standing(members: Iterable[Member]) -> int:
+    return sum(member.standing != "withdrawn" for member in members)
 
 
 def action_of(alert: Alert) -> Action:

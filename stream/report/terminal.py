@@ -15,6 +15,7 @@ MOST_RINGS = 20
 MOST_TARGETS = 5
 MOST_ACCOUNTS = 8
 LONGEST_ID = 40
+STRIP_CELLS = 32
 
 _STATUS_STYLES = {"opened": "bold red", "updated": "yellow", "closed": "green"}
 _LINE = "{:<16}  {:<7}  {:<16} {:>7} {:>8} {:>7}  {}"
@@ -101,8 +102,28 @@ def _print_ring(console: Console, alert: Alert) -> None:
     row = Table(box=None, padding=(0, 0, 0, 2), show_header=False)
     row.add_column(style="bold", no_wrap=True)
     row.add_column(overflow="fold")
+    if strip := _strip(alert):
+        row.add_row(alert.kinds[0].capitalize() if len(alert.kinds) == 1 else "Attacks", strip)
     row.add_row("Accounts", accounts)
     console.print(row)
+
+
+def _strip(alert: Alert) -> str:
+    """Draw the time from the first hit to the last, with # wherever a target was under attack."""
+    periods = [period for target in alert.objects for period in target.periods]
+    if len(periods) < 2:
+        return ""
+    start, end = min(period.start for period in periods), max(period.end for period in periods)
+    if start == end:
+        return ""
+    cells = ["."] * STRIP_CELLS
+    for period in periods:
+        first, last = (
+            min(int((time - start) / (end - start) * STRIP_CELLS), STRIP_CELLS - 1)
+            for time in (period.start, period.end)
+        )
+        cells[first : last + 1] = "#" * (last + 1 - first)
+    return f"{minute(start)} {''.join(cells)} {minute(end)}"
 
 
 def _targets(targets: tuple[Object, ...]) -> Table:

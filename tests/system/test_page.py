@@ -63,6 +63,12 @@ def serving(site):
             server.shutdown()
 
 
+def cut_off(page, selector):
+    """Return the texts that do not fit into their elements."""
+    script = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"
+    return page.eval_on_selector_all(selector, script)
+
+
 def test_a_ring_is_shown_with_its_evidence_and_nothing_is_fetched(page, show):
     assert show(alert(range(40), ["item"])) == []
     assert page.inner_text("#summary") == "A summary."
@@ -92,6 +98,30 @@ def test_the_picture_has_a_cell_for_each_hit(page, show):
     assert [alpha // 255 for alpha in pixels[3::4]] == [*(1, 0, 1, 1), *(1, 1, 0, 1), *(0, 1, 1, 0)]
     page.hover("#matrix", position={"x": 5, "y": 40})
     assert page.inner_text("#matrix-cell") == "a on z: not hit"
+
+
+def test_a_full_block_is_said_in_words_instead_of_a_picture_of_one_colour(page, show):
+    show(alert("abc", "xy"))
+    assert "Every account hit every target." in page.inner_text("#evidence")
+    assert not page.is_visible("#matrix")
+
+
+def test_a_ring_that_outlasts_the_window_says_how_large_all_of_it_is(page, show):
+    log = [(f"p{n}", f"page{m}", day(m / 2) + 97 * n, 1.0) for m in range(40) for n in range(4)]
+    log += rows_from(generate(5_000, days=20, rings=0).events)
+    desk = Desk()
+    for examined in Replay(
+        events_from(log), Detector(), Schedule(10 * DAY, 5 * DAY), for_desk=True
+    ):
+        desk.archive.file(examined.filings)
+    [last] = examined.view.alerts
+    show(last, desk=desk)
+    assert last.object_count < 40
+    said = page.inner_text("#evidence")
+    assert "the first hit was on 2025-01-01 00:00 UTC" in said
+    assert "the whole ring: 4 accounts, 40 targets and 160 events" in said
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert cut_off(page, "#figures dt, #figures dd, #accounts td, .pointed") == []
 
 
 def test_20_000_accounts_are_searchable_and_downloadable_in_a_small_document(page, show):
@@ -172,6 +202,7 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
         page.goto(address)
         assert page.inner_text("#queue-pager span") == "1\u201325 of 2,000 rings"
         assert page.locator("body *").count() < 1000
+        assert cut_off(page, ".row > :not(:first-child)") == []
         assert (shown(verdict="confirmed"), shown(verdict="", state="closed")) == ([40], [41])
         latest = [n for n in range(1999, 0, -1) if n % 29 == 28]
         assert shown(state="going on", sort="Score") == latest[:25]
@@ -214,6 +245,7 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
         if "meetings" in shown.kinds:
             met, gap = query.meetings()
             assert tiles.pop("Targets they met on") == f"{met}"
+            assert f"typically {tiles['Typical gap']} apart" in shown.summary
             assert is_duration(tiles.pop("Typical gap"), gap)
         assert tiles == {}
         evidence = page.inner_text("#evidence").lower()

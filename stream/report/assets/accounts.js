@@ -5,8 +5,8 @@ const EVENTS_LISTED = 200;
 const RINGS_LINKED = 3;
 
 const isComplete = (dossier) => dossier.events.account.length === dossier.event_count;
-const idsOf = (members) =>
-  new Set(members.filter((each) => each.standing !== "withdrawn").map((each) => each.id));
+const standingMembers = (members) => members.filter((each) => each.standing !== "withdrawn");
+const idsOf = (members) => new Set(standingMembers(members).map((each) => each.id));
 
 /** Return the badges of a member: its standing, and whether it is on the other side too. */
 function memberBadges({ id, standing }, otherSide, words) {

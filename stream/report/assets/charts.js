@@ -141,13 +141,16 @@ function ratingsChart(ratings, scale) {
   ]);
 }
 
+const isFullBlock = ({ users, objects }) => users.every((user) => user.targets.length === objects.length);
+
 /** Draw who hit what. A ring larger than the picture shares cells, shaded by how full they are. */
 function drawMatrix({ users, objects }) {
   const canvas = byId("matrix");
   const columns = Math.min(users.length, MATRIX.columns);
   const rows = Math.min(objects.length, MATRIX.rows);
-  canvas.closest("section").hidden = !columns || !rows;
-  if (!columns || !rows) return;
+  const isFull = isFullBlock({ users, objects });
+  canvas.closest("section").hidden = isFull;
+  if (isFull) return;
   const columnOf = (user) => Math.floor((user * columns) / users.length);
   const rowOf = (target) => Math.floor((target * rows) / objects.length);
   const members = (cell, cells, count) =>

@@ -52,8 +52,6 @@ async function downloadEvents(ring) {
   downloadCsv(ring, "events", header, events.account.map(row));
 }
 
-const standingMembers = (members) => members.filter((each) => each.standing !== "withdrawn");
-
 function downloadAccounts(ring) {
   const targetIds = idsOf(ring.dossier.targets);
   const fields = ["hits", "first_seen", "events", "events_on_targets"];

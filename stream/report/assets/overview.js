@@ -20,7 +20,7 @@ function showFigures(ring) {
     ["Its share of all their events", percent(ringEvents / (allEvents || 1))],
     attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
     met && ["Targets they met on", whole(met.objects)],
-    gap !== null && ["Typical gap", duration(1000 * gap)],
+    gap !== null && ["Typical gap", gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
   ];
   const dates = [
     attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
@@ -35,14 +35,30 @@ function showFigures(ring) {
   byId("dates").append(dates.filter(Boolean).join(" "));
 }
 
-function showEvidence({ kinds, dossier }) {
+/** If the ring has hits from before the window of its figures, say how large all of it is. */
+function wholeRing({ dossier, evidence_start }) {
+  const [accounts, targets] = [dossier.accounts, dossier.targets].map(standingMembers);
+  const began = least(targets.flatMap(({ first_hit }) => (first_hit ? Date.parse(first_hit) : [])));
+  const hasEarlier = [...accounts, ...targets].some(({ standing }) => standing === "earlier");
+  const beganBefore = began < Date.parse(evidence_start);
+  if (!hasEarlier && !beganBefore) return null;
+  return (
+    `The figures above are for one window${beganBefore ? `, but the first hit was on ${minute(began)} UTC` : ""}. ` +
+    `The lists and downloads hold the whole ring: ${counted(accounts.length, "account")}, ` +
+    `${counted(targets.length, "target")} and ${counted(dossier.event_count, "event")}.`
+  );
+}
+
+function showEvidence(ring) {
+  const { kinds, dossier } = ring;
   const targetIds = idsOf(dossier.targets);
   const both = [...idsOf(dossier.accounts)].filter((id) => targetIds.has(id)).length;
-  const earlier = dossier.accounts.filter(({ standing }) => standing === "earlier").length;
+  const earlier = wholeRing(ring);
   const points = [
     ...kinds.map((kind) => EVIDENCE[kind]),
+    ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
-    earlier && ["Earlier", `The lists and downloads have ${counted(earlier, "more account")}, from before the window of these counts.`],
+    earlier && ["Earlier", earlier],
   ];
   const item = ([name, text]) => html("li", {}, html("b", {}, `${name}. `), text);
   byId("evidence").append(...points.filter(Boolean).map(item));

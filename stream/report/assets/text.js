@@ -37,9 +37,10 @@ const second = (time) => new Date(time).toISOString().slice(0, 19).replace("T", 
 const minute = (time) => second(time).slice(0, 16);
 const utc = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone: "UTC", ...parts });
 
-function duration(length) {
+/** Return a length of time in the largest unit of which it holds `fewest`. */
+function duration(length, fewest = 2) {
   const units = [["day", DAY], ["hour", 3_600_000], ["minute", 60_000]];
-  const [unit, size] = units.find(([, size]) => length >= 2 * size) ?? ["second", 1000];
+  const [unit, size] = units.find(([, size]) => length >= fewest * size) ?? ["second", 1000];
   return counted(Math.round(length / size), unit);
 }
 

@@ -59,6 +59,7 @@ def test_an_attack_that_outlasts_the_window_keeps_each_of_its_events_once(campai
     planted = strikes + [each for each in story() if each[0].startswith("bad")]
     found = [(each["user"], each["timestamp"]) for each in exported(desk, row.ring_id)]
     assert Counter(found) == Counter((user, stamp(time)) for user, _, time in planted)
+    assert row.user_count == len({user for user, _, _ in planted}) > filings[-1].alert.user_count
     [entry] = desk.lookup.naming("bad-0", None)
     assert (entry["account"].standing, entry["account"].hits) == ("earlier", 6)
     assert entry["account"].first_seen == to_datetime(START)
@@ -105,6 +106,7 @@ def test_a_withdrawn_account_is_not_taken_down_but_search_still_tells_of_it():
     found = [(e["user"], e["rating"], e["in_attack"]) for e in exported(desk, row.ring_id)]
     assert found == [("a", "1", "false"), *((name, "5", "true") for name in "abc")]
     assert desk.lookup.naming("d", None)[0]["account"].standing == "withdrawn"
+    assert row.user_count == 3
     dossier = desk.lookup.dossier(row.ring_id)
     [first], [target] = (a for a in dossier.accounts if a.id == "a"), dossier.targets
     assert (first.first_seen, first.events, first.events_on_targets) == (to_datetime(day(8)), 3, 2)

@@ -1,10 +1,13 @@
+import dataclasses
+
 import pytest
 from msgspec.structs import replace
 
+from stream.alerts import Tracker
 from stream.alerts.view import View
 from stream.report.page import render_page
 from stream.report.terminal import print_alert, print_view
-from tests.made_up import AWKWARD_IDS, alert, day
+from tests.made_up import AWKWARD_IDS, alert, day, ring, target
 
 
 @pytest.mark.parametrize(
@@ -54,3 +57,12 @@ def test_the_terminal_says_what_a_ring_rests_on(capsys, monkeypatch, kinds, colu
     lines = printed(capsys, monkeypatch, replace(alert("ab"), kinds=kinds)).splitlines()
     assert lines[1].split()[-1] == column
     assert tuple(line.split()[1] for line in lines if line.startswith("Evidence:")) == kinds
+
+
+def test_the_terminal_draws_when_a_ring_met(capsys, monkeypatch):
+    days = {"x": (0, 0.1), "y": (8.1, 10.9), "z": (15.9, 16)}
+    objects = tuple(target(name, attack) for name, attack in days.items())
+    met = dataclasses.replace(ring("abc", days), objects=objects, kinds=("meetings",))
+    text = printed(capsys, monkeypatch, Tracker().observe([met], day(0), day(30))[0])
+    strip = "#" + "." * 15 + "#" * 6 + "." * 9 + "#"
+    assert f"\n  Meetings  2025-01-01 00:00 {strip} 2025-01-17 00:00\n" in text
