@@ -29,11 +29,7 @@ def merged(old: Dossier, new: Dossier) -> Dossier:
     before, now = old.events.copy(), new.events.copy()
     stands = users.stands[before["user"]] & objects.stands[before["object"]]
     before["user"], before["object"] = users.at[before["user"]], objects.at[before["object"]]
-    seen_again = (
-        (before["time"] >= new.start)
-        & (before["user"] < len(new.accounts))
-        & (before["object"] < len(new.targets))
-    )
+    seen_again = np.isin(_identities(before), _identities(now))
     if not new.is_evidence:
         now["hit"] |= np.isin(_identities(now), _identities(before[seen_again & before["hit"]]))
     events = np.concatenate([before[stands & ~seen_again], now])

@@ -12,10 +12,12 @@ from holoscope import Detector
 from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
+from stream.alerts.members import groups_of
 from stream.desk.archive import Archive
 from stream.desk.chat import message_of
 from stream.desk.database import Database
 from stream.desk.desk import Desk
+from stream.desk.dossier import dossier_of
 from stream.desk.filing import Filing
 from stream.desk.lookup import Lookup
 from stream.desk.takedown import as_cell, events_csv
@@ -80,6 +82,17 @@ def test_filing_the_last_ones_again_after_a_crash_doubles_nothing(campaign):
     whole = outcome(filings)
     for cut in range(1, len(filings) + 1):
         assert outcome(filings[:cut], filings[max(cut - 4, 0) :]) == whole
+
+
+def test_events_stay_when_a_rebuilt_window_lacks_them():
+    """Lost state is read again from the topic, which may no longer hold the attack."""
+    opened = filings_of(events_of(story()), ListDetector())[0]
+    [nothing] = ListDetector().trails(groups_of([opened.alert]))
+    desk = Desk()
+    desk.archive.file([opened])
+    before = exported(desk, opened.alert.ring_id)
+    desk.archive.file([Filing(opened.alert, False, dossier_of(opened.alert, nothing, START, None))])
+    assert (exported(desk, opened.alert.ring_id), len(before)) == (before, 5)
 
 
 class Drawn(Detector):
