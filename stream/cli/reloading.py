@@ -33,7 +33,7 @@ class Reloader:
         try:
             min_score, allow_list = self._chosen()
             self.settings = reloaded_settings(self.settings, min_score, allow_list)
-        except InputError as error:
+        except Exception as error:  # Whatever a file holds, it must not end the service.
             log.error("Cannot reload, so the old threshold and allow-list are kept. %s", error)
             return
         log.info("Reloaded. %s", _described(self.settings, allow_list))
@@ -50,7 +50,7 @@ class Reloader:
 
         min_score, allow_list = value("min_score", Settings().min_score), value("allow_list", None)
         try:
-            return float(min_score), allow_list and Path(allow_list)
+            return float(min_score), None if allow_list is None else Path(allow_list)
         except ValueError:
             raise InputError(f"{config}: min-score must be a number, not {min_score!r}.") from None
 

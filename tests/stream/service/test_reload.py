@@ -29,6 +29,7 @@ def test_sighup_reloads_the_threshold_and_the_allow_list_or_says_why_not(topics,
         service.wait_for("window_events", 10_000)
         reload(config, "min-score = 'low'", "min-score must be a number")
         reload(config, "min-score = -1", "--min-score must be zero or more")
+        reload(config, "min-score = " + "[" * 5000, "maximum recursion depth")
         assert service.metric("rings_open") == 0
         reload(config, "min-score = 2.5", "Reloaded. The threshold (--min-score) is 2.5")
         service.wait_for("alerts_total", 1, status="opened")
