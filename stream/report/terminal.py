@@ -1,5 +1,6 @@
 """Alerts and rings for a terminal of 80 columns or more."""
 
+import math
 from datetime import timedelta
 from pathlib import Path
 
@@ -16,6 +17,8 @@ MOST_TARGETS = 5
 MOST_ACCOUNTS = 8
 LONGEST_ID = 40
 STRIP_CELLS = 32
+STRIP_MARKS = ".-=#"
+"""For no hits, and then for ever more."""
 
 _STATUS_STYLES = {"opened": "bold red", "updated": "yellow", "closed": "green"}
 _LINE = "{:<16}  {:<7}  {:<16} {:>7} {:>8} {:>7}  {}"
@@ -109,21 +112,23 @@ def _print_ring(console: Console, alert: Alert) -> None:
 
 
 def _strip(alert: Alert) -> str:
-    """Draw the time from the first hit to the last, with # wherever a target was under attack."""
+    """Draw the hits from the first to the last. Those of a period are spread evenly over it."""
     periods = [period for target in alert.objects for period in target.periods]
     if len(periods) < 2:
         return ""
     start, end = min(period.start for period in periods), max(period.end for period in periods)
     if start == end:
         return ""
-    cells = ["."] * STRIP_CELLS
+    hits = [0.0] * STRIP_CELLS
     for period in periods:
         first, last = (
             min(int((time - start) / (end - start) * STRIP_CELLS), STRIP_CELLS - 1)
             for time in (period.start, period.end)
         )
-        cells[first : last + 1] = "#" * (last + 1 - first)
-    return f"{minute(start)} {''.join(cells)} {minute(end)}"
+        for cell in range(first, last + 1):
+            hits[cell] += period.ring_events / (last + 1 - first)
+    levels = (math.ceil(count / (max(hits) or 1) * (len(STRIP_MARKS) - 1)) for count in hits)
+    return f"{minute(start)} {''.join(STRIP_MARKS[level] for level in levels)} {minute(end)}"
 
 
 def _targets(targets: tuple[Object, ...]) -> Table:

@@ -100,6 +100,12 @@ def test_the_picture_has_a_cell_for_each_hit(page, show):
     assert page.inner_text("#matrix-cell") == "a on z: not hit"
 
 
+def test_a_ring_whose_events_were_not_kept_says_so(page, show):
+    show(alert("ab", "xyz"))
+    assert "The lists and downloads have 0 of its 60 events" in page.inner_text("#evidence")
+    assert page.is_disabled("#events-csv")
+
+
 def test_a_full_block_is_said_in_words_instead_of_a_picture_of_one_colour(page, show):
     show(alert("abc", "xy"))
     assert "Every account hit every target." in page.inner_text("#evidence")
@@ -249,6 +255,7 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
             assert is_duration(tiles.pop("Typical gap"), gap)
         assert tiles == {}
         evidence = page.inner_text("#evidence").lower()
+        assert "missing" not in evidence
         assert tuple(kind for kind in ("surges", "meetings") if kind in evidence) == shown.kinds
 
         for row in downloaded(page, "#accounts-csv"):

@@ -6,8 +6,9 @@ const EVIDENCE = {
   meetings: ["Meetings", "These accounts came to the same objects together, again and again."],
 };
 
+const ringEvents = ({ objects }) => sum(objects.map((target) => target.ring_events));
+
 function showFigures(ring) {
-  const ringEvents = sum(ring.objects.map((target) => target.ring_events));
   const allEvents = sum(ring.objects.map((target) => target.events));
   const attack = attackSpan(ring.objects);
   const met = ring.kinds.includes("meetings") && ring.meetings;
@@ -16,8 +17,8 @@ function showFigures(ring) {
     ["Score", figure(ring.score)],
     ["Accounts", whole(ring.user_count)],
     ["Targets", whole(ring.object_count)],
-    ["Its events on them", whole(ringEvents)],
-    ["Its share of all their events", percent(ringEvents / (allEvents || 1))],
+    ["Its events on them", whole(ringEvents(ring))],
+    ["Its share of all their events", percent(ringEvents(ring) / (allEvents || 1))],
     attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
     met && ["Targets they met on", whole(met.objects)],
     gap !== null && ["Typical gap", gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
@@ -54,11 +55,13 @@ function showEvidence(ring) {
   const targetIds = idsOf(dossier.targets);
   const both = [...idsOf(dossier.accounts)].filter((id) => targetIds.has(id)).length;
   const earlier = wholeRing(ring);
+  const isPartial = dossier.event_count < ringEvents(ring);
   const points = [
     ...kinds.map((kind) => EVIDENCE[kind]),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
     earlier && ["Earlier", earlier],
+    isPartial && ["Missing events", `The lists and downloads have ${whole(dossier.event_count)} of its ${whole(ringEvents(ring))} events. The rest had left the window when this ring was first kept.`],
   ];
   const item = ([name, text]) => html("li", {}, html("b", {}, `${name}. `), text);
   byId("evidence").append(...points.filter(Boolean).map(item));
@@ -119,5 +122,4 @@ function showOverview(ring) {
   byId("targets-csv").onclick = () => downloadTargets(ring);
   byId("events-csv").onclick = () => downloadEvents(ring).catch((error) => alert(error.message));
   byId("events-csv").disabled = !ring.dossier.event_count;
-  if (!ring.dossier.event_count) byId("dates").append(" This ring's events were not kept.");
 }

@@ -64,5 +64,5 @@ def test_the_terminal_draws_when_a_ring_met(capsys, monkeypatch):
     objects = tuple(target(name, attack) for name, attack in days.items())
     met = dataclasses.replace(ring("abc", days), objects=objects, kinds=("meetings",))
     text = printed(capsys, monkeypatch, Tracker().observe([met], day(0), day(30))[0])
-    strip = "#" + "." * 15 + "#" * 6 + "." * 9 + "#"
+    strip = "#" + "." * 15 + "-" * 6 + "." * 9 + "#"
     assert f"\n  Meetings  2025-01-01 00:00 {strip} 2025-01-17 00:00\n" in text
