@@ -3,7 +3,7 @@ import logging
 import pytest
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def restored_logging():
     """Undo `stream.logs.configure`, which changes the whole process."""
     loggers = [logging.getLogger(name) for name in ("", "holoscope", "stream", "kafka")]

@@ -7,7 +7,6 @@ from stream import logs
 from tests.made_up import AWKWARD_IDS
 
 log = logging.getLogger("stream.test")
-pytestmark = pytest.mark.usefixtures("restored_logging")
 
 
 def test_json_logs_are_one_object_a_line_with_their_fields(capsys):

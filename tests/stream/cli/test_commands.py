@@ -18,7 +18,6 @@ from tests.broker import PATIENCE, create_topic, produce, read_topic
 from tests.made_up import alert
 
 SCHEMA = json.loads((Path(__file__).parents[3] / "docs/alert.schema.json").read_text())
-pytestmark = pytest.mark.usefixtures("restored_logging")
 
 
 @pytest.fixture
