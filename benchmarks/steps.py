@@ -1,88 +1,144 @@
-"""What each step of the full method contributes: attacks found, and false rings, without it.
+"""What each step of the full method contributes: the cases that go wrong without it.
 
     python -m benchmarks.steps reviews.csv more-reviews.csv
 
-Each file is one innocent log. Without any, it runs on generated traffic.
+Each file is one innocent log with times, in which every shape of `shapes.py` is played. Without
+any, it runs on generated traffic.
 """
 
 import argparse
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.planting import DAY, Plan, best_match, plant
-from holoscope import detect
-from holoscope.scoring import score
+from benchmarks.planting import best_match
+from benchmarks.shapes import ATTACKS, CROWDS, played
+from holoscope import detect, full
+from holoscope.meetings import groups, partners
+from holoscope.meetings import score as meeting_score
+from holoscope.scoring import completion, score
 from holoscope.scoring.periods import Periods
 from holoscope.search import candidates, refinement
 from holoscope.shaving.greedy import Block
 from holoscope.surges import graph, ratios
+from holoscope.window import features, snapshot
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
 
-SMALL = Plan(60, targets=20, hits=30, days=3)
-ATTACKS = {
-    "tiny": [Plan(15, targets=8, hits=12, days=1)],
-    "thin": [Plan(5_000, targets=100, hits=100, days=10)],
-    "small and thin": [Plan(500, targets=40, hits=25, days=10)],
-    "camouflaged": [Plan(300, targets=30, hits=60, days=5, camouflage=8)],
-    "waves": [Plan(400, targets=30, hits=80, days=3, waves=4)],
-    "slow": [Plan(150, targets=30, hits=80, days=120, fading=False)],
-    "steady": [Plan(120, targets=30, hits=100, days=10_000, fading=False, busiest_target=6)],
-    "twelve rings": [SMALL] * 12,
-    "two thin rings": [Plan(1_500, targets=50, hits=60, days=5, hijack=False)] * 2,
-}
+FOUND = 0.8
+"""An attack is found if one alert reaches this account F1 and object F1."""
 
 
-def no_seeds(*_):
+def nothing(*_):
     return []
 
 
+def no_pairs(*_):
+    return np.empty((2, 0), np.int64)
+
+
 def unshaved(rows, *_):
-    return Block(np.arange(len(rows.starts) - 1), 0.0)
+    return Block(np.arange(len(rows.offsets) - 1), 0.0)
 
 
-def core_only(_, ring, __):
+def core_only(_, ring, *__):
     return ring.surges, ring.hits
 
 
-def candidate_periods(candidate, visits, clock, _):
-    """Take all of the members' time on each drafted object for its one period."""
+def whole_stays(candidate, visits, *_):
+    """Take all of the members' time on each of the candidate's objects for its one period."""
     numbers = visits.of_users(candidate.members)
     numbers = numbers[np.isin(visits.keys[visits.objects[numbers]], candidate.objects)]
     objects, times = visits.objects[numbers], visits.times[numbers]
-    bounds = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
-    firsts, lasts = bounds[:-1], bounds[1:] - 1
+    offsets = np.flatnonzero(np.diff(objects, prepend=-1, append=-1))
+    firsts, lasts = offsets[:-1], offsets[1:] - 1
     unknown = np.full(len(firsts), 10**9)
     return Periods(visits.keys[objects[firsts]], times[firsts], times[lasts], unknown)
 
 
-def no_audiences(shards, shared=graph.shared_signatures):
-    return shared(shards)[:0]
+def no_audiences(*arguments, shared=graph.shared_signatures):
+    return shared(*arguments)[:0]
+
+
+def no_bursts(old, old_span, edges, *rest):
+    result = features.refreshed(old, old_span, edges, *rest)
+    edges.rows["burst"] = 0
+    return result
+
+
+def no_drops(*arguments):
+    kept, recomputed = features.refreshed(*arguments)
+    kept.drops[:] = 0, np.inf
+    return kept, recomputed
+
+
+def zeros(periods, *_):
+    return np.zeros(len(periods.sizes))
+
+
+def everywhere(name, replacement):
+    """Replace a ratio in the search and in the score."""
+    return [patch.object(module, name, replacement) for module in (ratios, refinement)]
 
 
 WITHOUT = {
-    "Nothing": [],
-    "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", no_seeds)],
-    "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", no_seeds)],
-    "Shaving": [patch.object(candidates, "shave", unshaved)],
-    "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
-    "The members' own periods": [
-        patch("holoscope.scoring.completion.periods_of", candidate_periods)
-    ],
+    "Bursts": [patch.object(snapshot, "refreshed", no_bursts)],
+    "Drops": [patch.object(snapshot, "refreshed", no_drops)],
     "MinHash for steady rings": [patch.object(graph, "shared_signatures", no_audiences)],
-    "The members' share at the time": [patch.object(score, "_chance_then", lambda *_: 0.0)],
-    "The flanks of a period": [patch.object(score, "_busier_flank", lambda *_: 0)],
-    "The rating ratio": [patch.object(ratios, "MOST_RATING", 1.0)],
+    "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", nothing)],
+    "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
+    "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],
+    "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
+    "The members' own periods": [patch.object(completion, "periods_of", whole_stays)],
+    "Targets amid crowds": [patch.object(completion, "_crowded", lambda _, ring, *__: ring.surges)],
+    "The members' share at the time": [
+        patch.object(module, "members_share", zeros) for module in (score, refinement)
+    ],
+    "Regulars": [patch.object(score, "_regulars", lambda *_: 0)],
+    "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
+    "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],
+    "The cap on launches": everywhere("at_launch", lambda bursts, *_: bursts),
+    "The focus ratio": everywhere("focus", lambda *_: 1.0),
+    "The rating ratio": [
+        patch.object(ratios, "rating", lambda rated, *_: np.full(len(rated), 0.5))
+    ],
+    "The least involvement": [patch.object(refinement, "LEAST_INVOLVEMENT", 1e-9)],
+    "The limit on periods": [patch.object(ratios, "score_of", lambda p: np.log10(p / 10).sum())],
+    "Partners from neighbours": [patch.object(partners, "_neighbours", no_pairs)],
+    "Partners from MinHash": [patch.object(partners, "_lookalikes", no_pairs)],
+    "Strict ranks": [patch.object(groups, "RANKS", groups.RANKS[-1:])],
+    "Loose ranks": [patch.object(groups, "RANKS", groups.RANKS[:1])],
+    "Shaving of groups": [patch.object(groups, "SHAVING_ROUNDS", 1)],
+    "The cost of unmet visits": [patch.object(meeting_score, "UNMET_COST", 0)],
+    "The excuse of tight meetings": [patch.object(meeting_score, "EXCUSED_BY_TIGHTNESS", 0)],
+    "The cost of crowds": [patch.object(meeting_score, "CROWD_COST", 0)],
+    "Merging": [patch.object(full, "merged", lambda one, other: one + other)],
 }
 
 
-def within(plan, events):
-    return replace(plan, days=min(plan.days, np.ptp(events.times) / DAY))
+def named(rings):
+    return {account.id for ring in rings for account in ring.users}
+
+
+def holds(events, truths, excused=frozenset()):
+    """Tell whether each ring is one alert, and there is no other.
+
+    `excused` are the accounts that are named in the untouched log. Their alerts do not count.
+    """
+    rings = [ring for ring in detect(events) if 2 * len(named([ring]) & excused) < len(ring.users)]
+    found = all(min(best_match(rings, truth)) >= FOUND for truth in truths)
+    return found and len(rings) == len(truths)
+
+
+@contextmanager
+def without(step):
+    with ExitStack() as stack:
+        for change in WITHOUT.get(step, []):
+            stack.enter_context(change)
+        yield
 
 
 def main():
@@ -92,25 +148,21 @@ def main():
     options = parser.parse_args()
     logs = [read_events([file], InputOptions(), need_times=True) for file in options.files]
     logs = logs or [generate(100_000, rings=0, days=365, objects=8_000).events]
-    cases = [
-        (name, *plant(log, [within(plan, log) for plan in plans], options.seed))
-        for log in logs
-        for name, plans in ATTACKS.items()
-    ]
-    print(f"| Left out | Attacks found, of {len(cases)} | Missed | Accounts wrongly named |")
+    cases = {
+        (name, number): played(shape, log, options.seed)
+        for number, log in enumerate(logs)
+        for name, shape in (ATTACKS | CROWDS).items()
+    }
+    print(f"| Left out | Cases that hold, of {len(cases)} | Lost | Named in the untouched logs |")
     print("| --- | --: | --- | --: |")
-    for step, patches in WITHOUT.items():
-        with ExitStack() as stack:
-            for change in patches:
-                stack.enter_context(change)
-            missed = []
-            for name, events, truths in cases:
-                rings = detect(events)
-                if min(min(best_match(rings, truth)) for truth in truths) < 0.9:
-                    missed.append(name)
-            named = sum(len(ring.users) for log in logs for ring in detect(log))
-        kinds = ", ".join(dict.fromkeys(missed))
-        print(f"| {step} | {len(cases) - len(missed)} | {kinds} | {named:,} |", flush=True)
+    lost_anyway = set()
+    for step in ["Nothing", *WITHOUT]:
+        with without(step):
+            excused = [named(detect(log)) for log in logs]
+            lost = [key for key, case in cases.items() if not holds(*case, excused[key[1]])]
+        names = ", ".join(dict.fromkeys(key[0] for key in lost if key not in lost_anyway))
+        lost_anyway = set(lost) if step == "Nothing" else lost_anyway
+        print(f"| {step} | {len(cases) - len(lost)} | {names} | {sum(map(len, excused)):,} |")
 
 
 if __name__ == "__main__":

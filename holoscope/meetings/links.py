@@ -9,7 +9,7 @@ import numpy as np
 
 from holoscope.meetings.encounters import LONGEST_GAP, Stage
 from holoscope.meetings.lineups import visits_between
-from holoscope.meetings.tallies import SITTING
+from holoscope.meetings.tallies import in_one_sitting
 from holoscope.numerics.arrays import Floats, Ints
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.threads import in_parallel, thread_count
@@ -63,6 +63,16 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
 
 
 @kernel
+def _share_then(stage: Stage, item: int, place: int) -> float:
+    """Return a busy object's share of the traffic around one of its places. For others, zero."""
+    offsets, ticks, passed = stage.lineups.offsets, stage.lineups.ticks, stage.passed
+    if offsets[item + 1] - offsets[item] <= BUSY:
+        return 0.0
+    low = min(max(place - BUSY // 2, offsets[item]), offsets[item + 1] - BUSY)
+    return float(BUSY / (passed[ticks[low + BUSY - 1] + 1] - passed[ticks[low]]))
+
+
+@kernel
 def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
     lineups, passed = stage.lineups, stage.passed
     objects, ticks, (offsets, places) = lineups.objects, lineups.ticks, stage.by_user
@@ -70,7 +80,7 @@ def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
     longest = LONGEST_GAP * stage.ticks_per_second + 1
     for pair in range(len(pairs)):
         one, other = pairs[pair, 0], pairs[pair, 1]
-        left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0.0
+        left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0
         sizes = stage.activity[one], stage.activity[other]
         while left < offsets[one + 1] and right < offsets[other + 1]:
             early, late = min(places[left], places[right]), max(places[left], places[right])
@@ -80,13 +90,9 @@ def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
                 if item != last:
                     closeness[common], chances[common], last = between, between, item
                     if common == 0:
-                        sitting = passed[ticks[early]]
-                    elif len(passed) > 2 and abs(passed[ticks[early]] - sitting) < SITTING:
-                        first, stop = lineups.offsets[item], lineups.offsets[item + 1]
-                        if stop - first > BUSY:
-                            low = min(max(early - BUSY // 2, first), stop - BUSY)
-                            share = BUSY / (passed[ticks[low + BUSY - 1] + 1] - passed[ticks[low]])
-                            chances[common] = max(between, share / 2)
+                        sitting = ticks[early]
+                    elif in_one_sitting(stage, sitting, ticks[early]):
+                        chances[common] = max(between, _share_then(stage, item, early) / 2)
                     common += 1
                 elif between < closeness[common - 1]:
                     closeness[common - 1] = chances[common - 1] = between

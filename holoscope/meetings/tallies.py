@@ -22,9 +22,11 @@ from holoscope.meetings.encounters import UNMET, Stage, meetings_of
 from holoscope.numerics.arrays import Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged
+from holoscope.window.edges import VISIT_GAP
 
 SITTING = 5_000.0
-"""A user's visits belong to one sitting while fewer of the platform's than this lie between."""
+"""A user's visits belong to one sitting while fewer of the platform's than this lie between, and
+no more than VISIT_GAP. Without the second limit, weeks on a small platform would be one sitting."""
 
 OCCASION = 3_600.0
 """Seconds after a member's last hit from which the next one is a new occasion."""
@@ -91,6 +93,14 @@ def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
 
 
 @kernel
+def in_one_sitting(stage: Stage, one: int, other: int) -> bool:
+    """Tell whether two ticks are that close. Without times there are no sittings."""
+    early, late, passed = min(one, other), max(one, other), stage.passed
+    soon = late - early <= VISIT_GAP * stage.ticks_per_second + 1
+    return bool(len(passed) > 2 and soon and passed[late] - passed[early + 1] < SITTING)
+
+
+@kernel
 def _weigh(
     stage: Stage, groups: Ragged, ticks: Ragged, joined: Ints, meetings: Ragged, out: Records
 ) -> None:
@@ -112,9 +122,8 @@ def _add_hits(
 ) -> None:
     """Go through one member's visits in time order."""
     passed = stage.passed
-    visits, total, timed = tally["unmet"], passed[len(passed) - 1], len(passed) > 2
+    visits, total = tally["unmet"], passed[len(passed) - 1]
     low = high = last_tick = 0
-    previous = -np.inf
     for visit in range(len(ticks)):
         tally["unmet"] -= joined[visit] != UNMET
         if joined[visit] < 0:
@@ -122,7 +131,7 @@ def _add_hits(
         meeting = meetings[joined[visit]]
         opens, closes = passed[ticks[visit]], passed[ticks[visit] + 1]
         members, expected = meeting["members"], visits * meeting["visits"] / total
-        if timed and opens - previous < SITTING:
+        if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit]):
             while passed[ticks[low] + 1] < opens - SITTING:
                 low += 1
             while high < len(ticks) and passed[ticks[high]] <= closes + SITTING:
@@ -130,7 +139,7 @@ def _add_hits(
             expected = max(expected, (high - low) * meeting["share"])
         if tally["hits"] and ticks[visit] - last_tick > OCCASION * stage.ticks_per_second:
             tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
-        previous, last_tick = closes, ticks[visit]
+        last_tick = ticks[visit]
         gain = math.log((members - 1) / size / -math.expm1(-expected))
         missed = math.log(1 - members / (size + 1))
         tally["own"] += gain - missed

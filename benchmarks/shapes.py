@@ -1,0 +1,283 @@
+"""Attacks in the shapes of real rings, and innocent crowds that resemble them, for any log.
+
+Each shape adds its events to a `Scene`. `played` returns the result, with the truth about its rings.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.planting import DAY, Plan, Truth, plant
+from holoscope import Events
+
+MINUTE, HOUR = 60, 3_600
+CAM = 20
+
+
+class Scene:
+    """A log with times, to which groups of events are added."""
+
+    def __init__(self, log, seed):
+        self.log, self.events, self.truths = log, log, []
+        self.seed, self.rng = seed, np.random.default_rng(seed)
+        tally = log.objects.value_counts()
+        self._counts = tally.field("counts").to_numpy()
+        self._objects = np.array(tally.field("values").to_pylist(), object)
+        self.length = np.ptp(log.times)
+        self.middle = min(np.median(log.times), log.times.max() - self.length / 3)
+
+    def new(self, name, count):
+        return np.array([f"{name}-{number}" for number in range(count)], object)
+
+    def quiet(self, count):
+        return self.rng.choice(self._objects[self._counts <= 50], count, replace=False)
+
+    def popular(self, count):
+        return self._objects[np.argsort(-self._counts, kind="stable")[:count]]
+
+    def anything(self, count):
+        return self.rng.choice(self._objects, count, p=self._counts / len(self.log))
+
+    def anyone(self, count):
+        users = self.log.users.take(self.rng.integers(0, len(self.log), count))
+        return np.array(users.to_pylist(), object)
+
+    def hijacked(self, count):
+        users = np.array(self.log.users.unique().to_pylist(), object)
+        return self.rng.choice(users, count, replace=False)
+
+    def some(self, ids, rows, each):
+        """Return `rows` rows of `each` different ids."""
+        return ids[np.argsort(self.rng.random((rows, len(ids))))[:, :each]]
+
+    def moments(self, count, days):
+        """Return a column of times, within `days` of the middle of the log."""
+        return self.middle + self.rng.random((count, 1)) * min(days * DAY, self.length / 3)
+
+    def add(self, users, objects, times, spread=0, *, ring=False, boosts=None):
+        """Add events, each up to `spread` seconds after its time. The columns are broadcast."""
+        users, objects, times = (
+            part.ravel() for part in np.broadcast_arrays(users, objects, times)
+        )
+        times = np.floor(times + spread * self.rng.random(len(times)))
+        table = {"user": users.tolist(), "object": objects.tolist(), "timestamp": times}
+        if self.log.ratings is not None:
+            table["rating"] = self.rng.choice(self.log.ratings, len(times))
+            if ring if boosts is None else boosts:
+                table["rating"][:] = np.nanmax(self.log.ratings)
+        self.events = Events.concat([self.events, Events.from_table(table)])
+        if ring:
+            self.truths.append(Truth(frozenset(users), frozenset(objects), times))
+
+
+def played(shape, log, seed=0):
+    """Return the log with a shape in it, and a `Truth` for each ring that must be found."""
+    scene = Scene(log, seed)
+    shape(scene)
+    return scene.events, scene.truths
+
+
+def blocks(*plans):
+    def shape(scene):
+        fitted = [replace(plan, days=min(plan.days, scene.length / DAY)) for plan in plans]
+        scene.events, scene.truths = plant(scene.log, fitted, scene.seed)
+
+    return shape
+
+
+def puppets(scene, camouflage=0):
+    accounts, targets = scene.new("puppet", 5), scene.quiet(25)[:, None]
+    scene.add(scene.some(accounts, 25, 4), targets, scene.moments(25, 80), 6 * MINUTE, ring=True)
+    if count := int(100 * camouflage):
+        users = scene.rng.choice(accounts, count)
+        scene.add(users, scene.anything(count), scene.moments(count, 80)[:, 0])
+
+
+def cross_posters(scene):
+    posters, links = scene.some(scene.new("poster", 11), 70, 3), scene.new("link", 70)[:, None]
+    scene.add(posters, links, scene.moments(70, 50), 5, ring=True)
+
+
+def farms_in_turn(scene):
+    """Two farms, hours apart, go through lists that differ in a third of their objects."""
+    popular = scene.popular(30)
+    for farm, objects in enumerate([popular[6:18], popular[10:22]]):
+        turns = scene.middle + np.arange(5)[:, None] * 7 * MINUTE + farm * 9 * HOUR
+        scene.add(scene.new(f"farm{farm}", 5)[:, None], objects, turns, MINUTE, ring=True)
+
+
+def farm_on_one_date(scene):
+    """In a log of dates, three accounts among a day's hundreds do not stand next to each other."""
+    deals = scene.new("deal", 14)
+    dates = scene.middle + np.arange(14) * 3 * DAY
+    scene.add(scene.anyone(14 * 150).reshape(150, 14), deals, dates)
+    scene.add(scene.new("farm", 4)[:, None], deals, dates, ring=True)
+    scene.events = replace(scene.events, times=scene.events.times // DAY * DAY)
+
+
+def puppets_and_a_passer_by(scene):
+    """One real user happens upon five of the puppets' targets just as they do."""
+    targets, times = scene.quiet(14)[:, None], scene.moments(14, 80)
+    scene.add(scene.new("puppet", 3), targets, times, 6 * MINUTE, ring=True)
+    scene.add(scene.new("passer-by", 1), targets[:9], times[:9], DAY)
+    scene.add(scene.new("passer-by", 1), scene.quiet(9), scene.middle - 60 * DAY, 50 * DAY)
+
+
+def strike_in_a_crowd(scene):
+    stories, starts = scene.new("story", 5)[:, None], scene.moments(5, 50)
+    arrivals = starts + scene.rng.exponential(6 * HOUR, (5, 400))
+    scene.add(scene.anyone(2_000).reshape(5, 400), stories, arrivals)
+    scene.add(scene.new("striker", 16), stories, starts + 2 * HOUR, 90, ring=True)
+
+
+def bought_first_reviews(scene):
+    products, starts = scene.new("product", 60)[:, None], scene.moments(60, 60)
+    pool = np.append(scene.new("reviewer", 100), scene.hijacked(100))
+    scene.add(scene.some(pool, 60, 16), products, starts, 8 * DAY, ring=True)
+    scene.add(scene.anyone(1_320).reshape(60, 22), products, starts, 110 * DAY)
+    scene.add(
+        pool[:, None],
+        scene.anything(200 * CAM).reshape(200, CAM),
+        scene.middle - 99 * DAY,
+        90 * DAY,
+    )
+
+
+def repeats(scene):
+    accounts, targets = scene.new("clicker", 4)[:, None], scene.quiet(7)
+    scene.add(accounts, targets, scene.middle - 60 * DAY, 40 * DAY)
+    scene.add(accounts, targets, np.full((80, 1, 1), scene.middle), 2 * DAY, ring=True)
+
+
+def _block(scene, accounts=100, targets=20, hits=40):
+    members = np.append(scene.new("member", accounts // 2), scene.hijacked(accounts // 2))
+    users, objects = scene.some(members, targets, hits), scene.quiet(targets)[:, None]
+    scene.add(users, objects, scene.middle, 3 * DAY, ring=True)
+    return users, objects
+
+
+def looked_before(scene):
+    scene.add(*_block(scene), scene.middle - scene.length / 3, scene.length / 4)
+
+
+def throwaways(scene):
+    _, targets = _block(scene)
+    once = scene.new("once", 20 * 70).reshape(20, 70)
+    scene.add(once, targets, scene.middle, 3 * DAY, boosts=True)
+
+
+def some_targets_amid_crowds(scene):
+    members, targets = scene.new("member", 30), scene.quiet(12)[:, None]
+    times = scene.moments(12, 100)
+    scene.add(scene.some(members, 12, 12), targets, times, 4 * DAY, ring=True)
+    scene.add(scene.anyone(5 * 80).reshape(5, 80), targets[:5], times[:5], 4 * DAY)
+
+
+def most_of_the_log(scene):
+    """An analyst has exported little but the suspects."""
+    scene.events = scene.log.take(slice(None, None, max(len(scene.log) // 2_000, 1)))
+    texts = scene.new("text", 500)[:, None]
+    scene.add(scene.new("troll", 20), texts, scene.moments(500, 100), 2 * MINUTE, ring=True)
+
+
+def viral_crowd(scene):
+    users = scene.rng.choice(scene.new("visitor", 12_000), 3_000)
+    scene.add(users, scene.rng.choice(scene.quiet(30), 3_000), scene.middle, DAY)
+
+
+def regulars(scene):
+    """A team is at work when the log begins, so its first visits seem to come together."""
+    weeks = np.arange(scene.log.times.min(), scene.log.times.max() - 7 * DAY, 7 * DAY)[
+        :, None, None
+    ]
+    scene.add(scene.new("colleague", 40)[:, None], scene.new("page", 15), weeks, 7 * DAY)
+
+
+def fans(scene):
+    users = np.hstack(
+        [scene.some(scene.new("fan", 80), 25, 50), scene.anyone(1_750).reshape(25, 70)]
+    )
+    times = scene.moments(25, 300) + scene.rng.exponential(6 * DAY, users.shape)
+    scene.add(users, scene.new("release", 25)[:, None], times, boosts=True)
+
+
+def product_family(scene):
+    """Regular customers take one to five of ten new products, in an order of thirty things."""
+    for count in range(1, 6):
+        buyers, orders = (
+            scene.new(f"buyer{count}", 60 // count)[:, None],
+            scene.moments(60 // count, 20),
+        )
+        scene.add(
+            buyers, scene.some(scene.new("product", 10), len(buyers), count), orders, boosts=True
+        )
+        scene.add(buyers, scene.anything(len(buyers) * 27).reshape(-1, 27), orders)
+
+
+def product_line(scene):
+    """Customers buy one or two of eight new products, and much else at other times."""
+    buyers, products = scene.new("buyer", 450)[:, None], scene.new("product", 8)
+    times = scene.middle + scene.rng.exponential(2 * DAY, (450, 1))
+    scene.add(buyers[:250], scene.some(products, 250, 2), times[:250])
+    scene.add(buyers[250:], scene.some(products, 200, 1), times[250:])
+    scene.add(buyers, scene.anything(4_500).reshape(450, 10), scene.middle - 100 * DAY, 90 * DAY)
+
+
+def early_birds(scene):
+    """The same, after a slow first day on which a few people found each product."""
+    product_line(scene)
+    products = scene.new("product", 8)[:, None]
+    scene.add(scene.anyone(24).reshape(8, 3), products, scene.middle - DAY / 2, DAY / 4)
+
+
+def daily_readers(scene):
+    """Each day has its own readers and its own articles, and there is nothing else."""
+    scene.events, days = scene.log.take(slice(1)), np.arange(30)[:, None]
+    readers = scene.new("reader", 15_000)[days * 500 + scene.rng.integers(0, 500, (30, 2_000))]
+    ranks = (150 * scene.rng.random((30, 2_000)) ** 3).astype(int)
+    articles = scene.new("article", 4_500)[days * 150 + ranks]
+    scene.add(readers, articles, scene.log.times[0] + days * DAY, DAY)
+
+
+def classmates(scene):
+    """Three students open five pages together, and each does nearly as much alone."""
+    students = scene.new("student", 3)[:, None]
+    scene.add(students, scene.quiet(5), scene.middle, HOUR)
+    scene.add(students, scene.anything(12).reshape(3, 4), scene.middle - 40 * DAY, 80 * DAY)
+
+
+SMALL = Plan(60, targets=20, hits=30, days=3)
+ATTACKS = {
+    "tiny": blocks(Plan(15, targets=8, hits=12, days=1)),
+    "thin": blocks(Plan(5_000, targets=100, hits=100, days=10)),
+    "small and thin": blocks(Plan(500, targets=40, hits=25, days=10)),
+    "camouflaged": blocks(Plan(300, targets=30, hits=60, days=5, camouflage=8)),
+    "waves": blocks(Plan(400, targets=30, hits=80, days=3, waves=4)),
+    "slow": blocks(Plan(150, targets=30, hits=80, days=120, fading=False)),
+    "steady": blocks(Plan(120, targets=30, hits=100, days=10_000, fading=False, busiest_target=6)),
+    "twelve rings": blocks(*[SMALL] * 12),
+    "two thin rings": blocks(*[Plan(1_500, targets=50, hits=60, days=5, hijack=False)] * 2),
+    "puppets": puppets,
+    "camouflaged puppets": lambda scene: puppets(scene, camouflage=1),
+    "puppets and a passer-by": puppets_and_a_passer_by,
+    "cross-posters": cross_posters,
+    "farms in turn": farms_in_turn,
+    "a farm on one date": farm_on_one_date,
+    "a strike in a crowd": strike_in_a_crowd,
+    "bought first reviews": bought_first_reviews,
+    "repeats": repeats,
+    "looked before": looked_before,
+    "throwaways": throwaways,
+    "some targets amid crowds": some_targets_amid_crowds,
+    "most of the log": most_of_the_log,
+}
+CROWDS = {
+    "a viral crowd": viral_crowd,
+    "regulars": regulars,
+    "fans": fans,
+    "a product family": product_family,
+    "a product line": product_line,
+    "early birds": early_birds,
+    "daily readers": daily_readers,
+    "classmates": classmates,
+}
