@@ -1,6 +1,6 @@
 """Attacks in the shapes of real rings, and innocent crowds that resemble them, for any log.
 
-Each shape adds its events to a `Scene`. `played` returns the result, with the truth about its rings.
+Each shape adds its events to a `Scene`. `played` returns the result, and its true rings.
 """
 
 from dataclasses import replace
@@ -11,7 +11,6 @@ from benchmarks.planting import DAY, Plan, Truth, plant
 from holoscope import Events
 
 MINUTE, HOUR = 60, 3_600
-CAM = 20
 
 
 class Scene:
@@ -30,7 +29,8 @@ class Scene:
         return np.array([f"{name}-{number}" for number in range(count)], object)
 
     def quiet(self, count):
-        return self.rng.choice(self._objects[self._counts <= 50], count, replace=False)
+        quiet = self._counts <= max(50, np.quantile(self._counts, 0.1))
+        return self.rng.choice(self._objects[quiet], count, replace=False)
 
     def popular(self, count):
         return self._objects[np.argsort(-self._counts, kind="stable")[:count]]
@@ -98,29 +98,17 @@ def cross_posters(scene):
     scene.add(posters, links, scene.moments(70, 50), 5, ring=True)
 
 
-def farms_in_turn(scene):
-    """Two farms, hours apart, go through lists that differ in a third of their objects."""
-    popular = scene.popular(30)
-    for farm, objects in enumerate([popular[6:18], popular[10:22]]):
-        turns = scene.middle + np.arange(5)[:, None] * 7 * MINUTE + farm * 9 * HOUR
-        scene.add(scene.new(f"farm{farm}", 5)[:, None], objects, turns, MINUTE, ring=True)
+def farm_in_turn(scene):
+    turns = scene.middle + np.arange(9)[:, None] * 7 * MINUTE
+    scene.add(scene.new("farm", 9)[:, None], scene.popular(18)[6:], turns, MINUTE, ring=True)
 
 
-def farm_on_one_date(scene):
-    """In a log of dates, three accounts among a day's hundreds do not stand next to each other."""
-    deals = scene.new("deal", 14)
-    dates = scene.middle + np.arange(14) * 3 * DAY
-    scene.add(scene.anyone(14 * 150).reshape(150, 14), deals, dates)
-    scene.add(scene.new("farm", 4)[:, None], deals, dates, ring=True)
-    scene.events = replace(scene.events, times=scene.events.times // DAY * DAY)
-
-
-def puppets_and_a_passer_by(scene):
-    """One real user happens upon five of the puppets' targets just as they do."""
-    targets, times = scene.quiet(14)[:, None], scene.moments(14, 80)
-    scene.add(scene.new("puppet", 3), targets, times, 6 * MINUTE, ring=True)
-    scene.add(scene.new("passer-by", 1), targets[:9], times[:9], DAY)
-    scene.add(scene.new("passer-by", 1), scene.quiet(9), scene.middle - 60 * DAY, 50 * DAY)
+def farm_without_times(scene):
+    """Three accounts share one list. A real user happens to have it too, and much else."""
+    objects = scene.popular(336)[300:]
+    scene.add(scene.new("farm", 3)[:, None], objects, 0, ring=True)
+    scene.add("follower", np.append(objects, scene.quiet(45)), 0)
+    scene.events = replace(scene.events, times=None)
 
 
 def strike_in_a_crowd(scene):
@@ -131,16 +119,13 @@ def strike_in_a_crowd(scene):
 
 
 def bought_first_reviews(scene):
+    """The reviewers rate as anyone would, and have long histories. Real buyers follow."""
     products, starts = scene.new("product", 60)[:, None], scene.moments(60, 60)
-    pool = np.append(scene.new("reviewer", 100), scene.hijacked(100))
-    scene.add(scene.some(pool, 60, 16), products, starts, 8 * DAY, ring=True)
+    pool = scene.new("reviewer", 200)
+    scene.add(scene.some(pool, 60, 16), products, starts, 8 * DAY, ring=True, boosts=False)
     scene.add(scene.anyone(1_320).reshape(60, 22), products, starts, 110 * DAY)
-    scene.add(
-        pool[:, None],
-        scene.anything(200 * CAM).reshape(200, CAM),
-        scene.middle - 99 * DAY,
-        90 * DAY,
-    )
+    history = scene.anything(6_000).reshape(200, 30)
+    scene.add(pool[:, None], history, scene.middle - 99 * DAY, 90 * DAY)
 
 
 def repeats(scene):
@@ -167,10 +152,20 @@ def throwaways(scene):
 
 
 def some_targets_amid_crowds(scene):
-    members, targets = scene.new("member", 30), scene.quiet(12)[:, None]
-    times = scene.moments(12, 100)
-    scene.add(scene.some(members, 12, 12), targets, times, 4 * DAY, ring=True)
-    scene.add(scene.anyone(5 * 80).reshape(5, 80), targets[:5], times[:5], 4 * DAY)
+    members, targets = scene.new("member", 120), scene.quiet(20)[:, None]
+    times = scene.moments(20, 100)
+    scene.add(scene.some(members, 20, 16), targets, times, 4 * DAY, ring=True)
+    scene.add(scene.anyone(8 * 130).reshape(8, 130), targets[:8], times[:8], 4 * DAY)
+
+
+def hiding_among_fans(scene):
+    """A ring with three targets also turns up wherever a fan club does."""
+    members, releases = scene.new("member", 60), scene.new("release", 8)[:, None]
+    crowds = [scene.some(scene.new("fan", 100), 8, 30), scene.anyone(240).reshape(8, 30)]
+    crowds.append(scene.some(members, 8, 14))
+    scene.add(np.hstack(crowds), releases, scene.moments(8, 100), 4 * DAY)
+    targets, times = scene.quiet(3)[:, None], scene.moments(3, 100)
+    scene.add(scene.some(members, 3, 48), targets, times, 4 * DAY, ring=True)
 
 
 def most_of_the_log(scene):
@@ -202,32 +197,26 @@ def fans(scene):
 
 
 def product_family(scene):
-    """Regular customers take one to five of ten new products, in an order of thirty things."""
-    for count in range(1, 6):
-        buyers, orders = (
-            scene.new(f"buyer{count}", 60 // count)[:, None],
-            scene.moments(60 // count, 20),
-        )
-        scene.add(
-            buyers, scene.some(scene.new("product", 10), len(buyers), count), orders, boosts=True
-        )
-        scene.add(buyers, scene.anything(len(buyers) * 27).reshape(-1, 27), orders)
+    """Customers with long histories each take three of twelve new products, in one order."""
+    buyers = scene.new("buyer", 200)[:, None]
+    scene.add(buyers, scene.some(scene.new("product", 12), 200, 3), scene.moments(200, 40))
+    scene.add(buyers, scene.anything(8_000).reshape(200, 40), scene.middle - 100 * DAY, 90 * DAY)
 
 
 def product_line(scene):
-    """Customers buy one or two of eight new products, and much else at other times."""
-    buyers, products = scene.new("buyer", 450)[:, None], scene.new("product", 8)
-    times = scene.middle + scene.rng.exponential(2 * DAY, (450, 1))
-    scene.add(buyers[:250], scene.some(products, 250, 2), times[:250])
-    scene.add(buyers[250:], scene.some(products, 200, 1), times[250:])
-    scene.add(buyers, scene.anything(4_500).reshape(450, 10), scene.middle - 100 * DAY, 90 * DAY)
+    """Customers buy one or three of twelve new products, and much else at other times."""
+    buyers, products = scene.new("buyer", 300)[:, None], scene.new("product", 12)
+    times = scene.middle + scene.rng.exponential(2 * DAY, (300, 1))
+    scene.add(buyers[:200], scene.some(products, 200, 3), times[:200])
+    scene.add(buyers[200:], scene.some(products, 100, 1), times[200:])
+    scene.add(buyers, scene.anything(6_000).reshape(300, 20), scene.middle - 100 * DAY, 90 * DAY)
 
 
 def early_birds(scene):
-    """The same, after a slow first day on which a few people found each product."""
+    """The same, a day after two people have found each product."""
     product_line(scene)
-    products = scene.new("product", 8)[:, None]
-    scene.add(scene.anyone(24).reshape(8, 3), products, scene.middle - DAY / 2, DAY / 4)
+    products = scene.new("product", 12)[:, None]
+    scene.add(scene.anyone(24).reshape(12, 2), products, scene.middle - DAY, 3 * HOUR)
 
 
 def daily_readers(scene):
@@ -259,16 +248,16 @@ ATTACKS = {
     "two thin rings": blocks(*[Plan(1_500, targets=50, hits=60, days=5, hijack=False)] * 2),
     "puppets": puppets,
     "camouflaged puppets": lambda scene: puppets(scene, camouflage=1),
-    "puppets and a passer-by": puppets_and_a_passer_by,
     "cross-posters": cross_posters,
-    "farms in turn": farms_in_turn,
-    "a farm on one date": farm_on_one_date,
+    "a farm in turn": farm_in_turn,
+    "a farm without times": farm_without_times,
     "a strike in a crowd": strike_in_a_crowd,
     "bought first reviews": bought_first_reviews,
     "repeats": repeats,
     "looked before": looked_before,
     "throwaways": throwaways,
     "some targets amid crowds": some_targets_amid_crowds,
+    "hiding among fans": hiding_among_fans,
     "most of the log": most_of_the_log,
 }
 CROWDS = {

@@ -92,6 +92,7 @@ WITHOUT = {
     "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
     "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],
     "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
+    "Likeness to the ring's surges": [patch.object(refinement, "LEAST_LIKENESS", 0)],
     "The members' own periods": [patch.object(completion, "periods_of", whole_stays)],
     "Targets amid crowds": [patch.object(completion, "_crowded", lambda _, ring, *__: ring.surges)],
     "The members' share at the time": [
@@ -101,6 +102,7 @@ WITHOUT = {
     "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
     "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],
     "The cap on launches": everywhere("at_launch", lambda bursts, *_: bursts),
+    "The cap on product families": [patch.object(ratios, "on_a_line", lambda same, *_: same)],
     "The focus ratio": everywhere("focus", lambda *_: 1.0),
     "The rating ratio": [
         patch.object(ratios, "rating", lambda rated, *_: np.full(len(rated), 0.5))

@@ -53,6 +53,7 @@ def score_case(case: Case, member_times: Floats, traffic: Traffic, overview: Ove
     usual = np.maximum(periods.expected, np.maximum(*_flanks(events, periods, traffic)))
     bursts = ratios.burst(periods.sizes, usual, periods.ends - periods.starts)
     launches = periods.launches & ~_outlived(case, events, periods)
+    products = ratios.on_a_line(products, launches, ring.dedication)
     products *= ratios.at_launch(bursts, launches, ring.dedication)
     products *= ratios.focus(len(hit_times), int(np.count_nonzero(periods.hold(member_times))))
     if overview.rated:

@@ -38,6 +38,10 @@ FEWEST_SURGES = 2
 LEAST_RATIO = 1.5
 """The log likelihood ratio, against chance, below which members do not stand out in a surge."""
 
+LEAST_LIKENESS = 1 / 8
+"""A surge in which members are a minority joins only with this part of the ring's usual
+involvement. Otherwise camouflage on a launch would make members of all its fans."""
+
 UNLIKELY = -3.0
 """Users with lower log odds than this add nothing worth the walk over their links."""
 
@@ -129,13 +133,16 @@ class Refiner:
         own = own & (ratios > LEAST_RATIO)
         if not own.any():
             return reached[own], members[own]
-        products = involvement(members, sizes, ring.chance) * self._bursts[reached]
+        involvements = involvement(members, sizes, ring.chance)
+        products = involvements * self._bursts[reached]
         weights = products[own].clip(max=MOST_BURST)
 
         # Of many surges, some hold members by luck: the best one does by a ratio of their number.
         luck = min(math.log(len(free)), weighted_median(ratios[own], weights) / 4)
         typical = weighted_median(products[own], weights)
         chosen = (ratios > max(luck, LEAST_RATIO)) & (products > min(math.sqrt(typical), INNOCENT))
+        usual = weighted_median(involvements[own], weights)
+        chosen &= involvements > min(LEAST_LIKENESS * usual, LEAST_INVOLVEMENT)
         excess = (members - sizes * ring.chance) / (1 - ring.chance)
         objects = np.unique(self._objects[reached], return_inverse=True)[1]
         totals = np.bincount(objects, excess * chosen).astype(np.float64)[objects]

@@ -89,6 +89,17 @@ def at_launch(bursts: Floats, launches: Flags, dedication: Floats | float) -> Fl
     return np.where(launches, np.minimum(bursts, 1 + INNOCENT * dedication), bursts)
 
 
+def on_a_line(involvements: Floats, launches: Flags, dedication: float) -> Floats:
+    """Cap the involvement at (1 + INNOCENT * dedication)^2, if the targets are MOSTLY launches.
+
+    Nearly every buyer of a product family takes several of it. As in `at_launch`, that tells on
+    them only as far as they do nothing else.
+    """
+    if launches.mean() <= MOSTLY:
+        return involvements
+    return involvements.clip(max=(1 + INNOCENT * dedication) ** 2)
+
+
 def focus(hits: float, visits_meanwhile: float) -> float:
     """Return the share of the members' visits during the attack that were hits, over a half.
 

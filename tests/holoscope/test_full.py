@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.planting import DAY, Plan, best_match, plant
 from holoscope import Events, Settings, detect
+from holoscope.meetings import score as meeting_score
+from holoscope.numerics.keys import keys_of_names
 from stream.traffic import START, generate
 
 SMALL = Plan(60, targets=20, hits=30, days=3)
@@ -183,3 +185,46 @@ def test_a_ring_of_a_hundred_thousand_accounts_is_found_from_its_sketch():
     events, (truth,) = plant(generate(2_000_000, rings=0).events, [plan])
     (ring,) = detect(events)
     assert min(best_match([ring], truth)) >= 0.95
+
+
+def test_a_large_ring_cannot_choose_ids_that_stay_out_of_the_sample(innocent):
+    names = np.array([f"chosen{number}" for number in range(30_000)])
+    rng, by_key = np.random.default_rng(0), names[np.argsort(keys_of_names(names))]
+    for accounts in (by_key[:1_500], by_key[-1_500:]):
+        users = np.concatenate([rng.permutation(accounts)[:1_400] for _ in range(20)])
+        times = START + rng.uniform(100, 130, len(users)) * DAY
+        events = Events.concat([innocent, table(users, np.arange(20).repeat(1_400), times)])
+        (ring,) = detect(events)
+        assert "surges" in ring.kinds
+        assert {account.id for account in ring.users} == set(accounts)
+
+
+@pytest.mark.parametrize("stray", [-999, 10, 999])
+def test_a_stray_rating_moves_neither_the_score_nor_the_verb(innocent, stray):
+    events, _ = plant(innocent, [SMALL])
+    (expected,), (ring,) = (
+        detect(Events.concat([events, table(["u"], ["o"], [START], rating)]))
+        for rating in (3, stray)
+    )
+    assert ring.action == "boosted"
+    assert ring.score == pytest.approx(expected.score, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_generated_groups_are_found_beside_families_and_news_that_are_not(seed):
+    traffic = generate(60_000, seed, rings=1, groups=4, families=5, short_lived=0.3)
+    rings = detect(traffic.events)
+    assert len(rings) == len(traffic.rings) == 5
+    assert min(min(best_match(rings, truth)) for truth in traffic.rings) >= 0.9
+    assert [ring.kinds for ring in rings].count(("meetings",)) == 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shuffled", ["users", "times"])
+def test_without_its_costs_no_group_outdoes_chance_in_a_shuffled_log(monkeypatch, seed, shuffled):
+    """The null model of meetings is that users are independent, and a shuffle makes them so."""
+    monkeypatch.setattr(meeting_score, "UNMET_COST", 0)
+    monkeypatch.setattr(meeting_score, "CROWD_COST", 0)
+    events = generate(60_000, seed, rings=0, groups=6 * (shuffled == "users")).events
+    order = np.random.default_rng(seed).permutation(len(events))
+    assert detect(replace(events, **{shuffled: getattr(events, shuffled).take(order)})) == []

@@ -86,3 +86,31 @@ def test_traffic_too_small_to_hide_a_ring_has_none():
 def test_nonsense_is_refused(nonsense):
     with pytest.raises(ValueError, match="zero"):
         generate(100, **nonsense)
+
+
+def test_a_small_group_comes_to_each_target_within_minutes_and_does_nothing_else():
+    traffic = generate(20_000, rings=0, groups=3)
+    users, objects, times = columns(traffic)
+    assert (len(users), len(traffic.rings)) == (20_000, 3)
+    for group in traffic.rings:
+        ours = np.isin(users, list(group.users))
+        assert 4 <= len(group.users) <= 9
+        assert set(objects[ours]) == group.objects
+        for target in group.objects:
+            hits = times[ours & (objects == target)]
+            assert len(hits) in (3, 4)
+            assert np.ptp(hits) < 3_600
+
+
+def test_a_family_is_twelve_more_objects_bought_three_at_a_time_and_no_ring():
+    traffic = generate(20_000, rings=0, objects=500, families=1)
+    users, objects, times = columns(traffic)
+    orders = Counter(zip(users.tolist(), times.tolist(), strict=True))
+    assert (traffic.rings, len(set(objects))) == ([], 512)
+    assert sum(size == 3 for size in orders.values()) == pytest.approx(150, abs=3)
+
+
+def test_short_lived_objects_get_their_events_within_hours():
+    _, objects, times = columns(generate(20_000, rings=0, short_lived=1.0))
+    lives = [np.ptp(np.quantile(times[objects == name], [0.1, 0.9])) for name in set(objects)]
+    assert 3_600 < np.median(lives) < DAY / 2

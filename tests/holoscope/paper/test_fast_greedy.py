@@ -107,3 +107,19 @@ def test_the_time_obstruction_is_the_base_of_the_triangle_that_holds_the_events(
     assert time_obstruction(300, bin_seconds=60, rise=2 / 60, decline=1 / 60) == pytest.approx(1800)
     with pytest.raises(ValueError, match="rise must be above zero"):
         time_obstruction(300, bin_seconds=60, rise=0, decline=1)
+
+
+@pytest.mark.parametrize("weight", [1e-30, 1e-10, 1e10])
+def test_the_unit_of_the_weights_makes_no_difference(attacked, weight):
+    events, _ = attacked
+    weighted = replace(events, weights=np.full(len(events), weight, np.float32))
+    assert ids(detect(weighted, PAPER)[0].users) == ids(detect(events, PAPER)[0].users)
+
+
+def test_one_user_with_many_objects_of_its_own_does_not_outscore_a_block(attacked):
+    """An object with one event has no burst, as in the authors' code."""
+    events, truth = attacked
+    times = np.linspace(events.times.min(), events.times.max(), 5_000)
+    own = {"user": ["loner"] * 5_000, "object": range(5_000), "timestamp": times}
+    (ring,) = detect(Events.concat([events, Events.from_table(own)]), PAPER)
+    assert best_match([ring], truth)[0] > 0.9

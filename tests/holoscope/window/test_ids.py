@@ -3,11 +3,12 @@ import sys
 
 import numpy as np
 import pyarrow as pa
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holoscope.numerics.keys import keys_of, keys_of_names, repeated
-from holoscope.window.ids import ABSENT, IdTable
+from holoscope.window.ids import ABSENT, IdTable, numbered
 
 
 def extended(table, names):
@@ -44,3 +45,17 @@ def test_a_dropped_id_is_absent_and_the_rest_are_renumbered():
 
 def test_repeated_values_come_once_each():
     assert repeated(np.array([5, 1, 5, 3, 1, 5])).tolist() == [1, 5]
+
+
+def test_the_order_of_the_keys_is_kept_through_additions_and_removals():
+    table, rng = IdTable(), np.random.default_rng(0)
+    for _ in range(6):
+        table, _ = extended(table, list(map(str, rng.integers(0, 900, 200))))
+        table = table.kept(rng.random(len(table)) < 0.7)
+        assert table.by_key.tolist() == np.argsort(table.keys).tolist()
+
+
+@pytest.mark.parametrize("count", [0, 1, 5_000])
+def test_keys_are_numbered_as_numpy_numbers_them(count):
+    keys = keys_of_names(map(str, np.random.default_rng(0).integers(0, 3_000, count)))
+    assert all(map(np.array_equal, numbered(keys), np.unique(keys, return_inverse=True)))

@@ -1,0 +1,130 @@
+"""The score of a ring that strikes in surges, worked out by hand as in docs/method.md."""
+
+from math import log10
+
+import numpy as np
+import pytest
+
+from holoscope import Events, Settings, detect, full
+
+DAY = 86_400
+BACKGROUND = 100_000
+
+
+@pytest.fixture(autouse=True)
+def surges_alone(monkeypatch):
+    monkeypatch.setattr(full, "groups_in", lambda *_: [])
+
+
+def strangers(name, item, days, rating=3):
+    return [(f"{name}-{item}-{number}", item, day, rating) for number, day in enumerate(days)]
+
+
+def target(number, *, start=50, quiet=None, bystanders=3, rating=5):
+    """24 of 30 accounts and three bystanders come within two days, and 49 others in the rest."""
+    item, days = f"target{number}", start + np.linspace(0, 2, 24)
+    rows = [(f"m{(3 * number + turn) % 30}", item, day, rating) for turn, day in enumerate(days)]
+    rows += strangers("during", item, start + np.linspace(0.5, 1.5, bystanders))
+    if quiet is None:
+        quiet = np.append(np.linspace(1, 47, 25), np.linspace(55, 99, 24))
+    return rows + strangers("quiet", item, quiet)
+
+
+def ring_of(rows, *, rated=False):
+    """Detect in even traffic, in which each of the other users and objects has one event."""
+    users, objects, days, ratings = zip(*rows, strict=True)
+    others = np.arange(BACKGROUND)
+    events = Events.from_table(
+        {
+            "user": [*users, *map(str, others)],
+            "object": [*objects, *map(str, others)],
+            "timestamp": np.append(days, np.linspace(0, 100, BACKGROUND)) * DAY,
+            **({"rating": np.append(ratings, others % 5 + 1)} if rated else {}),
+        }
+    )
+    rings = detect(events, Settings(min_score=0))
+    assert len(rings) <= 1
+    return rings[0] if rings else None
+
+
+def score_of(rows, **options):
+    return ring_of(rows, **options).score
+
+
+def targets(count=10, **options):
+    return [row for number in range(count) for row in target(number, **options)]
+
+
+def by_hand(*ratios, periods=10):
+    """The members' share of the traffic, under 2%, is left out."""
+    return pytest.approx(periods * log10(np.prod(ratios) / 10), abs=0.03 * periods)
+
+
+INVOLVEMENT = 24 / (3 / 7 + 1)  # a member has 7 other hits, so a bystander counts a seventh
+BURST = (27 - 5) / (50 * 2_270 / 98_490 + 2 / 7)  # the two days have 2,270 of the 100,760 visits
+FOCUS = 2
+
+
+def test_the_example_of_the_docs():
+    ring = ring_of(targets())
+    assert {account.id for account in ring.users} == {f"m{number}" for number in range(30)}
+    assert ring.score == by_hand(INVOLVEMENT, BURST, FOCUS)
+    assert round(ring.score) == 17
+
+
+def test_camouflage_during_the_attack_lowers_the_focus():
+    cover = [(f"m{n % 30}", f"cover{n}", 50 + n / 360, 3) for n in range(720)]
+    ring = ring_of(targets() + cover)
+    share = 720 / (2_000 + 990)  # of the traffic then, and so of each period by chance
+    share += 270 * 960 / 2_990**2 - share * 100 / 3_090
+    involvement = (24 - 27 * share) * (1 - share) / (3 / 7 + 1)
+    burst = (27 - 5) / (50 * 2_990 / 98_500 + 2 / 7)
+    assert ring.score == by_hand(involvement, burst, 2 * 240 / 960)
+
+
+@pytest.mark.parametrize("days", [np.linspace(48.1, 49.5, 9), np.linspace(52.5, 53.9, 9)])
+def test_a_busy_flank_is_what_is_usual(days):
+    flanks = [row for number in range(10) for row in strangers("flank", f"target{number}", days)]
+    assert score_of(targets() + flanks) == by_hand(INVOLVEMENT, (27 - 5) / (9 + 2 / 7), FOCUS)
+
+
+def test_a_launch_is_capped_and_its_bystanders_count_in_full():
+    assert score_of(targets(quiet=[])) == by_hand(24 / (3 + 1), 1 + 10 * 1, FOCUS)
+
+
+def test_a_launch_that_drops_and_finds_another_public_is_not_capped():
+    later = np.linspace(56, 99, 24)
+    burst = (27 - 5) / (25 * 2_270 / 98_240 + 2 / 7)
+    assert score_of(targets(quiet=later)) == by_hand(24 / (3 + 1), burst, FOCUS)
+
+
+@pytest.mark.parametrize(("rating", "ratio"), [(5, 4), (1, 4), (3, 1 / 2)])
+def test_ratings_count_as_far_as_they_depart_from_the_bystanders(rating, ratio):
+    score = score_of(targets(rating=rating), rated=True)
+    assert score == by_hand(INVOLVEMENT, BURST, FOCUS, ratio)
+
+
+def test_many_periods_count_as_twenty():
+    rows = [row for n in range(40) for row in target(n, start=48 + n % 3 * 2, quiet=[1, 99])]
+    share = 360 * 320 / 2_360 / 2_460  # of each two days' visitors, by chance
+    involvement = (24 - 27 * share) * (1 - share) / (3 / (31 * 20 / 40) + 1)
+    burst = (27 - 5) / (3 * 2_360 / 98_800 + 2 / 7)
+    assert score_of(rows) == by_hand(involvement, burst, FOCUS, periods=20)
+
+
+def test_members_who_stay_longer_than_they_were_seen_to_be_away_are_regulars():
+    rows = targets(start=0.5, quiet=np.linspace(10, 99, 49))
+    daily = [(u, o, day + n, r) for u, o, day, r in rows if u[0] == "m" for n in range(1, 5)]
+    assert score_of(rows) > 10
+    assert ring_of(rows + daily) is None
+
+
+def test_a_burst_alone_is_no_ring():
+    """A third of the visitors return, as on the day's most read pages."""
+    rows = []
+    for number in range(40):
+        item = f"target{number}"
+        rows += [(f"m{(7 * number + 3 * n) % 200}", item, 50 + n / 20, 3) for n in range(10)]
+        rows += strangers("crowd", item, 50 + np.linspace(0, 0.5, 20))
+        rows += strangers("quiet", item, [1, 99])
+    assert ring_of(rows) is None

@@ -1,0 +1,57 @@
+"""Every shape comes out right, and each step of the method is needed for one of them.
+
+The ratios are pinned one by one in `scoring/test_score.py`.
+"""
+
+from functools import cache
+
+import pytest
+
+from benchmarks.shapes import ATTACKS, CROWDS, played
+from benchmarks.steps import holds, without
+from stream.traffic import generate
+
+NEEDED_FOR = {
+    "Bursts": "early birds",
+    "Drops": "bought first reviews",
+    "MinHash for steady rings": "steady",
+    "Seeds from overlaps": "twelve rings",
+    "Seeds from singular vectors": "thin",
+    "Shaving of seeds": "hiding among fans",
+    "Choosing the surges again": "thin",
+    "Likeness to the ring's surges": "hiding among fans",
+    "The members' own periods": "camouflaged",
+    "Targets amid crowds": "some targets amid crowds",
+    "The members' share at the time": "daily readers",
+    "The weight of throwaways": "throwaways",
+    "The cap on launches": "a product line",
+    "The cap on product families": "a product family",
+    "The rating ratio": "small and thin",
+    "Partners from neighbours": "puppets",
+    "Partners from MinHash": "a farm without times",
+    "Strict ranks": "a farm without times",
+    "Loose ranks": "cross-posters",
+    "The cost of unmet visits": "classmates",
+    "The excuse of tight meetings": "camouflaged puppets",
+    "Merging": "looked before",
+}
+
+
+@cache
+def innocent():
+    return generate(100_000, rings=0, days=365, objects=8_000).events
+
+
+def case(shape):
+    return played((ATTACKS | CROWDS)[shape], innocent())
+
+
+@pytest.mark.parametrize("shape", [*ATTACKS, *CROWDS])
+def test_each_attack_is_one_alert_and_each_crowd_none(shape):
+    assert holds(*case(shape))
+
+
+@pytest.mark.parametrize("step", NEEDED_FOR)
+def test_a_shape_goes_wrong_without_the_step(step):
+    with without(step):
+        assert not holds(*case(NEEDED_FOR[step]))
