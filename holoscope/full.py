@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from holoscope.findings import Finding, Scored
-from holoscope.meetings.groups import groups_in
+from holoscope.meetings.groups import groups_in, with_periods
 from holoscope.meetings.kept import KeptPartners
+from holoscope.meetings.lineups import lineups_of
 from holoscope.numerics.keys import distinct
+from holoscope.numerics.threads import side_by_side
 from holoscope.scoring.merging import merged
 from holoscope.scoring.rings import scored_candidates
 from holoscope.search.candidates import candidates_in
@@ -25,9 +27,15 @@ def all_rings(
 ) -> list[Finding]:
     """Return every ring that reaches the threshold, strongest first."""
     traffic = traffic_of(shards, overview)
-    by_meetings = groups_in(shards, overview, subdivided(traffic, shards), settings.min_score, kept)
-    candidates = candidates_in(surge_graph(shards, traffic, overview), settings.base)
-    by_surges = scored_candidates(shards, overview, traffic, candidates)
+    fine_traffic = subdivided(traffic, shards)
+    graph = surge_graph(shards, traffic, overview)
+    lineups = lineups_of(shards, overview, fine_traffic)
+    groups, by_surges = side_by_side(  # Only the caller's thread may ask the shards.
+        lambda: groups_in(lineups, overview, fine_traffic, settings.min_score, kept),
+        lambda: scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base)),
+        overview.visits,
+    )
+    by_meetings = with_periods(groups, shards, fine_traffic)
     rings = merged([ring for ring in by_surges if ring.score >= settings.min_score], by_meetings)
     return _findings(shards, overview, settings, rings) if rings else []
 

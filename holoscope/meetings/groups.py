@@ -11,7 +11,7 @@ import numpy as np
 from holoscope.findings import Scored
 from holoscope.meetings.encounters import Stage
 from holoscope.meetings.kept import KeptPartners
-from holoscope.meetings.lineups import lineups_of
+from holoscope.meetings.lineups import Lineups
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.meetings.periods import Meetings, attacks_of
@@ -35,7 +35,16 @@ like lists apart, and the loose one keeps a ring that takes turns together."""
 SHAVING_ROUNDS = 5
 
 
-class _Group(NamedTuple):
+class Group(NamedTuple):
+    """A group that meets, with each member's worth to it."""
+
+    score: float
+    members: Keys
+    worth: Floats
+    meetings: Meetings
+
+
+class _Shaved(NamedTuple):
     score: float
     members: Slots
     worth: Floats
@@ -43,11 +52,10 @@ class _Group(NamedTuple):
 
 
 def groups_in(
-    shards: Shards, overview: Overview, traffic: Traffic, min_score: float, kept: KeptPartners
-) -> list[Scored]:
+    lineups: Lineups, overview: Overview, traffic: Traffic, min_score: float, kept: KeptPartners
+) -> list[Group]:
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
-    lineups, users, objects = lineups_of(shards, overview, traffic)
-    pairs = pairs_in(lineups, users, objects, overview.salt, kept)
+    pairs = pairs_in(lineups, overview.salt, kept)
     paired = distinct(pairs.ravel())
     stage = Stage(
         lineups,
@@ -57,30 +65,36 @@ def groups_in(
         traffic.passed * overview.visits,
         traffic.ticks_per_second,
     )
-    links, users = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64)), users[paired]
+    links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
     cast = cast_of(stage, distinct(links.pairs.ravel()))
     found = [
         group
         for rank in RANKS
         for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score)
     ]
-    taken, groups = np.zeros(len(users), np.bool_), []
+    taken, groups = np.zeros(len(paired), np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
         if 2 * np.count_nonzero(taken[group.members]) < len(group.members):
             taken[group.members] = True
-            groups.append((group, _on_targets(stage, group, objects)))
+            members = lineups.user_keys[paired[group.members]]
+            groups.append(Group(group.score, members, group.worth, _on_targets(stage, group)))
+    return groups
+
+
+def with_periods(groups: list[Group], shards: Shards, traffic: Traffic) -> list[Scored]:
+    """Return the groups as rings, with the exact times of their meetings."""
     if not groups:
         return []
-    targets = distinct(*(meetings.objects for _, meetings in groups))
+    targets = distinct(*(group.meetings.objects for group in groups))
     histories, scored = histories_of(shards, targets), []
-    for group, meetings in groups:
-        members, owners = users[group.members], targets.searchsorted(meetings.objects)
+    for score, members, worth, meetings in groups:
+        owners = targets.searchsorted(meetings.objects)
         attacks = attacks_of(meetings, members, histories, owners, traffic)
-        scored.append(Scored(("meetings",), group.score, members, group.worth, attacks))
+        scored.append(Scored(("meetings",), score, members, worth, attacks))
     return scored
 
 
-def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator[_Group]:
+def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator[_Shaved]:
     """Drop the members that are worth nothing, until each connected group has none of those."""
     users, timed = len(stage.lineups.activity), len(stage.passed) > 2
     for round_ in range(1, SHAVING_ROUNDS + 1):
@@ -93,13 +107,15 @@ def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator
         done = (np.minimum.reduceat(worth, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)
         for group in np.flatnonzero(done & (scores >= min_score)).tolist():
             own = slice(*groups.offsets[group : group + 2])
-            yield _Group(float(scores[group]), groups.entries[own], worth[own], meetings.row(group))
+            yield _Shaved(
+                float(scores[group]), groups.entries[own], worth[own], meetings.row(group)
+            )
         left = np.zeros(len(stage.users), np.bool_)
         left[groups.entries[(worth > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
         pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
 
 
-def _on_targets(stage: Stage, group: _Group, objects: Keys) -> Meetings:
+def _on_targets(stage: Stage, group: _Shaved) -> Meetings:
     """Leave out the objects on which the group met far less tellingly than on its typical one."""
     lineups, met = stage.lineups, group.meetings
     items = lineups.objects[met["first"]]
@@ -108,4 +124,4 @@ def _on_targets(stage: Stage, group: _Group, objects: Keys) -> Meetings:
     gains = np.bincount(owners, met["members"] * np.log1p(met["members"] / expected)).astype(float)
     kept = gains[owners] >= LEAST_SIZE * weighted_median(gains, gains)
     first, last = (lineups.ticks[met[end][kept]].astype(np.int64) for end in ("first", "last"))
-    return Meetings(objects[items[kept]], first, last, met["members"][kept])
+    return Meetings(lineups.object_keys[items[kept]], first, last, met["members"][kept])

@@ -45,11 +45,11 @@ class KeptPartners:
         self._users, self._fingerprints, self._pairs = users, fingerprints, users[pairs]
 
 
-def fingerprints_of(lineups: Lineups, users: Keys, objects: Keys, activity: Ints) -> Keys:
-    """Return each user's fingerprint. `users` and `objects` are the keys of the lineups."""
-    marks = np.empty((len(users), 2), np.uint64)  # side by side, so that one fetch brings both
-    marks[:, 0] = marks[:, 1] = salted(users + activity.astype(np.uint64), 0)
-    _hash(lineups, objects, np.zeros(_SPAN, np.uint64), marks)
+def fingerprints_of(lineups: Lineups, activity: Ints) -> Keys:
+    """Return each user's fingerprint. `activity` is the rounded one."""
+    marks = np.empty((len(activity), 2), np.uint64)  # side by side, so that one fetch brings both
+    marks[:, 0] = marks[:, 1] = salted(lineups.user_keys + activity.astype(np.uint64), 0)
+    _hash(lineups, np.zeros(_SPAN, np.uint64), marks)
     return marks[:, 1].copy()
 
 
@@ -60,7 +60,7 @@ def _mixed(word: np.uint64) -> np.uint64:
 
 
 @kernel
-def _hash(lineups: Lineups, objects: Keys, recent: Keys, marks: Keys) -> None:
+def _hash(lineups: Lineups, recent: Keys, marks: Keys) -> None:
     """Fold the rolling hash (Karp and Rabin, 1987) around each place into its user's `marks[1]`."""
     users, rolling, oldest = lineups.users, np.uint64(0), 0
     for place in range(len(users) + REACH):
@@ -68,7 +68,7 @@ def _hash(lineups: Lineups, objects: Keys, recent: Keys, marks: Keys) -> None:
         if place + 4 * AHEAD < len(users):
             prefetch(marks, users[place + 4 * AHEAD])
         if place < len(users) and users[place] >= 0:
-            entering = _mixed(marks[users[place], 0] ^ objects[lineups.objects[place]])
+            entering = _mixed(marks[users[place], 0] ^ lineups.object_keys[lineups.objects[place]])
         rolling = rolling * ODD + entering - recent[oldest] * _LEAVING
         recent[oldest] = entering
         oldest = oldest + 1 if oldest + 1 < _SPAN else 0

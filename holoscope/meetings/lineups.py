@@ -30,6 +30,7 @@ class Lineups(NamedTuple):
         users: For each place, its user's number, or OUTSIDE for a visit that can be no meeting.
         ticks: For each place, the tick of the traffic in which it lies.
         activity: For each user, the number of visits, to any object.
+        user_keys, object_keys: The key of each user and of each object, in order.
     """
 
     offsets: Ints
@@ -37,6 +38,8 @@ class Lineups(NamedTuple):
     users: Slots
     ticks: Slots
     activity: Ints
+    user_keys: Keys
+    object_keys: Keys
 
     def places_of(self, users: Ints) -> Ragged:
         """Return a row for each of `users`, which are distinct: its places, in order."""
@@ -53,8 +56,8 @@ class Lineups(NamedTuple):
         return numbers
 
 
-def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Lineups, Keys, Keys]:
-    """Return the lineups, and the keys of their users and objects.
+def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
+    """Return the lineups of all shards.
 
     Users with one visit and objects with one event are left out: they cannot meet twice, or at all.
     """
@@ -75,7 +78,7 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> tuple[Li
         )
         del places
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity), users, keys
+    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, users, keys)
 
 
 @kernel
@@ -87,10 +90,16 @@ def visits_between(ticks: Slots, offsets: Ints, item: int, one: int, other: int)
 
 @kernel
 def _last_tied(ticks: Slots, place: int, beyond: int) -> int:
-    """Return the place nearest to `beyond` that has the tick of `place`, by bisection."""
+    """Return the place nearest to `beyond` that has the tick of `place`.
+
+    Ties are mostly short, so it takes steps that double before it bisects.
+    """
     tick, step = ticks[place], 1 if beyond > place else -1
-    if place + step == beyond or ticks[place + step] != tick:
-        return place
+    while abs(step) < abs(beyond - place):
+        if ticks[place + step] == tick:
+            place, step = place + step, 2 * step
+        else:
+            beyond = place + step
     while abs(beyond - place) > 1:
         middle = (place + beyond) // 2
         if ticks[middle] == tick:

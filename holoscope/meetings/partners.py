@@ -8,7 +8,7 @@ import numpy as np
 
 from holoscope.meetings.kept import KeptPartners, fingerprints_of
 from holoscope.meetings.lineups import REACH, Lineups
-from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
+from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import salted
 from holoscope.numerics.minhash import signatures_of
@@ -24,17 +24,17 @@ MOST_VISITS = 48
 _ROWS = 1 << 11
 
 
-def pairs_in(lineups: Lineups, users: Keys, objects: Keys, salt: int, kept: KeptPartners) -> Ints:
+def pairs_in(lineups: Lineups, salt: int, kept: KeptPartners) -> Ints:
     """Return distinct pairs of users, the lower number first, in order. Shape (pairs, 2).
 
-    `users` and `objects` are the keys of the lineups. `kept` is used, and brought up to date.
+    `kept` is used, and brought up to date.
     """
-    count, activity = len(users), _rounded(lineups.activity)
-    fingerprints = fingerprints_of(lineups, users, objects, activity)
+    users, count, activity = lineups.user_keys, len(lineups.activity), _rounded(lineups.activity)
+    fingerprints = fingerprints_of(lineups, activity)
     unchanged, recalled = kept.recall(users, fingerprints)
     neighbours = np.append(recalled, _neighbours(lineups, activity, ~unchanged), axis=1)
     kept.keep(users, fingerprints, neighbours)
-    one, other = np.append(neighbours, _lookalikes(lineups, objects, salt), axis=1)
+    one, other = np.append(neighbours, _lookalikes(lineups, salt), axis=1)
     codes = np.sort(np.minimum(one, other) * count + np.maximum(one, other))
     return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], max(count, 1)))
 
@@ -80,7 +80,7 @@ def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Ints:
     return np.array([users[rows], partners[rows, ranks]])
 
 
-def _lookalikes(lineups: Lineups, objects: Keys, salt: int) -> Ints:
+def _lookalikes(lineups: Lineups, salt: int) -> Ints:
     """Return pairs of users with much the same objects, by MinHash. Shape (2, pairs).
 
     Where more visits share a time than REACH spans, as in a log of dates or one without times, who
@@ -92,7 +92,7 @@ def _lookalikes(lineups: Lineups, objects: Keys, salt: int) -> Ints:
     if len(users) == 0:
         return np.empty((2, 0), np.int64)
     offsets, places = lineups.places_of(users)
-    pairs, keys = [], salted(objects, salt)
+    pairs, keys = [], salted(lineups.object_keys, salt)
     for signatures in signatures_of(offsets[:-1], offsets[1:], lineups.objects[places], keys).T:
         order = np.lexsort((lineups.activity[users], signatures))
         same = np.flatnonzero(np.diff(signatures[order]) == 0)

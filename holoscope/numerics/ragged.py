@@ -74,6 +74,12 @@ class Ragged(NamedTuple):
         offsets, positions = ranges(self.offsets, rows)
         return Ragged(offsets, self.entries[positions])
 
+    def firsts(self, columns: int) -> Ints:
+        """Return, for each entry, the position at which its row first has that value."""
+        firsts = np.empty(len(self.entries), np.int64)
+        _mark_firsts(self, np.full(columns, -1), firsts)
+        return firsts
+
     def transposed(self, columns: int) -> Ragged:
         offsets = offsets_of(np.bincount(self.entries, minlength=columns))
         flipped = Ragged(offsets, np.empty(len(self.entries), np.int32))
@@ -133,6 +139,16 @@ def _renumber(ragged: Ragged, rows: Ints, marks: Ints, entries: Ints, originals:
     for number in range(distinct):
         marks[originals[number]] = -1
     return distinct
+
+
+@kernel
+def _mark_firsts(ragged: Ragged, latest: Ints, firsts: Ints) -> None:
+    for row in range(len(ragged.offsets) - 1):
+        for position in range(ragged.offsets[row], ragged.offsets[row + 1]):
+            column = ragged.entries[position]
+            if latest[column] < ragged.offsets[row]:
+                latest[column] = position
+            firsts[position] = latest[column]
 
 
 @kernel

@@ -37,6 +37,18 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], rows: int
         return list(pool.map(work, items))
 
 
+def side_by_side(
+    other: Callable[[], Item], own: Callable[[], Result], rows: int
+) -> tuple[Item, Result]:
+    """Return the results of two jobs on about `rows` rows. `own` runs in the caller's thread."""
+    if thread_count(rows) == 1:
+        return other(), own()
+    with ThreadPoolExecutor(1, thread_name_prefix="holoscope") as pool:
+        future = pool.submit(other)
+        result = own()
+        return future.result(), result
+
+
 def over_objects(work: Callable[[int, int], Result], offsets: Ints) -> list[Result]:
     """Call `work(first, stop)` on consecutive ranges of objects with about as many edges each."""
     edges = int(offsets[-1])

@@ -12,8 +12,8 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import ODD, among, distinct
-from holoscope.numerics.ragged import Ragged, offsets_of, search_rows, spans
+from holoscope.numerics.keys import among, distinct
+from holoscope.numerics.ragged import Ragged, offsets_of, ranges, search_rows, spans
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
 from holoscope.search.membership import Membership
@@ -124,10 +124,11 @@ def _crowds(
     rows = visits.rows[places]
     visitors, counted = histories.users[rows], np.ones(len(rows), np.bool_)
     if histories.rows["repeat"][rows].any():
-        sharpest_first = np.argsort(np.repeat(widths / counts, counts), kind="stable")
-        pairs = (visitors + np.repeat(periods.objects * ODD, counts))[sharpest_first]
-        counted[:] = False
-        counted[sharpest_first[np.unique(pairs, return_index=True)[1]]] = True
+        period_offsets, sharpest_first = ranges(offsets, np.lexsort((widths / counts, groups)))
+        object_offsets = period_offsets[np.flatnonzero(np.diff(groups, prepend=-1, append=-1))]
+        users, numbers = numbered(visitors[sharpest_first])
+        firsts_there = Ragged(object_offsets, numbers).firsts(len(users))
+        counted[sharpest_first] = firsts_there == np.arange(len(rows))
     sizes = np.diff(offsets_of(counted)[offsets])
     expected = np.minimum(widths * quiet_visits / quiet_time, sizes)
     launches = np.empty(len(owners), np.bool_)

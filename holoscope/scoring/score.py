@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.keys import among
-from holoscope.numerics.ragged import ranges
+from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.scoring.completion import Case
 from holoscope.surges import ratios
 from holoscope.surges.chance import members_share
@@ -75,27 +74,11 @@ def _events(case: Case, surges: Surges) -> _Events:
         times,
         histories.rows["rating"][rows].astype(np.float64),
         histories.rows["visit"][rows],
-        _pairs(offsets, numbers, len(users)),
+        Ragged(offsets, numbers).firsts(len(users)),
         among(users, case.members)[numbers],
         inside,
         attacked[rows],
     )
-
-
-def _pairs(offsets: Ints, users: Slots, count: int) -> Ints:
-    """Return, for each event, the position of its user's first event in the same row."""
-    pairs = np.empty(len(users), np.int64)
-    _mark_firsts(offsets, users, np.full(count, -1), pairs)
-    return pairs
-
-
-@kernel
-def _mark_firsts(offsets: Ints, users: Slots, firsts: Ints, pairs: Ints) -> None:
-    for row in range(len(offsets) - 1):
-        for event in range(offsets[row], offsets[row + 1]):
-            if firsts[users[event]] < offsets[row]:
-                firsts[users[event]] = event
-            pairs[event] = firsts[users[event]]
 
 
 def _distinct_users(events: _Events, chosen: Flags, count: int) -> Ints:

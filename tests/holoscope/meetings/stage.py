@@ -4,6 +4,7 @@ import numpy as np
 
 from holoscope.meetings.encounters import Stage
 from holoscope.meetings.lineups import Lineups
+from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import offsets_of
 
 TICKS, SECONDS_PER_TICK = 4_000, 600
@@ -20,7 +21,10 @@ def stage_of(seed, *, timed=True):
     rows = sorted((item, tick * timed, user) for (item, user), tick in visits.items())
     objects, ticks, users = np.array(rows, np.int32).T.copy()
     activity, everyone = np.bincount(users), np.arange(60)
-    lineups = Lineups(offsets_of(np.bincount(objects)), objects, users, ticks, activity)
+    keys = np.sort(keys_of_names(map(str, everyone)))
+    lineups = Lineups(
+        offsets_of(np.bincount(objects)), objects, users, ticks, activity, keys, keys[:40]
+    )
     # The rest of the platform makes 20 visits a tick, on objects that have no other.
     traffic = np.bincount(ticks, minlength=TICKS if timed else 1) + 20 * (1 if timed else TICKS)
     passed = offsets_of(traffic).astype(float)

@@ -7,11 +7,8 @@ from holoscope import Detector
 from holoscope.meetings import partners
 from holoscope.meetings.kept import KeptPartners
 from holoscope.meetings.partners import pairs_in
-from holoscope.numerics.keys import keys_of_names
 from stream.traffic import generate
 from tests.holoscope.meetings.stage import stage_of
-
-KEYS = np.sort(keys_of_names(map(str, range(60))))
 
 
 def three_digits(number):
@@ -38,7 +35,7 @@ def naive_pairs(lineups):
 
 
 def proposed(lineups, kept):
-    return list(map(tuple, pairs_in(lineups, KEYS, KEYS[:40], 0, kept).tolist()))
+    return list(map(tuple, pairs_in(lineups, 0, kept).tolist()))
 
 
 @pytest.mark.parametrize("seed", range(5))
