@@ -129,6 +129,7 @@ class Ring:
         summary: A sentence or two. It holds no ids, so it is safe to print.
         kinds: The kinds of evidence that reach the threshold. Empty with the paper's method.
         meetings: None with the paper's method.
+        action: What the ratings of its hits do to its targets.
     """
 
     score: float

@@ -19,6 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rglob("*.py")))))
 
+_LOADS_ALONE = numba.version_info.short == (0, 68)
+"""The shortcut below uses numba's insides, so it is taken with the tested version alone."""
+
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call. It then runs without the GIL.
@@ -33,10 +36,29 @@ def kernel(function: Function) -> Function:
         cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
     )
     try:
-        return cast(Function, compile_(function))
+        compiled = compile_(function)
     except RuntimeError:  # numba found no folder that it may write to
         numba.config.CACHE_DIR = str(_private_cache())
-        return cast(Function, compile_(function))
+        compiled = compile_(function)
+    if _LOADS_ALONE and hasattr(compiled, "_cache"):
+        _load_without_the_compiler(compiled._cache)
+    return cast(Function, compiled)
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Spare the compiler's slow set-up in a process that compiles nothing.
+
+    numba does that before it reads its cache, for the memory runtime, which kernels go without.
+    """
+    load, unprepared = cache.load_overload, cache._load_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        try:
+            return unprepared(signature, context)
+        except OSError:
+            return load(signature, context)
+
+    cache.load_overload = load_overload
 
 
 def on_compile(callback: Callable[[], object]) -> None:

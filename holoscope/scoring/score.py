@@ -93,8 +93,7 @@ def _flanks(events: _Events, periods: Surges, traffic: Traffic) -> tuple[Ints, I
     Against the first, the period is a rise, and against the second a fall. A launch fades and a
     class comes back, where an attack stops.
     """
-    opens = traffic.passed[traffic.ticks(periods.starts)][events.periods]
-    closes = traffic.passed[traffic.ticks(periods.ends) + 1][events.periods]
+    opens, closes = traffic.bounds(periods.starts, periods.ends)[:, events.periods]
     at = traffic.passed[traffic.ticks(events.times)]
     others, count = events.visits & ~events.attacked, len(periods.sizes)
     before = others & (at < closes) & (at >= 2 * opens - closes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.search.membership import Membership
 from holoscope.search.popularity import is_mere_popularity
 from holoscope.search.refinement import Refiner
-from holoscope.search.sample import sample_of
+from holoscope.search.sample import MINIATURE, miniature_of, sample_of
 from holoscope.search.seeds import Seed, overlap_seeds, spectral_seeds
 from holoscope.shaving.contrast import Signals
 from holoscope.shaving.greedy import ROUND_SHARE, shave
@@ -23,6 +24,10 @@ LEAST_CORE_SCORE = 1 / 8
 MOST_FAILURES = 20
 """Seeds from overlaps come most promising first. After this many in a row that come to nothing,
 the rest are left: on a news site or in a shop there are thousands."""
+
+HUGE = 2_000
+"""A core whose surges have more visitors than this on average is first tried in miniature. On a
+news site most singular vectors are the readers of one day."""
 
 
 class Candidate(NamedTuple):
@@ -67,6 +72,10 @@ class _Search:
             self._follow(seed)
         return self.candidates
 
+    @cached_property
+    def _in_miniature(self) -> Refiner:
+        return Refiner(miniature_of(self.graph))
+
     def _core(self, seed: Ints) -> tuple[Ints, Floats]:
         """Shave a seed by HS-alpha. Return the surges of what is left, and its hits on them."""
         offsets, entries, surges = self.graph.by_user.renumbered(seed, self.refiner.surge_marks)
@@ -88,6 +97,10 @@ class _Search:
         if is_mere_popularity(self.graph, seed.surges):
             return False
         surges, hits = self._core(seed.users)
+        huge = self.graph.surges.sizes[surges].sum() > HUGE * len(surges)
+        if huge and self._in_miniature.refine(surges, hits / MINIATURE, self.free) is None:
+            self.refiner.tried[surges] = True
+            return False
         ring = self.refiner.refine(surges, hits, self.free)
         if ring is not None:
             self.candidates.append(ring)

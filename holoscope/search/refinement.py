@@ -13,8 +13,8 @@ from holoscope.numerics.medians import weighted_median
 from holoscope.numerics.ragged import Ragged
 from holoscope.search.membership import Membership, fit_members, probability
 from holoscope.search.popularity import COSTLY_VISITS, is_mere_popularity
-from holoscope.surges.chance import members_share
-from holoscope.surges.graph import SurgeGraph
+from holoscope.surges.chance import members_share, spread_over
+from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.surges.ratios import (
     INNOCENT,
     LEAST_INVOLVEMENT,
@@ -64,6 +64,7 @@ class Refiner:
         self.tried = np.zeros(len(graph.surges.sizes), np.bool_)
         self._members = np.zeros(len(graph.surges.sizes))
         self._middles = (graph.surges.starts + graph.surges.ends) / 2
+        self._bounds = graph.traffic.bounds(graph.surges.starts, graph.surges.ends)
         self._bursts = graph.surges.bursts
         self._objects = np.unique(graph.surges.objects, return_inverse=True)[1]
 
@@ -97,16 +98,26 @@ class Refiner:
         periods = graph.surges.at(ring.surges)
         joint = graph.traffic.joint_share(periods.starts, periods.ends)
         in_surges = reach.members[periods.hold(self._middles[reach.surges])].sum()
-        meanwhile = max(in_surges, hits + ring.chance * graph.visits * joint)
-        parts = graph.traffic.share(periods.starts, periods.ends) / joint
-        counts = meanwhile * parts, hits * parts, periods.sizes.sum() * parts
-        chance = members_share(periods, *counts, graph.traffic, graph.visits).clip(min=ring.chance)
+        others = at_launch(self._bursts[ring.surges], periods.launches, ring.dedication)
+        others *= focus(hits, max(in_surges, hits + ring.chance * graph.visits * joint))
         weight = bystander_weight(periods.launches, ring.other_hits)
-        products = involvement(ring.confirmed, periods.sizes, chance, weight)
-        if np.log(products / LEAST_INVOLVEMENT).sum() < 0:
-            return False
-        products *= at_launch(self._bursts[ring.surges], periods.launches, ring.dedication)
-        return bool(np.log(products * focus(hits, meanwhile) / PROMISING).sum() > 1)
+
+        def holds_with(chance: Floats | float) -> bool:
+            ratios = involvement(ring.confirmed, periods.sizes, chance, weight)
+            involved = np.log(ratios / LEAST_INVOLVEMENT).sum() >= 0
+            return bool(involved and np.log(ratios * others / PROMISING).sum() > 1)
+
+        # The members' share at the time costs more to estimate, and is never the lower one.
+        return holds_with(ring.chance) and holds_with(self._share_then(ring, reach, periods))
+
+    def _share_then(self, ring: Membership, reach: _Reach, periods: Surges) -> Floats:
+        """Estimate `members_share`, as if each surge's visits were spread evenly over it."""
+        graph, bounds = self.graph, self._bounds[:, ring.surges]
+        hits, targeted = (spread_over(bounds, bounds, n) for n in (ring.confirmed, periods.sizes))
+        in_surges = spread_over(bounds, self._bounds[:, reach.surges], reach.members)
+        members = np.maximum(in_surges, hits + ring.chance * graph.visits * (bounds[1] - bounds[0]))
+        shares = members_share(periods, members, hits, targeted, graph.traffic, graph.visits)
+        return shares.clip(min=ring.chance)
 
     def _reach(self, ring: Membership) -> _Reach:
         likely = ring.log_odds > UNLIKELY

@@ -1,4 +1,4 @@
-"""A surge graph thinned to a few hundred visitors a surge, which is all that seeding needs."""
+"""Samples of a surge graph. Its users are shuffled, so the first ones are a random sample."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.surges.graph import SurgeGraph
 
 MOST_VISITORS = 400
+"""Seeding needs no more of a surge's visitors than this."""
+
+MINIATURE = 16
+"""A miniature of the graph has one user in this many."""
 
 
 class Sample(NamedTuple):
@@ -29,8 +33,20 @@ def sample_of(graph: SurgeGraph) -> Sample:
     rates = np.minimum(1, MOST_VISITORS / np.maximum(np.diff(offsets), 1))
     if (rates == 1).all():
         return Sample(rates, graph.by_surge, graph.by_user)
-    # The users are shuffled, so those below a number are a random sample.
     bounds = np.ceil(rates * len(graph.users)).astype(np.int32)
     kept = entries < np.repeat(bounds, np.diff(offsets))
     by_surge = Ragged(offsets_of(kept)[offsets], entries[kept])
     return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
+
+
+def miniature_of(graph: SurgeGraph) -> SurgeGraph:
+    """Return the graph of a platform that is MINIATURE times smaller, with the same surges."""
+    count = -(-len(graph.users) // MINIATURE)
+    offsets = graph.by_user.offsets[: count + 1]
+    by_user = Ragged(offsets, graph.by_user.entries[: offsets[-1]])
+    by_surge = by_user.transposed(len(graph.surges.sizes))
+    unlinked = graph.surges.sizes - np.diff(graph.by_surge.offsets)
+    sizes = np.maximum(np.diff(by_surge.offsets) + unlinked // MINIATURE, 1)
+    surges = graph.surges._replace(sizes=sizes, expected=graph.surges.expected / MINIATURE)
+    users, activity, visits = graph.users[:count], graph.activity[:count], graph.visits // MINIATURE
+    return SurgeGraph(surges, users, activity, by_surge, by_user, visits, graph.traffic)

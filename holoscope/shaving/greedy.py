@@ -8,7 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import offsets_of
+from holoscope.numerics.ragged import Ragged
 from holoscope.shaving.contrast import (
     Signals,
     deviation,
@@ -70,8 +70,7 @@ def shave(graph: Subgraph, signals: Signals, round_share: float | None = None) -
     if round_share is None:
         round_share = 0.0 if users * len(graph.objects) <= EXACT_WORK else ROUND_SHARE
     links = np.bincount(graph.objects, minlength=objects)
-    offsets = offsets_of(links)
-    by_object = np.argsort(graph.objects, kind="stable")
+    offsets, by_object = Ragged.grouping(graph.objects.astype(np.int32), objects)
     object_state = _Objects(
         offsets,
         offsets[1:].copy(),

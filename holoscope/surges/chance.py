@@ -49,6 +49,19 @@ def members_share(
     return chances.clip(max=0.999)
 
 
+def spread_over(periods: Floats, sources: Floats, amounts: Floats | Ints) -> Floats:
+    """Spread each amount evenly over its source, and return the sum that falls in each period.
+
+    `periods` and `sources` are as `Traffic.bounds` gives them.
+    """
+    rates, order = amounts / (sources[1] - sources[0]), np.argsort(sources.ravel(), kind="stable")
+    knots = np.append(0, sources.ravel()[order])
+    slopes = np.append(0, np.cumsum(np.append(rates, -rates)[order]))
+    passed = np.interp(periods, knots, np.append(0, np.cumsum(slopes[:-1] * np.diff(knots))))
+    sums: Floats = passed[1] - passed[0]
+    return sums
+
+
 def _level(traffic: Traffic, first: Ints, stop: Ints) -> Floats:
     """Return the traffic share of a tick on the flanks of each period, and at least the average."""
     length, total, passed = stop - first, len(traffic.passed) - 1, traffic.passed

@@ -43,9 +43,15 @@ class Traffic(NamedTuple):
         ticks = (times - self.origin) * self.ticks_per_second
         return ticks.clip(0, len(self.passed) - 2).astype(np.int64)
 
+    def bounds(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the share of all visits before each period, and to its end. Shape (2, periods)."""
+        return self.passed[np.array([self.ticks(starts), self.ticks(ends) + 1])]
+
     def share(self, starts: Floats, ends: Floats) -> Floats:
         """Return the share of all visits that lies in each period, both ends included."""
-        return self.passed[self.ticks(ends) + 1] - self.passed[self.ticks(starts)]
+        opens, closes = self.bounds(starts, ends)
+        shares: Floats = closes - opens
+        return shares
 
     def count_during(self, starts: Floats, ends: Floats, times: Floats) -> Ints:
         """Return how many of the `times` lie in the ticks of each period."""
@@ -54,8 +60,7 @@ class Traffic(NamedTuple):
 
     def joint_share(self, starts: Floats, ends: Floats) -> float:
         """Return the share of all visits that lies in any of the periods."""
-        opens, closes = self.passed[self.ticks(starts)], self.passed[self.ticks(ends) + 1]
-        opens, closes = np.sort(opens), np.sort(closes)
+        opens, closes = np.sort(self.bounds(starts, ends))
         return float(closes[-1] - opens[0] - (opens[1:] - closes[:-1]).clip(min=0).sum())
 
     def without_floods(self) -> Traffic:

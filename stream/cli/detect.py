@@ -71,7 +71,7 @@ def detect(
     if settings.method == "full":
         rings = _at_threshold(rings, settings.min_score)
         if count and not times:
-            log.warning("Without times, only rings that make most of their targets' events show.")
+            log.warning("Without times, only rings that do little but hit their targets show.")
     if sample is not None and not rings:
         from stream.ingest.files.oddities import explain_silence
 

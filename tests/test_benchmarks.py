@@ -1,0 +1,17 @@
+from benchmarks.labels import co_acting, figures
+from holoscope import Events
+
+
+def test_the_co_action_rule_names_groups_of_three_that_are_close_on_enough_objects():
+    rows = [(user, item, 10 * turn) for item in "xy" for turn, user in enumerate("abc")]
+    rows += [("late", "x", 500), ("late", "y", 500), ("once", "x", 5), ("once", "x", 6)]
+    rows += [(user, item, 0) for item in "vw" for user in ("one", "two")]
+    events = Events.from_table(
+        dict(zip(("user", "object", "timestamp"), zip(*rows, strict=True), strict=True))
+    )
+    assert co_acting(events, seconds=10, repeats=2) == set("abc")
+    assert co_acting(events, seconds=9, repeats=2) == set() == co_acting(events, 600, repeats=3)
+
+
+def test_precision_is_over_the_labelled_accounts():
+    assert figures(set("abcd"), {"a": 1, "b": 1, "c": 0, "e": 1}) == (4, 2, 2 / 3)
