@@ -74,6 +74,22 @@ def wait_until_held(service, count):
     wait_until(lambda: service.metric("window_events") == count, "the window", PATIENCE)
 
 
+def slowest_scrape(service, topics, events):
+    """Ask for the metrics every 10 ms, while a full window is examined five times."""
+    name, slowest = "detection_duration_seconds", 0.0
+    before = np.array([service.metric(f"{name}_{part}") for part in ("sum", "count")])
+    for turn in range(1, 6):
+        send(topics, events.take(slice(len(events) - 10, None)))
+        deadline, held = time.monotonic() + PATIENCE, 0
+        while held != len(events) + 10 * turn and time.monotonic() < deadline:
+            seconds, held = timed(lambda: service.metric("window_events"))
+            slowest = max(slowest, seconds)
+            time.sleep(0.01)
+    seconds, count = np.array([service.metric(f"{name}_{p}") for p in ("sum", "count")]) - before
+    detail = f"{slowest:.3f} s and {seconds / count:.2f} s"
+    report("slowest /metrics / a detection", f"{slowest / (seconds / count):.3f}x", detail)
+
+
 def memory(service):
     """Return the resident bytes now, and at their peak."""
     status = Path(f"/proc/{service.process.pid}/status").read_text()
@@ -108,8 +124,9 @@ def measure_serve(events, folder):
         options = [*ONE_WINDOW, "--idle-timeout", "1s"]
         with ServeProcess(topics, folder / "busy", *options) as service:
             busy, scrape = intake(service, count)
-            share = service.metric("detection_duration_seconds_sum") / busy
-            detail = f"finished detections cover {share:.0%} of it; slowest scrape {scrape:.2f} s"
+            detecting = service.metric("detection_duration_seconds_sum")
+            detail = f"finished detections cover {detecting / busy:.0%} of it"
+            detail += f"; slowest /metrics {scrape:.2f} s"
             report("intake during detection / without", f"{quiet / busy:.2f}x", detail)
             wait_until_held(service, count)
             service.terminate()
@@ -120,8 +137,7 @@ def measure_serve(events, folder):
             restart = time.perf_counter() - started
             detail = f"{restart:.1f} s from process start; {restart / bare:.3f}x the bare loop"
             report("restart / reading the topic again", f"{restart / quiet:.3f}x", detail)
-            send(topics, events.take(slice(count - 10, count)))
-            wait_until_held(service, count + 10)
+            slowest_scrape(service, topics, events)
             held, peak = (memory(service) - floor) / count
             detail = f"above the {floor / 1e6:.0f} MB of a nearly empty service"
             report("bytes an event, after a restart and a detection", f"{held:.0f}", detail)

@@ -6,6 +6,7 @@ from math import exp, log
 import numpy as np
 import pytest
 
+from holoscope import detect
 from holoscope.meetings import groups
 from holoscope.meetings.links import _compare
 from holoscope.meetings.score import scores_of
@@ -132,3 +133,17 @@ def test_a_user_who_is_linked_but_seldom_there_is_shaved_off():
     pairs = np.array([*pairwise(range(6)), (5, 30), (0, 31)])
     (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf)
     assert group.members.tolist() == list(range(6))
+
+
+def test_the_example_of_the_docs():
+    others = np.arange(99_960)
+    puppets, targets = np.arange(40) % 4, np.arange(40) // 4
+    (ring,) = detect(
+        {
+            "user": np.append(others % 9_996, 10_000 + puppets),
+            "object": np.append(np.random.default_rng(0).permutation(others) % 5_000, targets),
+            "timestamp": np.append(others * 86.4, (5 + 9 * targets) * 86_400 + 60 * puppets),
+        }
+    )
+    assert (ring.kinds, ring.meetings) == (("meetings",), (10, 60))
+    assert ring.score == pytest.approx((215.6 - 33.7 - 5.9) / log(10), abs=0.05)
