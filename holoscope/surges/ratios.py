@@ -48,13 +48,13 @@ def involvement(
 ) -> Floats:
     """Return the visitors who also hit other targets, for each one who did not.
 
-        (returning - sizes * chance) * (1 - chance) / ((sizes - returning) * weight + 1)
+        (returning - sizes * chance) * (1 - chance^2) / ((sizes - returning) * weight + 1)
 
     `chance` is the members' share of the traffic elsewhere. That share of the visitors would have
     been members anyway, and the closer it is to one, the more the group is simply everyone.
     `weight` is that of `bystander_weight`.
     """
-    beyond_chance = np.maximum(returning - sizes * chance, 0.1) * (1 - chance)
+    beyond_chance = np.maximum(returning - sizes * chance, 0.1) * (1 - chance**2)
     ratios: Floats = beyond_chance / ((sizes - returning) * weight + 1)
     return ratios
 

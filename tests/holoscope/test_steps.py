@@ -20,7 +20,7 @@ NEEDED_FOR = {
     "Shaving of seeds": "hiding among fans",
     "Choosing the surges again": "thin",
     "Likeness to the ring's surges": "hiding among fans",
-    "The members' own periods": "camouflaged",
+    "The members' own periods": "thin",
     "Targets amid crowds": "some targets amid crowds",
     "The members' share at the time": "daily readers",
     "The weight of throwaways": "throwaways",

@@ -77,7 +77,7 @@ def test_camouflage_during_the_attack_lowers_the_focus():
     ring = ring_of(targets() + cover)
     share = 720 / (2_000 + 990)  # of the traffic then, and so of each period by chance
     share += 270 * 960 / 2_990**2 - share * 100 / 3_090
-    involvement = (24 - 27 * share) * (1 - share) / (3 / 7 + 1)
+    involvement = (24 - 27 * share) * (1 - share**2) / (3 / 7 + 1)
     burst = (27 - 5) / (50 * 2_990 / 98_500 + 2 / 7)
     assert ring.score == by_hand(involvement, burst, 2 * 240 / 960)
 
@@ -107,7 +107,7 @@ def test_ratings_count_as_far_as_they_depart_from_the_bystanders(rating, ratio):
 def test_many_periods_count_as_twenty():
     rows = [row for n in range(40) for row in target(n, start=48 + n % 3 * 2, quiet=[1, 99])]
     share = 360 * 320 / 2_360 / 2_460  # of each two days' visitors, by chance
-    involvement = (24 - 27 * share) * (1 - share) / (3 / (31 * 20 / 40) + 1)
+    involvement = (24 - 27 * share) * (1 - share**2) / (3 / (31 * 20 / 40) + 1)
     burst = (27 - 5) / (3 * 2_360 / 98_800 + 2 / 7)
     assert score_of(rows) == by_hand(involvement, burst, FOCUS, periods=20)
 
