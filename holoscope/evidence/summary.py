@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Records
+from holoscope.numerics.arrays import Flags, Floats, Records
 from holoscope.rings import Action, Kind, Meetings, Target
 from holoscope.window.features import Span
 from holoscope.window.histogram import DAY
@@ -27,15 +27,15 @@ class Facts(NamedTuple):
     """What there is to say about a ring.
 
     Attributes:
-        rows: All the edges of its targets.
-        ours: Which of those its members made.
-        hits: Which they made during the attack periods.
+        times: For each target, the times of everybody's events, in order.
+        rows: The members' edges on the targets.
+        hits: Which of those lie in the attack periods.
     """
 
     accounts: int
     targets: Sequence[Target]
+    times: Sequence[Floats]
     rows: Records
-    ours: Flags
     hits: Flags
     kinds: tuple[Kind, ...]
     meetings: Meetings | None
@@ -45,12 +45,13 @@ def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     """Describe a ring. A query on the log with the dates as printed gives the same figures."""
     times = facts.rows["time"]
     hits = times[facts.hits]
-    when, meant = "", np.ones(len(times), np.bool_)
+    when, start, stop = "", -math.inf, math.inf
     if overview.timed and len(hits):
         when, start, stop = _when(float(hits.min()), float(hits.max()), span)
-        meant = (times >= start) & (times < stop)
-    events = int(np.count_nonzero(meant & facts.ours))
-    share = _percent(events, int(np.count_nonzero(meant)))
+    events = int(np.count_nonzero((times >= start) & (times < stop)))
+    share = _percent(
+        events, sum(int(t.searchsorted(stop) - t.searchsorted(start)) for t in facts.times)
+    )
     whole = "those objects' events in that time" if when else "all those objects' events"
     text = (
         f"{_counted(facts.accounts, 'account')} {action_of(facts, overview)} "

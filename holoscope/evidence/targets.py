@@ -8,12 +8,12 @@ import numpy as np
 
 from holoscope.evidence.summary import Facts, action_of, summary_of
 from holoscope.findings import Attacks, Finding
-from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
+from holoscope.numerics.arrays import Floats, Ints, Keys, Singles, Slots
 from holoscope.numerics.keys import distinct
 from holoscope.numerics.ragged import offsets_of
 from holoscope.rings import Account, Meetings, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.window.features import Span, shape_of
-from holoscope.window.histories import Histories, histories_of, names_of
+from holoscope.window.histories import Histories, MemberRows, histories_of, names_of
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 
@@ -24,64 +24,83 @@ MOST_RATING_VALUES = 21
 """Ratings on a finer scale than this are counted in as many equal steps."""
 
 
+class _Shelf:
+    """The histories of all rings' targets, and what is the same for each ring that shares one."""
+
+    def __init__(self, histories: Histories, users: Keys) -> None:
+        self.histories, self.member_rows = histories, MemberRows(histories, users)
+        self._times = np.ascontiguousarray(histories.rows["time"])
+        self._ratings: dict[int, _Ratings] = {}
+
+    def times(self, item: int) -> Floats:
+        return self._times[slice(*self.histories.offsets[item : item + 2])]
+
+    def ratings(self, item: int) -> _Ratings:
+        if item not in self._ratings:
+            rows = self.histories.rows[slice(*self.histories.offsets[item : item + 2])]
+            self._ratings[item] = _Ratings(rows["rating"])
+        return self._ratings[item]
+
+
 def rings_of(findings: list[Finding], shards: Shards, overview: Overview, span: Span) -> list[Ring]:
     """Return the rings with their evidence, most suspicious users and objects first."""
     if not findings:
         return []
     users = distinct(*(finding.users for finding in findings))
     objects = distinct(*(finding.objects for finding in findings))
-    histories = histories_of(shards, objects)
+    shelf = _Shelf(histories_of(shards, objects), users)
     user_names, object_names = (np.array(ids, object) for ids in names_of(shards, users, objects))
     rings = []
     for finding in findings:
         ranking = np.argsort(-finding.object_scores, kind="stable")
         items = objects.searchsorted(finding.objects[ranking])
         names = user_names[users.searchsorted(finding.users)].tolist(), object_names[items].tolist()
-        rings.append(_ring(finding, ranking, histories.selected(items), names, overview, span))
+        rings.append(_ring(finding, (ranking, items), shelf, names, overview, span))
     return rings
 
 
 def _ring(
     finding: Finding,
-    ranking: Ints,
-    histories: Histories,
+    places: tuple[Ints, Ints],
+    shelf: _Shelf,
     names: tuple[list[str], list[str]],
     overview: Overview,
     span: Span,
 ) -> Ring:
-    """Explain one finding. `histories` and the objects' names are in the order of `ranking`."""
+    """Explain one finding. `places` has each target's position in it and on the shelf, by rank."""
     user_names, object_names = names
-    members = np.searchsorted(finding.users, histories.users).clip(max=len(finding.users) - 1)
-    ours = finding.users[members] == histories.users
-    hits, period_numbers = ours.copy(), np.empty(len(ours), np.int64)
+    offsets, positions, members = shelf.member_rows.of(finding.users, places[1])
+    rows = shelf.histories.rows.take(positions)
+    hits, period_numbers = np.empty(len(rows), np.bool_), np.empty(len(rows), np.int64)
 
-    targets = []
-    for rank, (first, stop) in enumerate(pairwise(histories.offsets.tolist())):
-        item, rows, own = ranking[rank], histories.rows[first:stop], ours[first:stop]
-        periods, numbers = _periods(finding.attacks, finding.objects[item], rows["time"], own)
-        hits[first:stop] &= numbers >= 0
-        period_numbers[first:stop] = first + numbers
-        origin, size, counts = histories.histograms.of(rank)
+    targets, all_times = [], []
+    for rank, (first, stop) in enumerate(pairwise(offsets.tolist())):
+        place, item = (int(side[rank]) for side in places)
+        own, times = rows[first:stop], shelf.times(item)
+        periods, numbers = _periods(finding.attacks, finding.objects[place], times, own["time"])
+        hits[first:stop], period_numbers[first:stop] = numbers >= 0, first + numbers
+        origin, size, counts = shelf.histories.histograms.of(item)
         shape = shape_of(counts, origin, size, span) if overview.timed else None
         charted = rank < CHARTED_TARGETS
+        all_times.append(times)
         targets.append(
             Target(
                 id=object_names[rank],
-                score=float(finding.object_scores[item]),
-                events=len(rows),
-                ring_events=int(np.count_nonzero(own)),
+                score=float(finding.object_scores[place]),
+                events=len(times),
+                ring_events=len(own),
                 periods=periods,
                 bursts=shape.bursts if shape else (),
                 drop=shape.drop if shape else None,
-                timeline=_timeline(origin, size, counts, rows["time"][own])
+                timeline=_timeline(origin, size, counts, own["time"])
                 if shape and charted
                 else None,
-                ratings=_rating_counts(rows, own) if charted else None,
-                rating_deviation=float(finding.deviations[item]) if overview.rated else None,
+                ratings=shelf.ratings(item).split(own["rating"]) if charted else None,
+                rating_deviation=float(finding.deviations[place]) if overview.rated else None,
             )
         )
 
-    ranks = np.repeat(np.arange(len(targets)), np.diff(histories.offsets))
+    ranks = np.repeat(np.arange(len(targets)), np.diff(offsets))
     targets_hit = _targets_hit(members[hits], ranks[hits], len(finding.users), len(targets))
     scores = finding.user_scores.tolist()
     accounts = tuple(
@@ -90,9 +109,9 @@ def _ring(
     )
     met = None
     if finding.kinds:
-        times = histories.rows["time"][hits] if overview.timed else None
-        met = _meetings(members[hits], period_numbers[hits], ranks[hits], times)
-    facts = Facts(len(accounts), targets, histories.rows, ours, hits, finding.kinds, met)
+        hit_times = rows["time"][hits] if overview.timed else None
+        met = _meetings(members[hits], period_numbers[hits], ranks[hits], hit_times)
+    facts = Facts(len(accounts), targets, all_times, rows, hits, finding.kinds, met)
     return Ring(
         score=finding.score,
         hs_score=finding.hs_score,
@@ -106,23 +125,26 @@ def _ring(
 
 
 def _periods(
-    attacks: Attacks | None, item: np.uint64, times: Floats, own: Flags
+    attacks: Attacks | None, item: np.uint64, times: Floats, ring_times: Floats
 ) -> tuple[tuple[Period, ...], Ints]:
-    """Return an object's periods, and for each event the position of the first one in its period.
+    """Return an object's periods, and for each of the ring's events the first one in its period.
 
     That is -1 outside the periods. Without attacks, all the events count as one period.
     """
     if attacks is None:
-        return (), np.zeros(len(times), np.int64)
-    numbers, periods = np.full(len(times), -1), []
+        return (), np.zeros(len(ring_times), np.int64)
+    numbers, periods, ring_times = np.full(len(ring_times), -1), [], ring_times.copy()
     for row in range(
         attacks.objects.searchsorted(item), attacks.objects.searchsorted(item, "right")
     ):
         start, end = float(attacks.starts[row]), float(attacks.ends[row])
-        first, stop = int(times.searchsorted(start)), int(times.searchsorted(end, "right"))
+        first, stop = (
+            int(ring_times.searchsorted(start)),
+            int(ring_times.searchsorted(end, "right")),
+        )
         numbers[first:stop] = first
-        ring_events = int(np.count_nonzero(own[first:stop]))
-        periods.append(Period(start, end, stop - first, ring_events, float(attacks.expected[row])))
+        events = int(times.searchsorted(end, "right") - times.searchsorted(start))
+        periods.append(Period(start, end, events, stop - first, float(attacks.expected[row])))
     return tuple(periods), numbers
 
 
@@ -142,22 +164,31 @@ def _timeline(origin: float, size: float, counts: Slots, ring_times: Floats) -> 
     return Timeline(origin, size, tuple(counts.tolist()), tuple(ring_counts.tolist()))
 
 
-def _rating_counts(rows: Records, own: Flags) -> RatingCounts | None:
-    rated = ~np.isnan(rows["rating"])
-    if not rated.any():
-        return None
-    ratings = rows["rating"][rated].astype(np.float64)
-    values = np.unique(ratings)
-    kinds = values.searchsorted(ratings)
-    if len(values) > MOST_RATING_VALUES:
-        values = np.linspace(values[0], values[-1], MOST_RATING_VALUES)
-        kinds = np.rint((ratings - values[0]) / (values[1] - values[0])).astype(np.int64)
-    ring, others = (
-        np.bincount(kinds[side], minlength=len(values)) for side in (own[rated], ~own[rated])
-    )
-    # Seven digits give back 4.1 from the 4.099999904 that float32 holds.
-    labels = tuple(float(f"{value:.7g}") for value in values.tolist())
-    return RatingCounts(labels, tuple(ring.tolist()), tuple(others.tolist()))
+class _Ratings:
+    """The values of one object's ratings, and how often each was given."""
+
+    def __init__(self, ratings: Singles) -> None:
+        self._values = np.unique(ratings[~np.isnan(ratings)]).astype(np.float64)
+        self._in_steps = len(self._values) > MOST_RATING_VALUES
+        if self._in_steps:
+            self._values = np.linspace(self._values[0], self._values[-1], MOST_RATING_VALUES)
+        self._totals = self._counts(ratings)
+
+    def split(self, ring_ratings: Singles) -> RatingCounts | None:
+        if len(self._values) == 0:
+            return None
+        ring = self._counts(ring_ratings)
+        # Seven digits give back 4.1 from the 4.099999904 that float32 holds.
+        labels = tuple(float(f"{value:.7g}") for value in self._values.tolist())
+        return RatingCounts(labels, tuple(ring.tolist()), tuple((self._totals - ring).tolist()))
+
+    def _counts(self, ratings: Singles) -> Ints:
+        given, values = ratings[~np.isnan(ratings)].astype(np.float64), self._values
+        if self._in_steps:
+            kinds = np.rint((given - values[0]) / (values[1] - values[0])).astype(np.int64)
+        else:
+            kinds = values.searchsorted(given)
+        return np.bincount(kinds, minlength=len(values))
 
 
 def _targets_hit(members: Ints, ranks: Ints, users: int, targets: int) -> list[tuple[int, ...]]:

@@ -14,7 +14,7 @@ from holoscope.meetings.kept import KeptPartners
 from holoscope.meetings.lineups import Lineups
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
-from holoscope.meetings.periods import Meetings, attacks_of
+from holoscope.meetings.periods import Meetings, attacks_of, targets_of
 from holoscope.meetings.score import scores_of, worth_of
 from holoscope.meetings.tallies import Cast, cast_of, tallies_of
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
@@ -22,7 +22,6 @@ from holoscope.numerics.components import components_of
 from holoscope.numerics.keys import distinct
 from holoscope.numerics.medians import weighted_median
 from holoscope.surges.ratios import LEAST_SIZE
-from holoscope.window.histories import histories_of
 from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.shards import Shards
@@ -85,13 +84,12 @@ def with_periods(groups: list[Group], shards: Shards, traffic: Traffic) -> list[
     """Return the groups as rings, with the exact times of their meetings."""
     if not groups:
         return []
-    targets = distinct(*(group.meetings.objects for group in groups))
-    histories, scored = histories_of(shards, targets), []
-    for score, members, worth, meetings in groups:
-        owners = targets.searchsorted(meetings.objects)
-        attacks = attacks_of(meetings, members, histories, owners, traffic)
-        scored.append(Scored(("meetings",), score, members, worth, attacks))
-    return scored
+    objects = distinct(*(group.meetings.objects for group in groups))
+    targets = targets_of(shards, objects, distinct(*(group.members for group in groups)))
+    return [
+        Scored(("meetings",), score, members, worth, attacks_of(met, members, targets, traffic))
+        for score, members, worth, met in groups
+    ]
 
 
 def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator[_Shaved]:

@@ -9,9 +9,10 @@ import numpy as np
 from holoscope.findings import Attacks
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import ranges, search_rows
+from holoscope.numerics.ragged import offsets_of, search_rows
 from holoscope.window.edges import VISIT_GAP
-from holoscope.window.histories import Histories
+from holoscope.window.histories import MemberRows, histories_of
+from holoscope.window.shards import Shards
 from holoscope.window.traffic import Traffic
 
 
@@ -24,31 +25,42 @@ class Meetings(NamedTuple):
     hits: Ints
 
 
-def attacks_of(
-    meetings: Meetings, members: Keys, histories: Histories, owners: Ints, traffic: Traffic
-) -> Attacks:
-    """Return the periods. The object of meeting i is number `owners[i]` in `histories`.
+class Targets(NamedTuple):
+    """The objects on which any group met: their sorted keys, events and numbers of visits."""
+
+    keys: Keys
+    rows: Records
+    member_rows: MemberRows
+    visits: Ints
+
+
+def targets_of(shards: Shards, objects: Keys, members: Keys) -> Targets:
+    """Fetch `objects` once for all groups. Both arguments are sorted."""
+    histories = histories_of(shards, objects)
+    visits = np.diff(offsets_of(histories.rows["visit"])[histories.offsets])
+    return Targets(objects, histories.rows, MemberRows(histories, members), visits)
+
+
+def attacks_of(meetings: Meetings, members: Keys, targets: Targets, traffic: Traffic) -> Attacks:
+    """Return the periods of a group's meetings.
 
     A period runs from the first member's arrival until the last of those visits is over. Periods
     that would overlap are one.
     """
-    items, groups = np.unique(owners, return_inverse=True)
-    all_offsets, rows = ranges(histories.offsets, items)
-    places = np.searchsorted(members, histories.users[rows]).clip(max=len(members) - 1)
-    ours = np.flatnonzero(members[places] == histories.users[rows])
-    events, offsets = histories.rows.take(rows[ours]), ours.searchsorted(all_offsets)
+    items, groups = np.unique(targets.keys.searchsorted(meetings.objects), return_inverse=True)
+    offsets, rows, owners = targets.member_rows.of(members, items)
+    events = targets.rows.take(rows)
     ticks = traffic.ticks(events["time"]).astype(np.float64)
     firsts = search_rows(offsets, ticks, groups, meetings.first_ticks.astype(np.float64))
     stops = search_rows(offsets, ticks, groups, (meetings.last_ticks + 1).astype(np.float64))
     starts, ends, hits = events["time"][firsts], np.empty(len(firsts)), meetings.hits.copy()
     present = np.full(len(members), -1)
-    _extend(events, places[ours], firsts, stops, offsets[groups + 1], present, ends, hits)
+    _extend(events, owners, firsts, stops, offsets[groups + 1], present, ends, hits)
 
     kept = np.flatnonzero(hits)
     starts, ends, groups = starts[kept], ends[kept], groups[kept]
-    visits = np.add.reduceat(histories.rows["visit"][rows], all_offsets[:-1], dtype=np.int64)
     widths = traffic.share(starts, ends)
-    quiet_visits = np.maximum(visits - np.bincount(groups, hits[kept]), 0) + 1
+    quiet_visits = np.maximum(targets.visits[items] - np.bincount(groups, hits[kept]), 0) + 1
     quiet_time = np.maximum(1 - np.bincount(groups, widths), 1e-9)
     expected = np.minimum(widths * (quiet_visits / quiet_time)[groups], hits[kept])
     return Attacks(meetings.objects[kept], starts, ends, hits[kept], expected)

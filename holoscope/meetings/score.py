@@ -12,8 +12,8 @@ too, but they also do much else."""
 
 EXCUSED_BY_HIT = 1 / 8
 EXCUSED_BY_TIGHTNESS = 1 / 3
-"""Each hit, and each unit of tightness, excuses this part of an unmet visit. So accounts
-that come within minutes of each other, again and again, cannot hide behind camouflage."""
+"""Each hit, and each unit of tightness, excuses this part of an unmet visit. So accounts that
+come within minutes of each other, on many occasions, need more camouflage to hide."""
 
 CROWD_COST = 5.0
 """The cost of a member whose meetings are all amid bystanders: crowds follow the same links."""

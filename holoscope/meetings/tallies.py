@@ -6,6 +6,9 @@ user with m of the log's N visits joins a meeting of n visits with the chance 1 
     gain of a hit            = log( ((h - 1) / g) / (1 - exp(-expected)) ),  expected = m n / N
     gain of a missed meeting = log( 1 - h / (g + 1) )
 
+A member's own sum, by which it is kept or shaved off, has these in full. In the group's sum the
+first member of a meeting gains nothing, and a missed meeting counts half.
+
 The hits of one sitting are not independent: users who are active together see the same things. So
 after a sitting's first hit, `expected` is at least the user's visits in the sitting times the
 share of all visits that the object had then.

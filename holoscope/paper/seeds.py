@@ -84,7 +84,7 @@ def _build(window: Window, overview: Overview, users: Keys, heaviest: float) -> 
     # As in the authors' code, a column weighs 1 + log(1 + its object's drop).
     drops = 1 + np.log1p(window.features.drops["weight"] * overview.timed)
     weights = drops[objects[order]] * rows["weight"][order]
-    offsets = np.flatnonzero(np.diff(columns[order], prepend=-1, append=-1))
+    offsets = np.append(np.flatnonzero(np.diff(columns[order], prepend=-1)), len(order))
     steps = np.ceil(weights / heaviest * WEIGHT_STEPS).astype(np.int64)
     matrix = csr_array((steps, positions[order], offsets), shape=(len(offsets) - 1, len(users)))
     window.memo[__name__] = matrix

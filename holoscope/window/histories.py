@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Ints, Keys, Records
-from holoscope.numerics.ragged import Ragged, ranges
+from holoscope.numerics.keys import among
+from holoscope.numerics.ragged import Ragged, ranges, spans
 from holoscope.window.histogram import Histograms
 from holoscope.window.ids import ABSENT
 from holoscope.window.shards import Shards
@@ -34,9 +35,31 @@ class Histories(NamedTuple):
         )
 
 
+class MemberRows:
+    """Finds a few users' rows in histories. A search costs as much as those rows, and no more.
+
+    Thousands of rings can share one object with millions of visitors.
+    """
+
+    def __init__(self, histories: Histories, users: Keys) -> None:
+        """`users` are sorted, and are all that will be asked for."""
+        self._offsets, self._users = histories.offsets, users
+        self._rows = np.flatnonzero(among(histories.users, users))
+        numbers = users.searchsorted(histories.users[self._rows]).astype(np.int32)
+        self._by_user = Ragged.grouping(numbers, len(users))
+
+    def of(self, members: Keys, objects: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return offsets for `objects`, the members' rows on each, and who made each row."""
+        owners, found = self._by_user.rows(self._users.searchsorted(members))
+        order = np.argsort(found)
+        rows = self._rows[found[order]]
+        offsets, kept = spans(*(rows.searchsorted(self._offsets[objects + end]) for end in (0, 1)))
+        return offsets, rows[kept], owners[order[kept]]
+
+
 def histories_of(shards: Shards, objects: Keys) -> Histories:
     """Return the histories of `objects`, in that order."""
-    positions, parts = zip(*shards.ask(_histories, objects), strict=True)
+    positions, parts = zip(*shards.ask(histories_in, objects), strict=True)
     if len(parts) == 1:
         only: Histories = parts[0]
         return only
@@ -66,7 +89,8 @@ def names_of(shards: Shards, users: Keys, objects: Keys) -> tuple[list[str], lis
     return names
 
 
-def _histories(window: Window, objects: Keys) -> tuple[Ints, Histories]:
+def histories_in(window: Window, objects: Keys) -> tuple[Ints, Histories]:
+    """Return the positions of the `objects` that one shard holds, and their histories."""
     slots = window.objects.slots(objects)
     held = np.flatnonzero(slots != ABSENT)
     own = slots[held].astype(np.int64)

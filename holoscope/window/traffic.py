@@ -24,8 +24,9 @@ no more than this many parts."""
 
 STRAYS = 0.001
 LEAST_USED = 1 / 4
-"""If all but this share of the visits lie in less than this part of the ticks, these are set again
-to span those alone. A few wrong dates would otherwise make every tick coarse."""
+"""If the visits lie in less than this part of the ticks, these are set again to span the visits
+alone. The share STRAYS at each end does not count for that, nor does whatever lies beyond a long
+void. Wrong dates would otherwise make every tick coarse."""
 
 FLOOD = 10.0
 """A tick with this many times the traffic of an average busy one may be an attack's own doing."""
@@ -79,11 +80,24 @@ def traffic_of(shards: Shards, overview: Overview) -> Traffic:
     for _ in range(3):
         rate = (ticks - 0.5) / (end - start)
         traffic = _counted(shards, start, rate, ticks)
-        first, stop = np.searchsorted(traffic.passed, [STRAYS, 1 - STRAYS]).tolist()
+        first, stop = _used(traffic.passed)
         start, end = start + (first - 1) / rate, start + stop / rate
         if stop - first >= LEAST_USED * ticks or end - start < 1:
             break
     return traffic
+
+
+def _used(passed: Floats) -> tuple[int, int]:
+    """Return the positions in `passed` between which the visits lie, strays aside.
+
+    A void is an empty stretch of LEAST_USED of the ticks, outside the middle four fifths of the
+    visits and longer than those last.
+    """
+    first, low, high, stop = np.searchsorted(passed, [STRAYS, 0.1, 0.9, 1 - STRAYS]).tolist()
+    busy = np.flatnonzero(np.diff(passed)) + 1
+    voids = np.flatnonzero(np.diff(busy) > max(LEAST_USED * len(passed), high - low))
+    before, after = busy[voids + 1], busy[voids]
+    return before[before <= low].max(initial=first), after[after >= high].min(initial=stop)
 
 
 def subdivided(traffic: Traffic, shards: Shards) -> Traffic:

@@ -9,9 +9,8 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Singles, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import keys_of_names
-from holoscope.numerics.ragged import ranges
-from holoscope.window.ids import ABSENT
+from holoscope.numerics.keys import among, distinct, keys_of_names
+from holoscope.window.histories import MemberRows, histories_in
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
 
@@ -51,7 +50,7 @@ def trails_of(shards: Shards, groups: Sequence[Group]) -> list[Trail]:
     everyone = np.unique(np.concatenate([users for users, _ in keys]))
     counts, firsts = zip(*shards.ask(_presence, everyone), strict=True)
     user_events, first_seen = np.sum(counts, axis=0), np.min(firsts, axis=0)
-    answers = shards.ask(_parts, keys)
+    answers = shards.ask(_parts, keys, everyone)
     trails = []
     for (users, _), parts in zip(keys, zip(*answers, strict=True), strict=True):
         members, objects, rows, tallies = zip(*parts, strict=True)
@@ -83,28 +82,32 @@ def _count_events(rows: Records, positions: Slots, counts: Ints, firsts: Floats)
 
 
 def _parts(
-    window: Window, groups: list[tuple[Keys, Keys]]
+    window: Window, groups: list[tuple[Keys, Keys]], everyone: Keys
 ) -> list[tuple[Ints, Ints, Records, Floats]]:
-    return [_part(window, users, objects) for users, objects in groups]
-
-
-def _part(window: Window, users: Keys, objects: Keys) -> tuple[Ints, Ints, Records, Floats]:
-    """Return a group's edges on this shard, after the positions of their users and objects.
+    """Return each group's edges on this shard, after the positions of their users and objects.
 
     Last come four rows with a column for each object: the sum and the number of all its ratings,
     and the same without the group's.
     """
-    slots = window.objects.slots(objects)
-    held = np.flatnonzero(slots != ABSENT)
-    offsets, places = ranges(window.edges.offsets, slots[held].astype(np.int64))
-    rows, items = window.edges.rows.take(places), np.repeat(held, np.diff(offsets))
-    authors, by_key = window.users.keys[rows["user"]], np.argsort(users)
-    ours = np.isin(authors, users)
-    rated = ~np.isnan(rows["rating"])
-    tallies = [
-        np.bincount(items[counted], weights, len(objects))
-        for counted in (rated, rated & ~ours)
-        for weights in (rows["rating"][counted], None)
-    ]
-    members = by_key[users[by_key].searchsorted(authors[ours])]
-    return members, items[ours], rows[ours], np.array(tallies, np.float64)
+    keys = distinct(*(objects for _, objects in groups))
+    held, histories = histories_in(window, keys)
+    keys, member_rows = keys[held], MemberRows(histories, everyone)
+    totals, parts = _tally(histories.offsets, histories.rows), []
+    for users, objects in groups:
+        here = np.flatnonzero(among(objects, keys))
+        items = keys.searchsorted(objects[here])
+        offsets, places, members = member_rows.of(users, items)
+        rows, tallies = histories.rows.take(places), np.zeros((4, len(objects)))
+        tallies[:2, here] = totals[:, items]
+        tallies[2:, here] = totals[:, items] - _tally(offsets, rows)
+        parts.append((members, np.repeat(here, np.diff(offsets)), rows, tallies))
+    return parts
+
+
+def _tally(offsets: Ints, rows: Records) -> Floats:
+    """Return the sum and the number of each object's ratings. Shape (2, objects)."""
+    rated, count = ~np.isnan(rows["rating"]), len(offsets) - 1
+    items = np.repeat(np.arange(count), np.diff(offsets))[rated]
+    return np.array(
+        [np.bincount(items, weights, count) for weights in (rows["rating"][rated], None)]
+    )

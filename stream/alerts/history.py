@@ -113,7 +113,10 @@ class History(Struct):
 
         # An account does not become innocent because its events leave the window.
         is_whole = not _has_begun_to_leave(self.alert, window)
-        if grew or (is_whole and accounts.lost >= MATERIAL_ACCOUNTS):
+        # Subscribers hear once of the accounts that the review cleared, however few they are.
+        sent_early = _sent_at(self.alert) <= review.since + SETTLING * window.length / 2
+        cleared = accounts.lost >= MATERIAL_ACCOUNTS or (sent_early and accounts.lost > 0)
+        if grew or (is_whole and cleared):
             return self.publish(draft, "updated", window)
         held_users, held_objects = _members(self.alert)
         shrank = is_whole and not (held_users <= users and held_objects <= objects)
@@ -175,6 +178,10 @@ def verdict_alert(last: Alert, verdict: Verdict, window: Window | None) -> Alert
 def digest(*facts: object) -> str:
     """Return an id that depends on the facts alone."""
     return hashlib.blake2b(msgspec.msgpack.encode(facts), digest_size=12).hexdigest()
+
+
+def _sent_at(alert: Alert) -> float:
+    return alert.window_end.timestamp() if alert.window_end else math.inf
 
 
 def _is_material(accounts: float, targets: float) -> bool:

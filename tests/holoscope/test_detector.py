@@ -147,3 +147,11 @@ print(len(kernels), [k.__name__ for k in kernels if len(k.signatures) != before[
     kernels, compiled_late = done.stdout.strip().split(" ", 1)
     assert int(kernels) > 20
     assert compiled_late == "[]"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_shard_may_be_empty(method):
+    events = Events.from_table({"user": list("aab"), "object": list("xxx"), "timestamp": [1, 2, 3]})
+    split = Detector(method, shards=SplitShards(3))
+    split.update(events)
+    assert split.rings() == detect(events, method)

@@ -62,11 +62,12 @@ def test_a_log_without_times_or_ratings_still_shows_a_dense_ring(innocent, witho
     assert bool(ring.objects[0].periods) == ("times" not in without)
 
 
-def test_one_wild_date_does_not_blur_a_short_log():
+@pytest.mark.parametrize("dates", [[0], [0] * 2_500, [0] * 500 + [4e9] * 500])
+def test_wild_dates_do_not_blur_a_short_log(dates):
     events, (truth,) = plant(
         generate(50_000, rings=0, days=0.1).events, [replace(SMALL, days=0.003)]
     )
-    wild = Events.concat([events, table(["u"], ["o"], [0])])
+    wild = Events.concat([events, table(range(len(dates)), range(len(dates)), dates)])
     assert min(best_match(detect(wild), truth)) >= 0.95
 
 

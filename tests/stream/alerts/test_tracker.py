@@ -83,6 +83,11 @@ def test_a_few_early_bystanders_are_let_go_at_once():
     assert tracker.recent()[0].user_count == 100
 
 
+def test_subscribers_hear_of_a_few_early_bystanders_once_the_attack_has_settled():
+    windows = [[ring(range(104))]] + [[ring(range(100))]] * 12 + [[ring(range(99))]] * 9
+    assert story(windows) == [(13, "opened", 104), (20, "updated", 100)]
+
+
 def test_accounts_that_drop_out_for_weeks_after_the_attack_are_no_news():
     whole, part = [[ring(range(41))]], [[ring(range(34), range(8))]]
     assert story(whole * 8 + part * 9 + whole * 3 + part * 5) == [(13, "opened", 41)]
