@@ -36,7 +36,7 @@ scipy.sparse.linalg.svds(scipy.sparse.csr_array((numpy.ones(len(frame)), (users,
 """
 SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
-REPEATS = 3
+REPEATS = 5
 
 
 def write_csv(events, path):

@@ -193,10 +193,11 @@ def _find_partners(
                 overlaps[best.surges[surge, place]] = 1
         for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
             user = by_surge.entries[entry]
-            for link in _links_near(by_user, user, cursors[user]):
-                if overlaps[by_user.entries[link]]:
-                    best.shared[surge] += 1
-                    break
+            if best.surges[surge, 0] >= 0:
+                for link in _links_near(by_user, user, cursors[user]):
+                    if overlaps[by_user.entries[link]]:
+                        best.shared[surge] += 1
+                        break
             cursors[user] += 1  # a user's surges are in order, so this is its link to the next
         for place in range(PARTNERS):
             overlaps[best.surges[surge, place]] = 0

@@ -9,6 +9,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
@@ -122,6 +123,7 @@ def _sum_links(
     rows, links = edges.rows, 0
     for index in range(len(touched)):
         for row in range(edges.offsets[touched[index]], edges.offsets[touched[index] + 1]):
+            prefetch(positions, rows[min(row + 2 * AHEAD, len(rows) - 1)]["user"])
             position = positions[rows[row]["user"]]
             if position != REMOVED:
                 _add(piece.totals, index, rows, row, cuts)

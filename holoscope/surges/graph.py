@@ -8,6 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.keys import repeated, salted
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
 from holoscope.surges.audiences import shared_signatures, sharing_in
@@ -152,6 +153,7 @@ def _add(rows: Records, item: int, stamps: Slots, out: _Found, count: int, links
     """Write `rows` as surge number `count`, with its visitors from `links` on. Return how many."""
     size = 0
     for row in range(len(rows)):
+        prefetch(stamps, rows[min(row + AHEAD, len(rows) - 1)]["user"])
         if rows[row]["visit"]:
             out.ends[count] = rows[row]["time"]
             if stamps[rows[row]["user"]] != count:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from holoscope.numerics.arrays import Ints, Slots
+from holoscope.numerics.arrays import Flags, Ints, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of, ranges
 from holoscope.numerics.threads import over_objects
@@ -26,10 +26,11 @@ def pieces_of(
     `objects` are the slots that a user with a position visited, and `visits` says how many such
     visits each has. A user's later visits to an object count only with `returns`.
     """
+    wanted = positions >= 0  # a quarter of the size, so more of it stays in the cache
 
     def piece(first: int, stop: int) -> Piece:
         visits = np.empty(stop - first, np.int64)
-        _count_visits(window.edges, positions, returns, first, visits)
+        _count_visits(window.edges, wanted, returns, first, visits)
         touched = np.flatnonzero(visits)
         return collect(touched + first, visits[touched])
 
@@ -55,12 +56,12 @@ def in_key_order(
 
 
 @kernel
-def _count_visits(edges: Edges, positions: Slots, returns: bool, first: int, counts: Ints) -> None:
-    """Count, for each object from `first` on, the visits of the users that have a position."""
+def _count_visits(edges: Edges, wanted: Flags, returns: bool, first: int, counts: Ints) -> None:
+    """Count, for each object from `first` on, the visits of the `wanted` users."""
     for item in range(first, first + len(counts)):
         count = 0
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
             edge = edges.rows[row]
-            if positions[edge["user"]] >= 0:
+            if wanted[edge["user"]]:
                 count += edge["visit"] if returns else not edge["repeat"]
         counts[item - first] = count

@@ -8,6 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Slots
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
@@ -80,6 +81,7 @@ def _collect(edges: Edges, positions: Slots, touched: Ints, visit_of: Ints, piec
     rows, count = edges.rows, 0
     for item in touched:
         for row in range(edges.offsets[item], edges.offsets[item + 1]):
+            prefetch(positions, rows[min(row + 2 * AHEAD, len(rows) - 1)]["user"])
             position = positions[rows[row]["user"]]
             if position >= 0:
                 if rows[row]["visit"]:
