@@ -1,6 +1,7 @@
 # Each target installs what it needs into .venv. Only Python 3.11 or later is required.
 PYTHON ?= python3
 BIN := .venv/bin
+SIDE_BY_SIDE := --numprocesses 2 --dist loadfile
 
 .PHONY: demo install test test-system lint
 
@@ -10,11 +11,11 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest $(SIDE_BY_SIDE)
 
 # Also needs Chromium and Prometheus: see .ci/install-system.
 test-system: .venv/installed-system
-	$(BIN)/pytest -m system tests/system
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m system tests/system
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
