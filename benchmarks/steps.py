@@ -1,9 +1,9 @@
 """What each step of the full method contributes: the cases that go wrong without it.
 
-    python -m benchmarks.steps reviews.csv more-reviews.csv
+    python -m benchmarks.steps reviews.csv --untouched orders.csv clicks.csv
 
 Each file is one innocent log with times, in which every shape of `shapes.py` is played. Without
-any, it runs on generated traffic.
+any, it runs on generated traffic. The `--untouched` logs are only examined as they are.
 """
 
 import argparse
@@ -146,9 +146,13 @@ def without(step):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--untouched", nargs="*", type=Path, default=[])
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    logs = [read_events([file], InputOptions(), need_times=True) for file in options.files]
+    logs, untouched = (
+        [read_events([file], InputOptions(), need_times=True) for file in files]
+        for files in (options.files, options.untouched)
+    )
     logs = logs or [generate(100_000, rings=0, days=365, objects=8_000).events]
     cases = {
         (name, number): played(shape, log, options.seed)
@@ -160,7 +164,7 @@ def main():
     lost_anyway = set()
     for step in ["Nothing", *WITHOUT]:
         with without(step):
-            excused = [named(detect(log)) for log in logs]
+            excused = [named(detect(log)) for log in logs + untouched]
             lost = [key for key, case in cases.items() if not holds(*case, excused[key[1]])]
         names = ", ".join(dict.fromkeys(key[0] for key in lost if key not in lost_anyway))
         lost_anyway = set(lost) if step == "Nothing" else lost_anyway
