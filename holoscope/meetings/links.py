@@ -39,8 +39,8 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
 
     c / n is how often the second user was there, and m k / N how often chance would put it there.
     The evidence must pay for the choice of one user among all. It must also exceed c, which is what
-    power users collect by luck. As in `tallies`, later hits in one sitting
-    on busy objects are judged by the object's share of the traffic then, not by k / N.
+    power users collect by luck. As in `tallies`, later hits in one sitting on busy objects are
+    judged by the object's share of the traffic then, not by k / N.
     """
     lineups = stage.lineups
     figures = np.empty((len(pairs), 2))

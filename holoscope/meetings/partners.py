@@ -10,7 +10,7 @@ from holoscope.meetings.kept import KeptPartners, fingerprints_of
 from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import salted
+from holoscope.numerics.keys import distinct, salted
 from holoscope.numerics.minhash import signatures_of
 from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.threads import over_objects
@@ -35,8 +35,8 @@ def pairs_in(lineups: Lineups, salt: int, kept: KeptPartners) -> Ints:
     neighbours = np.append(recalled, _neighbours(lineups, activity, ~unchanged), axis=1)
     kept.keep(users, fingerprints, neighbours)
     one, other = np.append(neighbours, _lookalikes(lineups, salt), axis=1)
-    codes = np.sort(np.minimum(one, other) * count + np.maximum(one, other))
-    return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], max(count, 1)))
+    codes = distinct(np.minimum(one, other) * count + np.maximum(one, other))
+    return np.column_stack(np.divmod(codes, max(count, 1)))
 
 
 def _rounded(activity: Ints) -> Ints:

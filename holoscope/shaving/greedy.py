@@ -69,7 +69,6 @@ def shave(graph: Subgraph, signals: Signals, round_share: float | None = None) -
         return Block(np.empty(0, np.int64), 0.0)
     if round_share is None:
         round_share = 0.0 if users * len(graph.objects) <= EXACT_WORK else ROUND_SHARE
-    links = np.bincount(graph.objects, minlength=objects)
     offsets, by_object = Ragged.grouping(graph.objects.astype(np.int32), objects)
     object_state = _Objects(
         offsets,
@@ -77,7 +76,7 @@ def shave(graph: Subgraph, signals: Signals, round_share: float | None = None) -
         np.repeat(np.arange(users), np.diff(graph.offsets))[by_object],
         graph.amounts[by_object, WEIGHT],
         sums_by_object(graph),
-        links,
+        np.diff(offsets),
         np.zeros(objects),
         np.zeros(objects),
         np.zeros(objects),

@@ -47,7 +47,7 @@ def trails_of(shards: Shards, groups: Sequence[Group]) -> list[Trail]:
     if not groups:
         return []
     keys = [(keys_of_names(users), keys_of_names(objects)) for users, objects in groups]
-    everyone = np.unique(np.concatenate([users for users, _ in keys]))
+    everyone = distinct(*(users for users, _ in keys))
     counts, firsts = zip(*shards.ask(_presence, everyone), strict=True)
     user_events, first_seen = np.sum(counts, axis=0), np.min(firsts, axis=0)
     answers = shards.ask(_parts, keys, everyone)
