@@ -1,6 +1,6 @@
 FROM python:3.11-slim-bookworm AS base
-# numba reuses compiled kernels only on the processor model they were compiled for. "generic" makes
-# those of the build valid on every machine of its architecture.
+# Compiled kernels serve only the processor model that they were compiled for. "generic" makes those
+# of the build valid on every machine of its architecture.
 ENV PATH=/opt/holoscope/bin:$PATH \
     NUMBA_CACHE_DIR=/opt/holoscope/kernels \
     NUMBA_CPU_NAME=generic

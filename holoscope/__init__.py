@@ -1,6 +1,6 @@
 """HoloScope as a library: a table of events in, fraud rings out.
 
-The names that need numpy, Arrow or numba are imported on first use, so that `--help` stays quick.
+The names that need numpy, Arrow or LLVM are imported on first use, so that `--help` stays quick.
 """
 
 from importlib import import_module

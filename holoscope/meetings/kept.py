@@ -11,9 +11,8 @@ import numpy as np
 
 from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Ints, Keys
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import ODD, salted
-from holoscope.numerics.prefetch import AHEAD, prefetch
 
 _SPAN = 2 * REACH + 1
 _LEAVING = np.uint64(pow(int(ODD), _SPAN, 2**64))

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import repeated
-from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
 from holoscope.window.edges import VISIT_GAP, Edges
 from holoscope.window.overview import Overview

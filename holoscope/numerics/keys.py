@@ -69,15 +69,13 @@ def repeated(values: NDArray[Number], *, in_runs: bool = False) -> NDArray[Numbe
 
 
 def id_buffers(ids: pa.LargeStringArray) -> tuple[Ints, Bytes]:
-    """Return read-only views of the ids' offsets and UTF-8 bytes."""
+    """Return views of the ids' offsets and UTF-8 bytes."""
     _, offset_buffer, text_buffer = ids.buffers()
     if len(ids):
         offsets = np.frombuffer(offset_buffer, np.int64, len(ids) + 1, ids.offset * 8)
     else:
         offsets = np.zeros(1, np.int64)
-    text = np.frombuffer(text_buffer or b"", np.uint8)
-    offsets.flags.writeable = text.flags.writeable = False  # one kernel signature, not four
-    return offsets, text
+    return offsets, np.frombuffer(text_buffer or b"", np.uint8)
 
 
 @kernel

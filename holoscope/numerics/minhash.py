@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from holoscope.numerics.arrays import Ints, Keys, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import ODD
-from holoscope.numerics.prefetch import AHEAD, prefetch
 
 ORDERS = 4
 """A set signs with its first two members in each of this many random orders."""

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import repeated, salted
-from holoscope.numerics.prefetch import AHEAD, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of, ranges
 from holoscope.surges.audiences import shared_signatures, sharing_in
 from holoscope.surges.ratios import PROMISING, burst, involvement

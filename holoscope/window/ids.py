@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import id_buffers
-from holoscope.numerics.prefetch import AHEAD, prefetch
 
 ABSENT = -1
 
@@ -106,8 +105,6 @@ def _gathered(offsets: Ints, text: Bytes, rows: Ints) -> tuple[Ints, Bytes]:
     starts = offsets[rows]
     np.cumsum(offsets[rows + 1] - starts, out=new_offsets[1:])
     new_text = np.empty(new_offsets[-1], np.uint8)
-    text = text.view()
-    text.flags.writeable = False
     _copy_names(text, starts, new_offsets, new_text)
     return new_offsets, new_text
 

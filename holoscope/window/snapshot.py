@@ -70,9 +70,9 @@ class Window:
         arrivals = Arrivals(
             user_slots,
             object_slots,
-            _read_only(np.zeros(len(added)) if added.times is None else added.times, np.float64),
-            _read_only(absent if added.ratings is None else added.ratings, np.float32),
-            _read_only(absent if added.weights is None else added.weights, np.float32),
+            _plain(np.zeros(len(added)) if added.times is None else added.times, np.float64),
+            _plain(absent if added.ratings is None else added.ratings, np.float32),
+            _plain(absent if added.weights is None else added.weights, np.float32),
         )
         activity = np.pad(self.activity, (0, len(users) - len(self.users)))
         edges, changed = merged(
@@ -97,8 +97,6 @@ class Window:
         return Window(users, objects, edges, activity, features, span), update
 
 
-def _read_only(column: np.ndarray, dtype: type[np.generic]) -> np.ndarray:
+def _plain(column: np.ndarray, dtype: type[np.generic]) -> np.ndarray:
     """Return the one array type that the kernels are compiled for, whatever the caller had."""
-    view = np.require(column, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
-    return view
+    return np.require(column, dtype, ["C", "A"])

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Slots
-from holoscope.numerics.kernels import kernel
-from holoscope.numerics.prefetch import AHEAD, prefetch
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.ragged import Ragged
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of

@@ -54,7 +54,7 @@ def detect(
     lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     sample = None
     if cluster is None:
-        with short_run(needs_scipy=settings.method == "paper"):
+        with short_run():
             (rings, count, times, trails), sample = _detect_here(
                 files, input_options, lenient, output
             )

@@ -77,7 +77,7 @@ def progress(text: str = "", done: float | None = None, total: float | None = No
 
 
 def announce_compiling() -> None:
-    """Explain the wait, should the detector have to be compiled. This imports numba."""
+    """Explain the wait, should the detector have to be compiled."""
     import holoscope
 
     message = "Compiling the detector for this machine. Later runs reuse it."

@@ -126,21 +126,21 @@ def test_every_public_name_can_be_imported():
 def test_warm_up_leaves_nothing_to_compile_and_the_detector_imports_no_service(traffic):
     script = """
 import sys, holoscope
-from numba.core.dispatcher import Dispatcher
+from holoscope.numerics.kernels.calls import Kernel
 holoscope.warm_up()
 assert not [name for name in sys.modules if name.split(".")[0] in ("stream", "kafka", "dask")]
 kernels = {
     value for name, module in list(sys.modules.items()) if name.startswith("holoscope")
-    for value in vars(module).values() if isinstance(value, Dispatcher)
+    for value in vars(module).values() if isinstance(value, Kernel)
 }
-before = {kernel: len(kernel.signatures) for kernel in kernels}
+before = {kernel: len(kernel.versions) for kernel in kernels}
 from dataclasses import replace
 from stream.traffic import generate
 events = generate(150_000, rings=3).events
 for method in ("full", "paper"):
     for some in (events, replace(events, times=None, ratings=None), events.take(slice(1, 2))):
         holoscope.detect(some, holoscope.Settings(method=method, allowed_users=frozenset("u")))
-print(len(kernels), [k.__name__ for k in kernels if len(k.signatures) != before[k]])
+print(len(kernels), [k.__name__ for k in kernels if len(k.versions) != before[k]])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -195,14 +195,16 @@ def imported_by(*arguments):
 
 def test_help_imports_nothing_heavy():
     heavy = {"jinja2", "kafka", "numba", "numpy", "pandas", "prometheus_client", "pyarrow", "scipy"}
+    heavy |= {"llvmlite"}
     assert imported_by("--help") & {"typer", *heavy} == {"typer"}
 
 
 @pytest.mark.usefixtures("truth")
 def test_detect_to_json_imports_nothing_that_it_does_not_use():
     unused = {"dask", "distributed", "jinja2", "kafka", "pandas", "prometheus_client", "rich"}
-    unused |= {"sqlite3"}
-    assert imported_by("detect", "events.csv", "--format=jsonl") & {"numba", *unused} == {"numba"}
+    unused |= {"numba", "scipy", "sqlite3"}
+    imported_by("detect", "events.csv", "--format=jsonl")  # A first run may have to compile.
+    assert imported_by("detect", "events.csv", "--format=jsonl") & {"numpy", *unused} == {"numpy"}
 
 
 @pytest.mark.parametrize("command", ["detect", "replay --every 5d"])

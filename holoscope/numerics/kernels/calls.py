@@ -1,0 +1,104 @@
+"""The `kernel` decorator, and what happens when a kernel is called."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import struct
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+from numpy.typing import NDArray
+
+from holoscope.numerics.kernels import store
+from holoscope.numerics.kernels.arguments import Kind, flattened, layout_of
+from holoscope.numerics.kernels.linker import Entry, linked
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+AHEAD = 16
+"""A loop asks `prefetch` for the row that it will need this many steps later."""
+
+_loading = threading.Lock()
+_waiting_for_a_compilation: list[Callable[[], object]] = []
+
+
+def kernel(function: Function) -> Function:
+    """Run a function as machine code, without the GIL.
+
+    It takes arrays, numbers and tuples of those, and returns nothing, a number or a tuple of
+    numbers. It cannot make an array: its caller passes in the room that it needs.
+    """
+    return cast(Function, functools.update_wrapper(Kernel(function), function))
+
+
+def on_compile(callback: Callable[[], object]) -> None:
+    """Call `callback` once, when the first kernel that is not in the cache starts to compile."""
+    _waiting_for_a_compilation.append(callback)
+
+
+class _Version(NamedTuple):
+    """A kernel's code for one kind of arguments."""
+
+    entry: Entry
+    arguments: struct.Struct
+    results: struct.Struct
+
+
+class Kernel:
+    """A function that is loaded, or compiled, at its first call with each kind of arguments."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.versions: dict[Kind, _Version] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[Any] = []
+        kind = flattened(arguments, words)
+        version = self.versions.get(kind) or self._load(kind)
+        room = ctypes.create_string_buffer(version.results.size)
+        if not version.entry(version.arguments.pack(*words), room):
+            raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
+        results = version.results.unpack(room.raw)
+        return results if len(results) > 1 else next(iter(results), None)
+
+    def _load(self, kind: Kind) -> _Version:
+        name = f"{self.function.__module__}.{self.function.__qualname__}"
+        with _loading:
+            if kind not in self.versions:
+                identity = store.identity_of(name, kind)
+                code = store.load(identity)
+                if code is None:
+                    while _waiting_for_a_compilation:
+                        _waiting_for_a_compilation.pop(0)()
+                    code = _compiler().compiled(self.function, kind, identity)
+                    store.save(identity, code)
+                layouts = map(struct.Struct, (f"={layout_of(kind)}", f"={code.results}"))
+                self.versions[kind] = _Version(linked(code, identity), *layouts)
+        return self.versions[kind]
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it compiles a kernel that calls this one."""
+        return _compiler().type_of_function(self.function)
+
+
+class _Prefetch:
+    @property
+    def _numba_type_(self) -> Any:
+        return _compiler().type_of_prefetch()
+
+
+prefetch = cast(Callable[[NDArray[Any], Any], None], _Prefetch())
+"""In a kernel, `prefetch(array, row)` starts to load that row. Any row is safe.
+
+A table with a row for each user is larger than the processor's cache, and each row that a loop
+waits for costs as much as a hundred additions.
+"""
+
+
+def _compiler() -> Any:
+    from holoscope.numerics.kernels import compiler
+
+    return compiler
