@@ -19,7 +19,7 @@ import numpy as np
 
 from holoscope.meetings.lineups import Lineups, visits_between
 from holoscope.numerics.arrays import Floats, Ints, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.ragged import Ragged
 from holoscope.window.histogram import DAY
 
@@ -70,20 +70,21 @@ class Stage(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """For each member, the last meeting and the last object that it was seen in."""
+    """For each user, the last meeting and the last object that it was seen in."""
 
-    meetings: Ints
-    objects: Ints
+    meetings: Slots
+    objects: Slots
 
 
-def meetings_of(stage: Stage, offsets: Ints, places: Slots, owners: Slots) -> tuple[Ragged, Ints]:
+def meetings_of(stage: Stage, offsets: Ints, places: Slots, owners: Slots) -> tuple[Ragged, Slots]:
     """Return a row of MEETING records for each group, and for each visit its meeting's number.
 
     Group i made the visits `places[offsets[i]:offsets[i + 1]]`, which are in order. `owners` gives
-    the member that made each, numbered through all the groups.
+    the user that made each.
     """
     meetings = Ragged(np.zeros(len(offsets), np.int64), np.empty(len(places) // 2, MEETING))
-    joined, room = np.full(len(places), UNMET), _Room(*np.full((2, owners.max() + 1), -1))
+    joined = np.full(len(places), UNMET, np.int32)
+    room = _Room(*np.full((2, len(stage.users)), -1, np.int32))
     _find(stage, offsets, places, owners, room, joined, meetings)
     return meetings._replace(entries=meetings.entries[: meetings.offsets[-1]]), joined
 
@@ -95,15 +96,18 @@ def _find(
     places: Slots,
     owners: Slots,
     room: _Room,
-    joined: Ints,
+    joined: Slots,
     meetings: Ragged,
 ) -> None:
     objects, count = stage.lineups.objects, 0
     for group in range(len(offsets) - 1):
         first = offsets[group]
         while first < offsets[group + 1]:
-            item, stop = objects[places[first]], first + 1
+            item, stop = objects[places[first]], first
             while stop < offsets[group + 1] and objects[places[stop]] == item:
+                soon = places[min(stop + AHEAD, len(places) - 1)]
+                prefetch(objects, soon)
+                prefetch(stage.lineups.ticks, soon)
                 stop += 1
             low = first
             while low < stop - 1:

@@ -66,10 +66,11 @@ def groups_in(
     )
     links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
     cast = cast_of(stage, distinct(links.pairs.ravel()))
+    settled: set[int] = set()
     found = [
         group
         for rank in RANKS
-        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score)
+        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score, settled)
     ]
     taken, groups = np.zeros(len(paired), np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
@@ -92,17 +93,29 @@ def with_periods(groups: list[Group], shards: Shards, traffic: Traffic) -> list[
     ]
 
 
-def _shaved(stage: Stage, cast: Cast, pairs: Ints, min_score: float) -> Iterator[_Shaved]:
-    """Drop the members that are worth nothing, until each connected group has none of those."""
+def _shaved(
+    stage: Stage, cast: Cast, pairs: Ints, min_score: float, settled: set[int]
+) -> Iterator[_Shaved]:
+    """Drop the members that are worth nothing, until each connected group has none of those.
+
+    Most groups are the same at every rank. So one that needs no shaving is noted in `settled`, by
+    the sum of its members' keys, and is passed over when it comes again.
+    """
     users, timed = len(stage.lineups.activity), len(stage.passed) > 2
     for round_ in range(1, SHAVING_ROUNDS + 1):
         groups = components_of(pairs, len(stage.users), FEWEST_VISITORS)
-        if len(groups.entries) == 0:
+        keys = stage.lineups.user_keys[stage.users[groups.entries]]
+        sums = np.add.reduceat(keys, groups.offsets[:-1])
+        new = np.flatnonzero([each not in settled for each in sums.tolist()])
+        if len(new) == 0:
             return
+        groups = groups.selected(new)
         tallies, meetings = tallies_of(stage, cast, groups)
         worth = worth_of(tallies, groups.offsets, users) / math.log(10)
         scores = scores_of(tallies, groups.offsets, users, timed=timed) / math.log(10)
-        done = (np.minimum.reduceat(worth, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)
+        whole = np.minimum.reduceat(worth, groups.offsets[:-1]) > 0
+        settled.update(sums[new[whole]].tolist())
+        done = whole | (round_ == SHAVING_ROUNDS)
         for group in np.flatnonzero(done & (scores >= min_score)).tolist():
             own = slice(*groups.offsets[group : group + 2])
             yield _Shaved(

@@ -20,28 +20,29 @@ _LEAVING = np.uint64(pow(int(ODD), _SPAN, 2**64))
 
 
 class KeptPartners:
-    """The last detection's users in key order, their fingerprints, and their partners' keys."""
+    """The last detection's users in key order, their fingerprints, and their partners."""
 
     def __init__(self) -> None:
         self._users = self._fingerprints = np.empty(0, np.uint64)
-        self._pairs = np.empty((2, 0), np.uint64)
+        self._pairs = np.empty((2, 0), np.int64)
 
     def recall(self, users: Keys, fingerprints: Keys) -> tuple[Flags, Ints]:
         """Tell which `users` are unchanged, and return each of those beside each of its partners.
 
         The pairs are positions in `users`, which is sorted. Shape (2, pairs).
         """
-        if len(self._users) == 0 or len(users) == 0:
-            return np.zeros(len(users), np.bool_), np.empty((2, 0), np.int64)
-        earlier = self._users.searchsorted(users).clip(max=len(self._users) - 1)
-        unchanged = self._fingerprints[earlier] == fingerprints
-        owners = users.searchsorted(self._pairs[0]).clip(max=len(users) - 1)
-        valid = unchanged[owners] & (users[owners] == self._pairs[0])
-        return unchanged, users.searchsorted(self._pairs[:, valid])
+        unchanged = np.zeros(len(users), np.bool_)
+        if len(users) == 0:
+            return unchanged, np.empty((2, 0), np.int64)
+        now = np.empty(len(self._users), np.int64)
+        _advance(users, self._users, now)
+        same = fingerprints[now] == self._fingerprints
+        unchanged[now[same]] = True
+        return unchanged, now[self._pairs[:, same[self._pairs[0]]]]
 
     def keep(self, users: Keys, fingerprints: Keys, pairs: Ints) -> None:
         """Replace what is kept. The arguments are as in `recall`, but `pairs` has all users."""
-        self._users, self._fingerprints, self._pairs = users, fingerprints, users[pairs]
+        self._users, self._fingerprints, self._pairs = users, fingerprints, pairs
 
 
 def fingerprints_of(lineups: Lineups, activity: Ints) -> Keys:
@@ -50,6 +51,16 @@ def fingerprints_of(lineups: Lineups, activity: Ints) -> Keys:
     marks[:, 0] = marks[:, 1] = salted(lineups.user_keys + activity.astype(np.uint64), 0)
     _hash(lineups, np.zeros(_SPAN, np.uint64), marks)
     return marks[:, 1].copy()
+
+
+@kernel
+def _advance(users: Keys, earlier: Keys, places: Ints) -> None:
+    """Find each `earlier` user among `users`. One that is gone gets the place of another."""
+    place = 0
+    for index in range(len(earlier)):
+        while users[place] < earlier[index] and place < len(users) - 1:
+            place += 1
+        places[index] = place
 
 
 @kernel

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
+from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import repeated
-from holoscope.numerics.ragged import Ragged, offsets_of, ranges
+from holoscope.numerics.keys import Counted, seen_twice
+from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.window.edges import VISIT_GAP, Edges
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
@@ -42,11 +43,13 @@ class Lineups(NamedTuple):
 
     def places_of(self, users: Ints) -> Ragged:
         """Return a row for each of `users`, which are distinct: its places, in order."""
+        if len(users) == 0:
+            return Ragged.empty(np.int32)
         numbers = self.numbers(users)
-        room = np.empty(len(self.users) + 1, np.int32)  # unused pages take no memory
-        places = room[: _choose(self.users, numbers != OUTSIDE, room)]
-        offsets, order = Ragged.grouping(numbers[self.users[places]], len(users))
-        return Ragged(offsets, places[order])
+        room = np.empty((2, len(self.users) + 1), np.int32)  # unused pages take no memory
+        places, owners = room[:, : _choose(self.users, numbers != OUTSIDE, room)]
+        _number(numbers, owners)
+        return Ragged.grouping(owners, len(users), places)
 
     def numbers(self, users: Ints) -> Slots:
         """Return, for each user, its position in `users`, or OUTSIDE."""
@@ -60,22 +63,17 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
 
     Users with one visit and objects with one event are left out: they cannot meet twice, or at all.
     """
-    users = repeated(np.concatenate(shards.ask(_visitors)), in_runs=True)
+    users = seen_twice(shards.ask(_visitors))
     parts = shards.ask(_line_up, users, traffic, overview.first_time)
     keys, lengths, visitors, ticks, activity = parts[0]
     if len(parts) > 1:
         keys, lengths, visitors, ticks, activity = map(np.concatenate, zip(*parts, strict=True))
         activity = activity.reshape(len(parts), len(users)).sum(axis=0)
         del parts
-        by_key = np.argsort(keys)
-        places = ranges(offsets_of(lengths), by_key)[1]
-        keys, lengths, visitors, ticks = (
-            keys[by_key],
-            lengths[by_key],
-            visitors[places],
-            ticks[places],
-        )
-        del places
+        by_key, offsets = order_of(keys), offsets_of(lengths)
+        keys, lengths = keys[by_key], lengths[by_key]
+        visitors = Ragged(offsets, visitors).selected(by_key).entries
+        ticks = Ragged(offsets, ticks).selected(by_key).entries
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
     return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, users, keys)
 
@@ -108,8 +106,8 @@ def _last_tied(ticks: Slots, place: int, beyond: int) -> int:
     return place
 
 
-def _visitors(window: Window) -> Keys:
-    return window.users.up_to_twice(window.activity)
+def _visitors(window: Window) -> Counted:
+    return window.users.counted(window.activity)
 
 
 def _line_up(
@@ -172,15 +170,17 @@ def _fill(
 def _number(positions: Slots, users: Slots) -> None:
     """Replace each slot by its position."""
     for place in range(len(users)):
+        prefetch(positions, users[min(place + 2 * AHEAD, len(users) - 1)])
         if users[place] != OUTSIDE:
             users[place] = positions[users[place]]
 
 
 @kernel
-def _choose(users: Slots, chosen: Flags, places: Slots) -> int:
-    """List the places of the `chosen` users, and count them."""
+def _choose(users: Slots, chosen: Flags, out: Slots) -> int:
+    """List the places of the `chosen` users in `out[0]`, and who they are in `out[1]`."""
     count = 0
     for place in range(len(users)):
-        places[count] = place
-        count += users[place] != OUTSIDE and chosen[users[place]]
+        user = out[1, count] = users[place]
+        out[0, count] = place
+        count += (user != OUTSIDE) & chosen[max(user, 0)]
     return count

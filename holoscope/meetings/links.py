@@ -10,8 +10,8 @@ import numpy as np
 from holoscope.meetings.encounters import LONGEST_GAP, Stage
 from holoscope.meetings.lineups import visits_between
 from holoscope.meetings.tallies import in_one_sitting
-from holoscope.numerics.arrays import Floats, Ints
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.arrays import Floats, Ints, Slots
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.threads import in_parallel, thread_count
 
 MARGIN = 3.0
@@ -44,12 +44,12 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
     """
     lineups = stage.lineups
     figures = np.empty((len(pairs), 2))
-    rows = len(lineups.users)
+    rows, objects = len(lineups.users), lineups.objects.take(stage.by_user.entries)
     parts = np.linspace(0, len(pairs), thread_count(rows) + 1).astype(np.int64).tolist()
 
     def compare(part: int) -> None:
         own, room = slice(*parts[part : part + 2]), np.empty((2, stage.activity.max(initial=0)))
-        _compare(stage, pairs[own], room, figures[own])
+        _compare(stage, objects, pairs[own], room, figures[own])
 
     in_parallel(compare, range(len(parts) - 1), rows)
     beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1) + MARGIN
@@ -73,19 +73,29 @@ def _share_then(stage: Stage, item: int, place: int) -> float:
 
 
 @kernel
-def _compare(stage: Stage, pairs: Ints, room: Floats, out: Floats) -> None:
+def _compare(stage: Stage, objects: Slots, pairs: Ints, room: Floats, out: Floats) -> None:
+    """Write each pair's evidence and strength. `objects` has one for each of the stage's places."""
     lineups, passed = stage.lineups, stage.passed
-    objects, ticks, (offsets, places) = lineups.objects, lineups.ticks, stage.by_user
+    ticks, (offsets, places) = lineups.ticks, stage.by_user
     closeness, chances, total = room[0], room[1], passed[len(passed) - 1]
     longest = LONGEST_GAP * stage.ticks_per_second + 1
     for pair in range(len(pairs)):
+        prefetch(offsets, pairs[min(pair + AHEAD, len(pairs) - 1), 1])
+        soon = pairs[min(pair + AHEAD // 4, len(pairs) - 1), 1]
+        prefetch(objects, offsets[soon])
+        prefetch(places, offsets[soon])
+        prefetch(stage.activity, soon)
         one, other = pairs[pair, 0], pairs[pair, 1]
         left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0
         sizes = stage.activity[one], stage.activity[other]
-        while left < offsets[one + 1] and right < offsets[other + 1]:
+        left_stop, right_stop = offsets[one + 1], offsets[other + 1]
+        while left < left_stop and right < right_stop:
+            item, others = objects[left], objects[right]
+            if item != others:
+                left, right = left + (item < others), right + (item > others)
+                continue
             early, late = min(places[left], places[right]), max(places[left], places[right])
-            item = objects[early]
-            if item == objects[late] and ticks[late] - ticks[early] <= longest:
+            if ticks[late] - ticks[early] <= longest:
                 between = visits_between(ticks, lineups.offsets, item, early, late) / total
                 if item != last:
                     closeness[common], chances[common], last = between, between, item

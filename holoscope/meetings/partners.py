@@ -9,7 +9,8 @@ import numpy as np
 from holoscope.meetings.kept import KeptPartners, fingerprints_of
 from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.index import order_of
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import distinct, salted
 from holoscope.numerics.minhash import signatures_of
 from holoscope.numerics.ragged import Ragged
@@ -93,8 +94,9 @@ def _lookalikes(lineups: Lineups, salt: int) -> Ints:
         return np.empty((2, 0), np.int64)
     offsets, places = lineups.places_of(users)
     pairs, keys = [], salted(lineups.object_keys, salt)
+    by_activity = np.argsort(lineups.activity[users], kind="stable")
     for signatures in signatures_of(offsets[:-1], offsets[1:], lineups.objects[places], keys).T:
-        order = np.lexsort((lineups.activity[users], signatures))
+        order = by_activity[order_of(signatures[by_activity])]
         same = np.flatnonzero(np.diff(signatures[order]) == 0)
         pairs.append(users[order[np.array([same, same + 1])]])
     return np.concatenate(pairs, axis=1)
@@ -128,7 +130,12 @@ def _find_partners(
         if looks < 2:
             continue
         for look in range(looks):
-            place = places[offsets[row] + (look if looks == visits else look * visits // looks)]
+            entry = offsets[row] + (look if looks == visits else look * visits // looks)
+            place, soon = places[entry], places[min(entry + AHEAD, len(places) - 1)]
+            prefetch(lineups.objects, soon)
+            prefetch(lineups.users, soon - REACH)
+            prefetch(lineups.users, soon + REACH)
+            prefetch(lineups.offsets, lineups.objects[places[min(entry + 4, len(places) - 1)]])
             item = room.looks[look, 0] = lineups.objects[place]
             room.looks[look, 1] = max(lineups.offsets[item], place - REACH)
             room.looks[look, 2] = min(lineups.offsets[item + 1], place + REACH + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from holoscope.findings import Attacks
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import offsets_of, search_rows
+from holoscope.numerics.ragged import counts_in, search_rows
 from holoscope.window.edges import VISIT_GAP
 from holoscope.window.histories import MemberRows, histories_of
 from holoscope.window.shards import Shards
@@ -37,7 +37,7 @@ class Targets(NamedTuple):
 def targets_of(shards: Shards, objects: Keys, members: Keys) -> Targets:
     """Fetch `objects` once for all groups. Both arguments are sorted."""
     histories = histories_of(shards, objects)
-    visits = np.diff(offsets_of(histories.rows["visit"])[histories.offsets])
+    visits = counts_in(histories.offsets, histories.rows["visit"])
     return Targets(objects, histories.rows, MemberRows(histories, members), visits)
 
 

@@ -60,38 +60,39 @@ class Cast(NamedTuple):
     """The visits of the users who have links, in the order of their places.
 
     Attributes:
-        by_time: For each user of the stage, its visits' positions here, in time order.
+        ticks: For each user of the stage, the ticks of its visits, in order.
+        by_time: For each visit, its position among those ticks.
     """
 
     places: Slots
     users: Slots
-    by_time: Ragged
+    ticks: Ragged
+    by_time: Slots
 
 
 def cast_of(stage: Stage, linked: Ints) -> Cast:
     """Return the visits of the `linked` users. Sorted once, they serve every tally."""
     places = np.sort(stage.by_user.selected(linked).entries)
-    users = stage.lineups.numbers(stage.users)[stage.lineups.users[places]]
-    order = Ragged.grouping(stage.lineups.ticks[places], len(stage.passed)).entries
-    offsets, positions = Ragged.grouping(users[order], len(stage.users))
-    return Cast(places, users, Ragged(offsets, order[positions]))
+    users = stage.lineups.numbers(stage.users).take(stage.lineups.users.take(places))
+    ticks = stage.lineups.ticks.take(places)
+    order = Ragged.grouping(ticks, len(stage.passed)).entries
+    offsets, visits = Ragged.grouping(users.take(order), len(stage.users), order)
+    by_time = np.empty(len(places), np.int32)
+    by_time[visits] = np.arange(len(places), dtype=np.int32)
+    return Cast(places, users, Ragged(offsets, ticks.take(visits)), by_time)
 
 
 def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
     sizes = np.diff(groups.offsets)
-    labels, numbers = np.full((2, len(stage.users)), -1, np.int32)
+    labels = np.full(len(stage.users), -1, np.int32)
     labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
-    numbers[groups.entries] = np.arange(len(groups.entries))
-    offsets, visits = Ragged.grouping(labels[cast.users], len(sizes))
-    joined = np.empty(len(cast.places), np.int64)
-    owners = numbers[cast.users[visits]]
-    meetings, joined[visits] = meetings_of(stage, offsets, cast.places[visits], owners)
-
-    offsets, visits = cast.by_time.selected(groups.entries)
-    ticks = Ragged(offsets, stage.lineups.ticks[cast.places[visits]])
+    offsets, visits = Ragged.grouping(labels.take(cast.users), len(sizes))
+    meetings, found = meetings_of(stage, offsets, cast.places.take(visits), cast.users.take(visits))
+    joined = np.empty(len(cast.places), np.int32)
+    joined[cast.by_time.take(visits)] = found
     members = np.zeros(len(groups.entries), TALLY)
-    _weigh(stage, groups, ticks, joined[visits], meetings, members)
+    _weigh(stage, groups, cast.ticks, joined, meetings, members)
     return Tallies(members, meetings)
 
 
@@ -105,23 +106,24 @@ def in_one_sitting(stage: Stage, one: int, other: int) -> bool:
 
 @kernel
 def _weigh(
-    stage: Stage, groups: Ragged, ticks: Ragged, joined: Ints, meetings: Ragged, out: Records
+    stage: Stage, groups: Ragged, ticks: Ragged, joined: Slots, meetings: Ragged, out: Records
 ) -> None:
     for group in range(len(groups.offsets) - 1):
         size, all_missed = groups.offsets[group + 1] - groups.offsets[group], 0.0
         for number in range(meetings.offsets[group], meetings.offsets[group + 1]):
             all_missed += math.log(1 - meetings.entries[number]["members"] / (size + 1))
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
-            tally, first, stop = out[member], ticks.offsets[member], ticks.offsets[member + 1]
+            tally, user = out[member], groups.entries[member]
+            first, stop = ticks.offsets[user], ticks.offsets[user + 1]
             tally["own"], tally["joint"] = all_missed, all_missed / 2
-            tally["unmet"] = stage.activity[groups.entries[member]]
+            tally["unmet"] = stage.activity[user]
             own_ticks, own_meetings = ticks.entries[first:stop], joined[first:stop]
             _add_hits(stage, size, own_ticks, own_meetings, meetings.entries, tally)
 
 
 @kernel
 def _add_hits(
-    stage: Stage, size: int, ticks: Slots, joined: Ints, meetings: Records, tally: np.void
+    stage: Stage, size: int, ticks: Slots, joined: Slots, meetings: Records, tally: np.void
 ) -> None:
     """Go through one member's visits in time order."""
     passed = stage.passed

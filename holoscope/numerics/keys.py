@@ -6,14 +6,14 @@ order. The hash is SipHash-1-3, so that nobody can craft an id that passes for s
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys
+from holoscope.numerics.arrays import Bytes, Ints, Keys
 from holoscope.numerics.kernels import kernel
 
 ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -50,14 +50,6 @@ def distinct(*parts: NDArray[Number]) -> NDArray[Number]:
     return np.append(values[:1], values[1:][values[1:] != values[:-1]])
 
 
-def among(values: Keys, keys: Keys) -> Flags:
-    """Tell which `values` are among `keys`, which are sorted."""
-    if len(keys) == 0:
-        return np.zeros(len(values), np.bool_)
-    found: Flags = keys[keys.searchsorted(values).clip(max=len(keys) - 1)] == values
-    return found
-
-
 def repeated(values: NDArray[Number], *, in_runs: bool = False) -> NDArray[Number]:
     """Return the values that occur more than once, sorted, and each of them once.
 
@@ -66,6 +58,21 @@ def repeated(values: NDArray[Number], *, in_runs: bool = False) -> NDArray[Numbe
     values = np.sort(values, kind="stable" if in_runs else None)
     again = values[1:][values[1:] == values[:-1]]
     return np.append(again[:1], again[1:][again[1:] != again[:-1]])
+
+
+class Counted(NamedTuple):
+    """The keys that one shard saw once, and those that it saw more often. Both are sorted."""
+
+    once: Keys
+    often: Keys
+
+
+def seen_twice(parts: Sequence[Counted]) -> Keys:
+    """Return the keys that all shards together saw more than once, sorted."""
+    if len(parts) == 1:
+        return parts[0].often
+    runs = [keys for once, often in parts for keys in (once, often, often)]
+    return repeated(np.concatenate(runs), in_runs=True)
 
 
 def id_buffers(ids: pa.LargeStringArray) -> tuple[Ints, Bytes]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 
 
 class Ragged(NamedTuple):
@@ -30,12 +30,15 @@ class Ragged(NamedTuple):
         return cls(offsets, np.concatenate([part.entries for part in parts], dtype=kind))
 
     @classmethod
-    def grouping(cls, labels: Slots, rows: int) -> Ragged:
-        """Return, as row i, the positions at which `labels` is i. Negative labels are left out."""
-        cursors = np.zeros(rows + 1, np.int32)
-        _count_labels(labels, cursors)
-        grouped = cls(cursors.astype(np.int64), np.empty(cursors[-1], np.int32))
-        _group(labels, cursors, grouped.entries)
+    def grouping(cls, labels: Slots, rows: int, values: Slots | None = None) -> Ragged:
+        """Return, as row i, the `values` whose label is i: by default, their positions.
+
+        Negative labels are left out.
+        """
+        values = np.arange(len(labels), dtype=np.int32) if values is None else values
+        offsets = offsets_of(label_counts(labels, rows))
+        grouped = cls(offsets, np.empty(offsets[-1], np.int32))
+        _group(labels, values, offsets.astype(np.int32), grouped.entries)
         return grouped
 
     def row(self, row: int) -> NDArray[Any]:
@@ -43,8 +46,8 @@ class Ragged(NamedTuple):
 
     def rows(self, rows: Ints) -> tuple[Ints, Slots]:
         """Return the entries of `rows`, each beside the position of its row in `rows`."""
-        offsets, positions = ranges(self.offsets, rows)
-        return np.repeat(np.arange(len(rows)), np.diff(offsets)), self.entries[positions]
+        offsets, entries = self.selected(rows)
+        return np.repeat(np.arange(len(rows)), np.diff(offsets)), entries
 
     def renumbered(self, rows: Ints, marks: Ints) -> tuple[Ints, Ints, Ints]:
         """Select `rows`, and number their entries as they first appear.
@@ -64,15 +67,26 @@ class Ragged(NamedTuple):
         old = np.pad(np.diff(self.offsets), (0, len(stale) + 1 - len(self.offsets)))
         new = old.copy()
         new[stale] = lengths
-        fresh = np.repeat(stale, new)
-        merged = np.empty(len(fresh), entries.dtype)
-        merged[fresh] = entries
-        merged[~fresh] = self.entries[np.repeat(~stale, old)]
-        return Ragged(offsets_of(new), merged)
+        merged = Ragged(offsets_of(new), np.empty(new.sum(), entries.dtype))
+        old_firsts = np.pad(self.offsets, (0, len(stale) + 1 - len(self.offsets)), "edge")[:-1]
+        # Rows in a row that are all stale, or all not, lie in one stretch and are copied at once.
+        runs = np.flatnonzero(np.diff(stale, prepend=not stale[:1].all()))
+        firsts, sizes = merged.offsets[runs], np.diff(merged.offsets[np.append(runs, len(stale))])
+        fresh, kept = stale[runs], ~stale[runs]
+        copy_spans(self.entries, old_firsts[runs[kept]], sizes[kept], merged.entries, firsts[kept])
+        copy_spans(entries, offsets_of(sizes[fresh]), sizes[fresh], merged.entries, firsts[fresh])
+        return merged
 
     def selected(self, rows: Ints) -> Ragged:
-        offsets, positions = ranges(self.offsets, rows)
-        return Ragged(offsets, self.entries[positions])
+        firsts = self.offsets[rows]
+        lengths = self.offsets[1:][rows] - firsts
+        chosen = Ragged(offsets_of(lengths), np.empty(lengths.sum(), self.entries.dtype))
+        copy_spans(self.entries, firsts, lengths, chosen.entries, chosen.offsets)
+        return chosen
+
+    def where(self, kept: Flags) -> Ragged:
+        """Return the same rows with only the entries that are `kept`."""
+        return Ragged(offsets_of(counts_in(self.offsets, kept)), self.entries[kept])
 
     def firsts(self, columns: int) -> Ints:
         """Return, for each entry, the position at which its row first has that value."""
@@ -81,9 +95,9 @@ class Ragged(NamedTuple):
         return firsts
 
     def transposed(self, columns: int) -> Ragged:
-        offsets = offsets_of(np.bincount(self.entries, minlength=columns))
+        offsets = offsets_of(label_counts(self.entries, columns))
         flipped = Ragged(offsets, np.empty(len(self.entries), np.int32))
-        _transpose(self, offsets.copy(), flipped.entries)
+        _transpose(self, offsets.astype(np.int32), flipped.entries)
         return flipped
 
 
@@ -98,11 +112,38 @@ def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     return offsets, np.repeat(firsts - offsets[:-1], stops - firsts) + np.arange(offsets[-1])
 
 
-def offsets_of(lengths: Ints | Flags) -> Ints:
+def offsets_of(lengths: Ints | Slots | Flags) -> Ints:
     """Return where each row of a ragged array starts, and where the last one stops."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
+
+
+def label_counts(labels: Slots, size: int) -> Slots:
+    """Return how often each label from 0 up to `size` occurs. Negative labels are left out."""
+    counts = np.zeros(size, np.int32)
+    _count_labels(labels, counts)
+    return counts
+
+
+def counts_in(offsets: Ints, flags: Flags) -> Ints:
+    """Return how many of the flags are set in each row of a ragged array."""
+    counts = np.empty(len(offsets) - 1, np.int64)
+    _count_flags(offsets, np.ascontiguousarray(flags), counts)
+    return counts
+
+
+def copy_spans(
+    source: NDArray[Any], firsts: Ints, lengths: Ints, target: NDArray[Any], places: Ints
+) -> None:
+    """Copy `lengths[i]` entries from `firsts[i]` of the source to `places[i]` of the target.
+
+    An entry's size must be a multiple of four bytes.
+    """
+    if target.itemsize % 4 or target.dtype != source.dtype:
+        raise TypeError(f"cannot copy {source.dtype} to {target.dtype} word by word")
+    words = np.ascontiguousarray(source).view(np.int32), target.view(np.int32)
+    _copy_spans(words[0], firsts, lengths, words[1], places, target.itemsize // 4)
 
 
 def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
@@ -110,6 +151,27 @@ def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> I
     positions = np.empty(len(rows), np.int64)
     _search(offsets, values, rows, needles, positions)
     return positions
+
+
+@kernel
+def _count_flags(offsets: Ints, flags: Flags, counts: Ints) -> None:
+    for row in range(len(counts)):
+        count = 0
+        for flag in flags[offsets[row] : offsets[row + 1]]:
+            count += flag
+        counts[row] = count
+
+
+@kernel
+def _copy_spans(
+    source: Slots, firsts: Ints, lengths: Ints, target: Slots, places: Ints, width: int
+) -> None:
+    """Entries of any type are copied as `width` words each, so one kernel serves them all."""
+    for span in range(len(lengths)):
+        prefetch(source, firsts[min(span + AHEAD // 2, len(lengths) - 1)] * width)
+        words, room = source[firsts[span] * width :], target[places[span] * width :]
+        for word in range(lengths[span] * width):
+            room[word] = words[word]
 
 
 @kernel
@@ -152,26 +214,31 @@ def _mark_firsts(ragged: Ragged, latest: Ints, firsts: Ints) -> None:
 
 
 @kernel
-def _transpose(ragged: Ragged, cursors: Ints, entries: Slots) -> None:
+def _transpose(ragged: Ragged, cursors: Slots, entries: Slots) -> None:
+    last = len(ragged.entries) - 1
     for row in range(len(ragged.offsets) - 1):
         for position in range(ragged.offsets[row], ragged.offsets[row + 1]):
+            prefetch(cursors, ragged.entries[min(position + 2 * AHEAD, last)])
+            prefetch(entries, cursors[ragged.entries[min(position + AHEAD, last)]])
             column = ragged.entries[position]
             entries[cursors[column]] = row
             cursors[column] += 1
 
 
 @kernel
-def _count_labels(labels: Slots, offsets: Slots) -> None:
-    for label in labels:
-        if label >= 0:
-            offsets[label + 1] += 1
-    for row in range(1, len(offsets)):
-        offsets[row] += offsets[row - 1]
+def _count_labels(labels: Slots, counts: Slots) -> None:
+    for position in range(len(labels)):
+        prefetch(counts, labels[min(position + 2 * AHEAD, len(labels) - 1)])
+        if labels[position] >= 0:
+            counts[labels[position]] += 1
 
 
 @kernel
-def _group(labels: Slots, cursors: Slots, entries: Slots) -> None:
+def _group(labels: Slots, values: Slots, cursors: Slots, entries: Slots) -> None:
+    last = len(labels) - 1
     for position in range(len(labels)):
+        prefetch(cursors, labels[min(position + 2 * AHEAD, last)])
+        prefetch(entries, cursors[labels[min(position + AHEAD, last)]])
         if labels[position] >= 0:
-            entries[cursors[labels[position]]] = position
+            entries[cursors[labels[position]]] = values[position]
             cursors[labels[position]] += 1

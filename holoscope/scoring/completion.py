@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.index import among, numbered
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import among, distinct
-from holoscope.numerics.ragged import Ragged, offsets_of, ranges, search_rows, spans
+from holoscope.numerics.keys import distinct
+from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, ranges, search_rows, spans
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
 from holoscope.search.membership import Membership
 from holoscope.search.refinement import Refiner
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.window.histories import Histories, activity_of, histories_of
-from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.shards import Shards
@@ -78,12 +78,11 @@ def completed(
     rows = np.flatnonzero(histories.rows["visit"])
     everyone = _Visits(rows.searchsorted(histories.offsets), rows, histories.rows["time"][rows])
     crowds = [_crowds(traffic, histories, everyone, part, objects) for part in periods]
-    users, _ = numbered(np.concatenate([crowd.visitors for crowd in crowds]))
+    users = distinct(*(crowd.users for crowd in crowds))
     activity = activity_of(shards, users)
 
     cases = []
-    for candidate, (surges, visitors, member_visits) in zip(candidates, crowds, strict=True):
-        keys, entries = numbered(visitors)
+    for candidate, (surges, keys, entries, member_visits) in zip(candidates, crowds, strict=True):
         by_surge = Ragged(offsets_of(surges.sizes), entries)
         by_user, active = by_surge.transposed(len(keys)), activity[np.searchsorted(users, keys)]
         graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits, traffic)
@@ -97,8 +96,11 @@ def completed(
 
 
 class _Crowds(NamedTuple):
+    """Some periods, and their `visitors` one period after the other, as positions in `users`."""
+
     surges: Surges
-    visitors: Keys
+    users: Keys
+    visitors: Slots
     member_visits: Ints
 
 
@@ -122,20 +124,20 @@ def _crowds(
 
     offsets, places = spans(firsts, stops)
     rows = visits.rows[places]
-    visitors, counted = histories.users[rows], np.ones(len(rows), np.bool_)
+    users, visitors = numbered(histories.users[rows])
+    counted = np.ones(len(rows), np.bool_)
     if histories.rows["repeat"][rows].any():
         period_offsets, sharpest_first = ranges(offsets, np.lexsort((widths / counts, groups)))
         object_offsets = period_offsets[np.flatnonzero(np.diff(groups, prepend=-1, append=-1))]
-        users, numbers = numbered(visitors[sharpest_first])
-        firsts_there = Ragged(object_offsets, numbers).firsts(len(users))
+        firsts_there = Ragged(object_offsets, visitors[sharpest_first]).firsts(len(users))
         counted[sharpest_first] = firsts_there == np.arange(len(rows))
-    sizes = np.diff(offsets_of(counted)[offsets])
+    sizes = counts_in(offsets, counted)
     expected = np.minimum(widths * quiet_visits / quiet_time, sizes)
     launches = np.empty(len(owners), np.bool_)
     _mark_launches(histories.rows, histories.offsets[owners], visits.rows[firsts], counts, launches)
     kept = np.flatnonzero(sizes)
     surges = Surges(periods.objects, starts, ends, sizes, expected, launches).at(kept)
-    return _Crowds(surges, visitors[counted], periods.member_visits[kept])
+    return _Crowds(surges, users, visitors[counted], periods.member_visits[kept])
 
 
 @kernel
@@ -149,7 +151,7 @@ def _mark_launches(
 
 def _hits(graph: SurgeGraph, members: Keys) -> Ints:
     ours = among(graph.users, members)
-    return np.diff(offsets_of(ours[graph.by_surge.entries])[graph.by_surge.offsets])
+    return counts_in(graph.by_surge.offsets, ours.take(graph.by_surge.entries))
 
 
 def _refined(graph: SurgeGraph, candidate: Candidate) -> Membership | None:

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
-from holoscope.numerics.keys import among
+from holoscope.numerics.index import among, numbered
 from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.scoring.completion import Case
 from holoscope.surges import ratios
 from holoscope.surges.chance import members_share
 from holoscope.surges.graph import Surges
-from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.traffic import Traffic
 

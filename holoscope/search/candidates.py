@@ -9,14 +9,18 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.search.membership import Membership
+from holoscope.search.overlaps import overlap_seeds
 from holoscope.search.popularity import is_mere_popularity
 from holoscope.search.refinement import Refiner
-from holoscope.search.sample import MINIATURE, miniature_of, sample_of
-from holoscope.search.seeds import Seed, overlap_seeds, spectral_seeds
+from holoscope.search.sample import MINIATURE, Seed, miniature_of, sample_of
+from holoscope.search.spectral import spectral_seeds
 from holoscope.shaving.contrast import Signals
-from holoscope.shaving.greedy import ROUND_SHARE, shave
+from holoscope.shaving.greedy import shave
 from holoscope.shaving.subgraph import Subgraph
 from holoscope.surges.graph import SurgeGraph
+
+ROUND_SHARE = 0.1
+"""Shaving drops this share of a seed at once. Refinement draws the ring's exact edge."""
 
 LEAST_CORE_SCORE = 1 / 8
 """A core's surges are those that score this part of its best one."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats
-from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.arrays import Floats, Ints
+from holoscope.numerics.ragged import Ragged
 from holoscope.surges.graph import SurgeGraph
 
 MOST_VISITORS = 400
@@ -28,14 +28,20 @@ class Sample(NamedTuple):
     by_user: Ragged
 
 
+class Seed(NamedTuple):
+    """Users to shave, and the surges that brought them together."""
+
+    users: Ints
+    surges: Ints
+
+
 def sample_of(graph: SurgeGraph) -> Sample:
     offsets, entries = graph.by_surge
     rates = np.minimum(1, MOST_VISITORS / np.maximum(np.diff(offsets), 1))
     if (rates == 1).all():
         return Sample(rates, graph.by_surge, graph.by_user)
     bounds = np.ceil(rates * len(graph.users)).astype(np.int32)
-    kept = entries < np.repeat(bounds, np.diff(offsets))
-    by_surge = Ragged(offsets_of(kept)[offsets], entries[kept])
+    by_surge = graph.by_surge.where(entries < np.repeat(bounds, np.diff(offsets)))
     return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
 
 

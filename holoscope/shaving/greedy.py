@@ -1,4 +1,9 @@
-"""GreedyShaving (paper, Algorithm 2): drop the least suspicious user until none is left."""
+"""GreedyShaving (paper, Algorithm 2): drop the least suspicious users until none is left.
+
+Each round scores the remaining users afresh. A round drops a fixed share of them, so all rounds
+together read each link about 1 / share times. That is less work than the paper's priority tree,
+in which every drop moves all the other users of its objects.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,6 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import Ragged
 from holoscope.shaving.contrast import (
     Signals,
     deviation,
@@ -19,10 +23,10 @@ from holoscope.shaving.contrast import (
 from holoscope.shaving.subgraph import WEIGHT, Subgraph
 
 ROUND_SHARE = 0.05
-"""A round drops this share of the users at once, which makes the cost linear in the links."""
+"""By default, a round drops this share of the users at once."""
 
 EXACT_WORK = 2_000_000
-"""Up to this many users times links, a seed is shaved one user at a time."""
+"""Up to this many users times links, the default is one user at a time."""
 
 
 class Block(NamedTuple):
@@ -33,28 +37,30 @@ class Block(NamedTuple):
 
 
 class _Objects(NamedTuple):
-    """Each object's state. Its remaining users are `users[offsets[v]:stops[v]]`."""
+    """Each object's state.
 
-    offsets: Ints
-    stops: Ints
-    users: Ints
-    weights: Floats
+    Attributes:
+        touched: Lists those that the remaining users have links to.
+        inside, links: The sums over those links, and their number.
+        stale: Whether it lost a link since its `chances`, P(v|A), were computed.
+        pulls: What a unit of weight on it adds to a user's score: its prior times P(v|A).
+    """
+
+    touched: Ints
     inside: Floats
     links: Ints
+    stale: Flags
     divergences: Floats
     chances: Floats
-    scores: Floats
-    stale: Flags
-    stale_list: Ints
+    pulls: Floats
 
 
 class _Users(NamedTuple):
-    """Each user's state. `tree[1]` is the user with the lowest score; `tree[n + u]` is u."""
+    """The users that are `left` and their `scores`, room to rank them, and those `dropped`."""
 
+    left: Ints
     scores: Floats
-    tree: Ints
-    moved: Flags
-    moved_list: Ints
+    ranked: Floats
     dropped: Ints
 
 
@@ -69,59 +75,18 @@ def shave(graph: Subgraph, signals: Signals, round_share: float | None = None) -
         return Block(np.empty(0, np.int64), 0.0)
     if round_share is None:
         round_share = 0.0 if users * len(graph.objects) <= EXACT_WORK else ROUND_SHARE
-    offsets, by_object = Ragged.grouping(graph.objects.astype(np.int32), objects)
     object_state = _Objects(
-        offsets,
-        offsets[1:].copy(),
-        np.repeat(np.arange(users), np.diff(graph.offsets))[by_object],
-        graph.amounts[by_object, WEIGHT],
-        sums_by_object(graph),
-        np.diff(offsets),
-        np.zeros(objects),
-        np.zeros(objects),
-        np.zeros(objects),
-        np.ones(objects, np.bool_),
         np.arange(objects),
+        sums_by_object(graph),
+        np.bincount(graph.objects, minlength=objects),
+        np.ones(objects, np.bool_),
+        *np.zeros((3, objects)),
     )
     user_state = _Users(
-        np.zeros(users),
-        np.tile(np.arange(users), 2),
-        np.zeros(users, np.bool_),
-        np.empty(users, np.int64),
-        np.empty(users, np.int64),
+        np.arange(users), np.empty(users), np.empty(users), np.empty(users, np.int64)
     )
     dropped, objective = _shave(graph, signals, float(round_share), object_state, user_state)
     return Block(np.sort(user_state.dropped[dropped:]), objective)
-
-
-@kernel
-def _play(tree: Ints, scores: Floats, node: int) -> None:
-    left, right = tree[2 * node], tree[2 * node + 1]
-    wins = scores[left] < scores[right] or (scores[left] == scores[right] and left < right)
-    tree[node] = left if wins else right
-
-
-@kernel
-def _reposition(tree: Ints, scores: Floats, user: int) -> None:
-    node = (len(scores) + user) // 2
-    while node:
-        _play(tree, scores, node)
-        node //= 2
-
-
-@kernel
-def _largest_divergence(graph: Subgraph, objects: _Objects, stale: int, largest: float) -> float:
-    lost = False
-    for index in range(stale):
-        item = objects.stale_list[index]
-        lost |= 0 < objects.divergences[item] >= largest
-        objects.divergences[item] = divergence(objects.inside, graph.totals, item)
-        largest = max(largest, objects.divergences[item])
-    if lost:
-        largest = 0.0
-        for item in range(len(objects.divergences)):
-            largest = max(largest, objects.divergences[item])
-    return largest
 
 
 @kernel
@@ -129,68 +94,101 @@ def _shave(
     graph: Subgraph, signals: Signals, round_share: float, objects: _Objects, users: _Users
 ) -> tuple[int, float]:
     """Fill `users.dropped`. Return how many go before the best set is reached, and its HS(A)."""
-    count, stale = len(users.scores), len(objects.stale)
-    scores, tree, inside, totals = users.scores, users.tree, objects.inside, graph.totals
-    dropped = best_dropped = 0
-    best = mass = expected_objects = largest = 0.0
-    while dropped < count:
+    left, touched = len(users.left), len(objects.touched)
+    best_dropped, best, largest = 0, 0.0, 0.0
+    while left:
         if signals.ratings:
-            previous, largest = largest, _largest_divergence(graph, objects, stale, largest)
-            for item in range(len(objects.stale) if largest != previous else 0):
-                if objects.divergences[item] > 0 and not objects.stale[item]:
-                    objects.stale_list[stale] = item
-                    stale += 1
-
-        moved = 0
-        for index in range(stale):
-            item = objects.stale_list[index]
-            objects.stale[item] = False
-            chance = 0.0
-            if objects.links[item]:
-                kappa = deviation(inside, totals, item, objects.divergences[item], largest)
-                chance = suspiciousness(inside, totals, item, kappa, signals)
-            change = chance - objects.chances[item]
-            score = inside[item, WEIGHT] * graph.priors[item] * chance
-            expected_objects += change
-            mass += score - objects.scores[item]
-            objects.chances[item], objects.scores[item] = chance, score
-            kept = objects.offsets[item]
-            for link in range(kept, objects.stops[item]):
-                user, weight = objects.users[link], objects.weights[link]
-                if scores[user] < np.inf:
-                    objects.users[kept], objects.weights[kept] = user, weight
-                    kept += 1
-                    scores[user] += weight * graph.priors[item] * change
-                    if not users.moved[user]:
-                        users.moved[user], users.moved_list[moved] = True, user
-                        moved += 1
-            objects.stops[item] = kept
-        stale = 0
-
-        rebuild = dropped == 0 or 8 * moved > count
-        for index in range(moved):
-            users.moved[users.moved_list[index]] = False
-            if not rebuild:
-                _reposition(tree, scores, users.moved_list[index])
-        for node in range(count - 1 if rebuild else 0, 0, -1):
-            _play(tree, scores, node)
-
-        objective = mass / (count - dropped + expected_objects)
-        if objective > best:
-            best, best_dropped = objective, dropped
-
-        for _ in range(max(1, int(round_share * (count - dropped)))):
-            user = tree[1]
-            users.dropped[dropped] = user
-            dropped += 1
-            scores[user] = np.inf
-            _reposition(tree, scores, user)
+            largest = _largest_divergence(graph, objects, touched, largest)
+        touched, expected_objects = _rate_objects(graph, signals, objects, touched, largest)
+        mass = 0.0
+        for index in range(left):
+            user, score = users.left[index], 0.0
             for link in range(graph.offsets[user], graph.offsets[user + 1]):
-                item = graph.objects[link]
-                objects.links[item] -= 1
-                for column in range(inside.shape[1]):
-                    inside[item, column] -= graph.amounts[link, column]
-                if not objects.stale[item]:
-                    objects.stale[item], objects.stale_list[stale] = True, item
-                    stale += 1
+                score += graph.amounts[link, WEIGHT] * objects.pulls[graph.objects[link]]
+            users.scores[index] = users.ranked[index] = score
+            mass += score
+        if mass / (left + expected_objects) > best:
+            best, best_dropped = mass / (left + expected_objects), len(users.left) - left
+        count = max(1, int(round_share * left))
+        _drop_lowest(graph, objects, users, left, count)
+        left -= count
     return best_dropped, best
+
+
+@kernel
+def _largest_divergence(graph: Subgraph, objects: _Objects, touched: int, previous: float) -> float:
+    """Return the divergence that scales all others. If it has moved, every object is stale."""
+    largest = 0.0
+    for item in objects.touched[:touched]:
+        if objects.stale[item]:
+            objects.divergences[item] = divergence(objects.inside, graph.totals, item)
+        largest = max(largest, objects.divergences[item])
+    if largest != previous:
+        for item in objects.touched[:touched]:
+            objects.stale[item] = True
+    return largest
+
+
+@kernel
+def _rate_objects(
+    graph: Subgraph, signals: Signals, objects: _Objects, touched: int, largest: float
+) -> tuple[int, float]:
+    """Bring the objects up to date. Return how many are still touched, and their sum of P(v|A)."""
+    kept, expected = 0, 0.0
+    for index in range(touched):
+        item = objects.touched[index]
+        if objects.links[item] == 0:
+            continue
+        if objects.stale[item]:
+            inside, totals = objects.inside, graph.totals
+            kappa = deviation(inside, totals, item, objects.divergences[item], largest)
+            objects.chances[item] = suspiciousness(inside, totals, item, kappa, signals)
+            objects.pulls[item] = graph.priors[item] * objects.chances[item]
+            objects.stale[item] = False
+        objects.touched[kept] = item
+        kept, expected = kept + 1, expected + objects.chances[item]
+    return kept, expected
+
+
+@kernel
+def _drop_lowest(graph: Subgraph, objects: _Objects, users: _Users, left: int, count: int) -> None:
+    """Drop the `count` users with the lowest scores. The others stay in order."""
+    limit, ties = _highest_of_lowest(users.ranked[:left], count)
+    kept = 0
+    for index in range(left):
+        user, score = users.left[index], users.scores[index]
+        if score > limit or (score == limit and ties == 0):
+            users.left[kept] = user
+            kept += 1
+            continue
+        ties -= score == limit
+        users.dropped[len(users.left) - left + index - kept] = user
+        for link in range(graph.offsets[user], graph.offsets[user + 1]):
+            item = graph.objects[link]
+            objects.links[item] -= 1
+            objects.stale[item] = True
+            for column in range(graph.amounts.shape[1]):
+                objects.inside[item, column] -= graph.amounts[link, column]
+
+
+@kernel
+def _highest_of_lowest(values: Floats, count: int) -> tuple[float, int]:
+    """Return the highest of the `count` lowest values, and how many of those equal it.
+
+    This is quickselect (Hoare, 1961), and it overwrites the values. Its pivots are drawn by a
+    fixed generator, so that no order of the users makes it slow.
+    """
+    size, draw = len(values), 1
+    while True:
+        draw = draw * 48_271 % 2_147_483_647
+        pivot, below, equal = values[draw % size], 0, 0
+        for index in range(size):
+            below += values[index] < pivot
+            equal += values[index] == pivot
+        if below < count <= below + equal:
+            return float(pivot), count - below
+        sign, kept = 1.0 if count <= below else -1.0, 0
+        for index in range(size):
+            value = values[kept] = values[index]
+            kept += sign * value < sign * pivot
+        size, count = kept, count if count <= below else count - below - equal

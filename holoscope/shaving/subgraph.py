@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.index import numbered
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.ragged import Ragged, ranges
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
-from holoscope.window.ids import numbered
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Keys
-from holoscope.numerics.keys import among, repeated, salted
+from holoscope.numerics.index import among
+from holoscope.numerics.keys import repeated, salted
 from holoscope.numerics.minhash import signatures_of
 from holoscope.surges.ratios import INNOCENT
 from holoscope.window.shards import Shards

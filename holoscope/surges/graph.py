@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import repeated, salted
-from holoscope.numerics.ragged import Ragged, offsets_of, ranges
+from holoscope.numerics.keys import Counted, salted, seen_twice
+from holoscope.numerics.ragged import Ragged, label_counts, offsets_of
 from holoscope.surges.audiences import shared_signatures, sharing_in
 from holoscope.surges.ratios import PROMISING, burst, involvement
 from holoscope.window.edges import Edges
@@ -74,21 +75,20 @@ def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGr
         found = shards.ask(
             _choose, traffic.without_floods(), shared_signatures(shards, overview.salt)
         )
-        users = repeated(np.concatenate(found), in_runs=True)
+        users = seen_twice(found)
         parts = shards.ask(_links, users)
     finally:
         shards.ask(_forget)
     surges = Surges(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-    lengths = np.concatenate([part[1] for part in parts])
-    visitors = np.concatenate([part[2] for part in parts])
-    order = np.lexsort((surges.objects, surges.starts))
-    offsets, links = ranges(offsets_of(lengths), order)
-    linked = np.bincount(visitors, minlength=len(users)) > 0
-    kept = np.flatnonzero(linked)
-    kept = kept[np.argsort(salted(users[kept], overview.salt))]
+    order = order_of(surges.objects)
+    order = order[np.argsort(surges.starts[order], kind="stable")]
+    offsets, visitors = Ragged.joined([part[1] for part in parts]).selected(order)
+    del parts
+    kept = np.flatnonzero(label_counts(visitors, len(users)))
+    kept = kept[order_of(salted(users[kept], overview.salt))]
     numbers = np.empty(len(users), np.int32)
     users, numbers[kept] = users[kept], np.arange(len(kept))
-    by_surge = Ragged(offsets, numbers[visitors[links]])
+    by_surge = Ragged(offsets, numbers.take(visitors))
     activity = activity_of(shards, users)
     by_user = by_surge.transposed(len(users))
     return SurgeGraph(
@@ -108,8 +108,8 @@ class _Found(NamedTuple):
     visitors: Slots
 
 
-def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Keys:
-    """Keep the shard's surges in its memo. Return their visitors: twice, if they are in several."""
+def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Counted:
+    """Keep the shard's surges in its memo. Return who is in one of them, and who in several."""
     edges, kept = window.edges, window.features.surges
     steady = sharing_in(window, signatures) | (traffic.ticks_per_second == 0)
     kinds = (np.int64, np.float64, np.float64, np.int64, np.float64, np.bool_)
@@ -119,19 +119,19 @@ def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Keys:
     count, links = _beyond_traffic(edges, kept, traffic, steady, stamps, room)
     found = _Found._make([*(column[:count] for column in room[:-1]), room.visitors[:links]])
     window.memo[__name__] = found
-    counts = np.bincount(found.visitors, minlength=len(window.users))
-    return window.users.up_to_twice(counts)
+    return window.users.counted(label_counts(found.visitors, len(window.users)))
 
 
-def _links(window: Window, users: Keys) -> tuple[Surges, Ints, Slots]:
+def _links(window: Window, users: Keys) -> tuple[Surges, Ragged]:
+    """Return the surges that may be promising, and which of `users` are in each."""
     found: _Found = window.memo[__name__]
-    positions = window.positions(users)[found.visitors]
-    linked = positions != OUTSIDE
-    lengths = np.diff(offsets_of(linked)[offsets_of(found.sizes)])
+    visitors = Ragged(offsets_of(found.sizes), window.positions(users).take(found.visitors))
+    linked = visitors.where(visitors.entries != OUTSIDE)
+    lengths = np.diff(linked.offsets)
     surges = Surges(window.objects.keys[found.objects], *found[1:-1])
-    kept = (lengths > 1) & (involvement(lengths, surges.sizes) * surges.bursts > PROMISING)
-    linked &= np.repeat(kept, found.sizes)
-    return surges.at(np.flatnonzero(kept)), lengths[kept], positions[linked]
+    promise = involvement(lengths, surges.sizes) * surges.bursts
+    kept = np.flatnonzero((lengths > 1) & (promise > PROMISING))
+    return surges.at(kept), linked.selected(kept)
 
 
 def _forget(window: Window) -> None:

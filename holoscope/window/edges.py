@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Singles, Slots
-from holoscope.numerics.kernels import kernel
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.keys import distinct
+from holoscope.numerics.ragged import copy_spans
 from holoscope.numerics.threads import over_objects
+from holoscope.window.ordering import sort_edges
 
 EDGE = np.dtype(
     [
@@ -64,13 +67,19 @@ def merged(
     changed = np.zeros(objects, np.bool_)
     _lay_out(old, new.objects, start, offsets, expired, changed, activity)
     edges = Edges(offsets, np.empty(offsets[-1], EDGE))
-    cursors = np.empty(objects, np.int64)
+    firsts = old.offsets[:-1] + expired
+    cursors = offsets[:-1] + old.offsets[1:] - firsts
+    arrivals_start = cursors.copy()
 
     def fill(first: int, stop: int) -> None:
-        _copy_survivors(old, expired, edges, cursors, first, stop)
-        arrivals_start = cursors[first:stop].copy()
+        # From one changed object to the next, the edges that stay lie in one stretch.
+        ends = first + np.flatnonzero(changed[first:stop])
+        runs = distinct(np.array([first, stop]), ends, ends + 1)
+        lengths = arrivals_start[runs[1:] - 1] - offsets[runs[:-1]]
+        copy_spans(old.rows, firsts[runs[:-1]], lengths, edges.rows, offsets[runs])
         _place_arrivals(new, edges.rows, cursors, first, stop)
-        _order_arrivals(edges, arrivals_start, user_keys, np.empty(1, EDGE), first)
+        spare = np.empty(np.diff(offsets[first : stop + 1]).max(initial=0), EDGE)
+        _order_arrivals(edges, ends, arrivals_start, user_keys, spare)
 
     over_objects(fill, offsets)
     last_objects = np.full(len(activity), -1, np.int32)
@@ -102,21 +111,11 @@ def _lay_out(
 
 
 @kernel
-def _copy_survivors(
-    old: Edges, expired: Ints, edges: Edges, cursors: Ints, first: int, stop: int
-) -> None:
-    for item in range(first, stop):
-        cursor = edges.offsets[item]
-        for row in range(old.offsets[item] + expired[item], old.offsets[item + 1]):
-            edges.rows[cursor] = old.rows[row]
-            cursor += 1
-        cursors[item] = cursor
-
-
-@kernel
 def _place_arrivals(new: Arrivals, rows: Records, cursors: Ints, first: int, stop: int) -> None:
+    last = len(new.objects) - 1
     for event in range(len(new.objects)):
-        item = new.objects[event]
+        item, soon = new.objects[event], new.objects[min(event + 2 * AHEAD, last)]
+        prefetch(rows, cursors[soon if first <= soon < stop else stop - 1])
         if first <= item < stop:
             edge = rows[cursors[item]]
             cursors[item] += 1
@@ -129,68 +128,34 @@ def _place_arrivals(new: Arrivals, rows: Records, cursors: Ints, first: int, sto
 
 
 @kernel
-def _precedes(one: np.void, other: np.void, user_keys: Keys) -> bool:
-    if one["time"] != other["time"]:
-        return bool(one["time"] < other["time"])
-    if one["user"] != other["user"]:
-        return bool(user_keys[one["user"]] < user_keys[other["user"]])
-    if np.isnan(one["rating"]) != np.isnan(other["rating"]):
-        return bool(np.isnan(other["rating"]))
-    if one["rating"] < other["rating"] or one["rating"] > other["rating"]:
-        return bool(one["rating"] < other["rating"])
-    return bool(one["weight"] < other["weight"])
-
-
-@kernel
-def _shell_sort(rows: Records, low: int, high: int, user_keys: Keys, spare: Records) -> None:
-    gap = 1
-    while 3 * gap < high - low:
-        gap = gap * 9 // 4 + 1
-    while gap > 0:
-        for row in range(low + gap, high):
-            spare[0] = rows[row]
-            hole = row
-            while hole - gap >= low and _precedes(spare[0], rows[hole - gap], user_keys):
-                rows[hole] = rows[hole - gap]
-                hole -= gap
-            rows[hole] = spare[0]
-        gap = gap * 4 // 9 if gap > 2 else gap - 1
-
-
-@kernel
 def _order_arrivals(
-    edges: Edges, arrivals_start: Ints, user_keys: Keys, spare: Records, first: int
+    edges: Edges, objects: Ints, arrivals_start: Ints, user_keys: Keys, spare: Records
 ) -> None:
-    """Restore each object's order. Events that came in time order need only their ties sorted."""
+    """Restore the order of some objects. Edges that are older than all arrivals stay in place."""
     rows = edges.rows
-    for item in range(first, first + len(arrivals_start)):
-        low, high = arrivals_start[item - first], edges.offsets[item + 1]
+    for item in objects:
+        low, high = arrivals_start[item], edges.offsets[item + 1]
         earliest = np.inf
         for row in range(low, high):
             earliest = min(earliest, rows[row]["time"])
         while low > edges.offsets[item] and rows[low - 1]["time"] >= earliest:
             low -= 1
-        in_time_order = True
-        for row in range(low + 1, high):
-            in_time_order &= rows[row - 1]["time"] <= rows[row]["time"]
-        while low < high:
-            stop = low + 1 if in_time_order else high
-            while stop < high and rows[stop]["time"] == rows[low]["time"]:
-                stop += 1
-            if stop - low > 1:
-                _shell_sort(rows, low, stop, user_keys, spare)
-            low = stop
+        sort_edges(rows[low:high], user_keys, spare)
 
 
 @kernel
 def _mark_visits(
     edges: Edges, changed: Flags, last_objects: Slots, last_times: Floats, activity: Slots
 ) -> None:
+    last = len(edges.rows) - 1
     for item in range(len(changed)):
         if changed[item]:
             for row in range(edges.offsets[item], edges.offsets[item + 1]):
                 edge = edges.rows[row]
-                user = edge["user"]
+                user, soon = edge["user"], edges.rows[min(row + AHEAD, last)]["user"]
+                prefetch(last_objects, soon)
+                prefetch(last_times, soon)
+                prefetch(activity, soon)
                 edge["repeat"] = last_objects[user] == item
                 visit = not edge["repeat"] or edge["time"] - last_times[user] > VISIT_GAP
                 last_objects[user], last_times[user] = item, edge["time"]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holoscope.numerics.arrays import Flags, Ints, Slots
+from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of, ranges
 from holoscope.numerics.threads import over_objects
@@ -47,7 +48,7 @@ def in_key_order(
     """
     pieces = [piece for answer in answers for piece in answer]
     columns = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
-    by_key = np.argsort(columns[0])
+    by_key = order_of(columns[0])
     _, links = ranges(offsets_of(columns[object_columns - 1]), by_key)
     return [
         column.take(by_key if place < object_columns else links, axis=0)

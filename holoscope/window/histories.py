@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Ints, Keys, Records
-from holoscope.numerics.keys import among
+from holoscope.numerics.arrays import Ints, Keys, Records, Slots
+from holoscope.numerics.index import ABSENT, positions_in
 from holoscope.numerics.ragged import Ragged, ranges, spans
 from holoscope.window.histogram import Histograms
-from holoscope.window.ids import ABSENT
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
 
@@ -44,17 +43,17 @@ class MemberRows:
     def __init__(self, histories: Histories, users: Keys) -> None:
         """`users` are sorted, and are all that will be asked for."""
         self._offsets, self._users = histories.offsets, users
-        self._rows = np.flatnonzero(among(histories.users, users))
-        numbers = users.searchsorted(histories.users[self._rows]).astype(np.int32)
-        self._by_user = Ragged.grouping(numbers, len(users))
+        numbers = positions_in(users, histories.users)
+        self._rows = np.flatnonzero(numbers != ABSENT)
+        self._by_user = Ragged.grouping(numbers[self._rows], len(users))
 
     def of(self, members: Keys, objects: Ints) -> tuple[Ints, Ints, Ints]:
         """Return offsets for `objects`, the members' rows on each, and who made each row."""
         owners, found = self._by_user.rows(self._users.searchsorted(members))
-        order = np.argsort(found)
-        rows = self._rows[found[order]]
+        found, owners = np.divmod(np.sort(found * np.int64(len(members)) + owners), len(members))
+        rows = self._rows[found]
         offsets, kept = spans(*(rows.searchsorted(self._offsets[objects + end]) for end in (0, 1)))
-        return offsets, rows[kept], owners[order[kept]]
+        return offsets, rows[kept], owners[kept]
 
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:
@@ -94,18 +93,15 @@ def histories_in(window: Window, objects: Keys) -> tuple[Ints, Histories]:
     slots = window.objects.slots(objects)
     held = np.flatnonzero(slots != ABSENT)
     own = slots[held].astype(np.int64)
-    offsets, rows = ranges(window.edges.offsets, own)
-    edges = window.edges.rows.take(rows)
+    offsets, edges = Ragged(*window.edges).selected(own)
     histograms = window.features.histograms.selected(own)
     users = window.users.keys[edges["user"]]
     return held, Histories(offsets, edges, users, histograms, window.features.drops[own])
 
 
-def _activity(window: Window, users: Keys) -> Ints:
+def _activity(window: Window, users: Keys) -> Slots:
     slots = window.users.slots(users)
-    counts = np.zeros(len(users), np.int64)
-    counts[slots != ABSENT] = window.activity[slots[slots != ABSENT]]
-    return counts
+    return np.append(window.activity, np.int32(0)).take(slots)  # ABSENT takes the zero
 
 
 def _names(window: Window, users: Keys, objects: Keys) -> list[tuple[Ints, list[str]]]:

@@ -8,27 +8,23 @@ import numpy as np
 import pyarrow as pa
 
 from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys, Slots
+from holoscope.numerics.index import extended, index_of, order_of, positions_in
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import id_buffers
-
-ABSENT = -1
-
-MIN_BUCKETS = 1024
+from holoscope.numerics.keys import Counted, id_buffers
 
 
 @dataclass(frozen=True)
 class IdTable:
     """An immutable table of ids.
 
-    Slot i has `keys[i]` and the name `text[offsets[i]:offsets[i + 1]]`. `buckets` is an
-    open-addressing index from key to slot, at most half full. `by_key` lists the slots in the
-    order of their keys.
+    Slot i has `keys[i]` and the name `text[offsets[i]:offsets[i + 1]]`. `index` leads from
+    key to slot. `by_key` lists the slots in the order of their keys.
     """
 
     keys: Keys = field(default_factory=lambda: np.empty(0, np.uint64))
     offsets: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
     text: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
-    buckets: Slots = field(default_factory=lambda: np.full(MIN_BUCKETS, ABSENT, np.int32))
+    index: Slots = field(default_factory=lambda: index_of(np.empty(0, np.uint64)))
     by_key: Slots = field(default_factory=lambda: np.empty(0, np.int32))
 
     def __len__(self) -> int:
@@ -36,43 +32,34 @@ class IdTable:
 
     def extended(self, ids: pa.LargeStringArray, keys: Keys) -> tuple[IdTable, Slots]:
         """Return a table that also holds `ids`, whose keys are `keys`, and the slot of each."""
-        known = np.empty(len(self) + len(keys), np.uint64)  # the unused pages are never touched
-        known[: len(self)] = self.keys
-        slots, first_rows = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64)
-        buckets, size, row = self.buckets.copy(), len(self), 0
-        while True:
-            row, size = _intern(buckets, known, size, keys, row, slots, first_rows, len(self))
-            if row == len(keys):
-                break
-            buckets = _index(known[:size], 2 * len(buckets))
-        if size == len(self):
+        index, slots, first_rows = extended(self.keys, self.index, keys)
+        if len(first_rows) == 0:
             return self, slots
-        offsets, text = _gathered(*id_buffers(ids), first_rows[: size - len(self)])
+        offsets, text = _gathered(*id_buffers(ids), first_rows)
         offsets = np.concatenate([self.offsets, offsets[1:] + self.offsets[-1]])
-        added = len(self) + np.argsort(known[len(self) : size])
-        by_key = np.insert(
-            self.by_key, self.keys.searchsorted(known[added], sorter=self.by_key), added
-        )
-        text = np.concatenate([self.text, text])
-        return IdTable(known[:size].copy(), offsets, text, buckets, by_key), slots
+        added = keys[first_rows]
+        order = order_of(added)
+        places = self.keys.searchsorted(added[order], sorter=self.by_key)
+        by_key = np.insert(self.by_key, places, len(self) + order) if len(self) else order
+        text, known = np.concatenate([self.text, text]), np.concatenate([self.keys, added])
+        return IdTable(known, offsets, text, index, by_key.astype(np.int32, copy=False)), slots
 
     def kept(self, alive: Flags) -> IdTable:
         """Return a table of the slots that are `alive`, renumbered in the same order."""
         keys = self.keys[alive]
         offsets, text = _gathered(self.offsets, self.text, np.flatnonzero(alive))
         by_key = (np.cumsum(alive, dtype=np.int32) - 1)[self.by_key[alive[self.by_key]]]
-        return IdTable(keys, offsets, text, _index(keys, 2 * len(keys) + 2), by_key)
+        return IdTable(keys, offsets, text, index_of(keys), by_key)
 
-    def up_to_twice(self, counts: Ints | Slots) -> Keys:
-        """Return the keys in order, each as often as its slot's count says, but at most twice."""
-        times = counts.clip(max=2).astype(np.uint8).take(self.by_key)
-        return np.repeat(self.keys.take(self.by_key), times)
+    def counted(self, counts: Slots) -> Counted:
+        """Return the keys whose slot has a count of one, and those with a higher one."""
+        room = np.empty((2, len(self)), np.uint64)  # unused pages take no memory
+        once, often = _split(self.keys, self.by_key, counts, room)
+        return Counted(room[0, :once], room[1, :often])
 
     def slots(self, keys: Keys) -> Slots:
         """Return the slot of each key, or ABSENT."""
-        slots = np.empty(len(keys), np.int32)
-        _look_up(self.buckets, self.keys, np.array(keys), slots)
-        return slots
+        return positions_in(self.keys, keys, self.index)
 
     def names(self, slots: Slots) -> list[str]:
         """Return the id in each slot."""
@@ -82,22 +69,6 @@ class IdTable:
         )
         names: list[str] = ids.to_pylist()
         return names
-
-
-def numbered(keys: Keys) -> tuple[Keys, Slots]:
-    """Return the distinct keys in order, and each key's position there. It sorts only those."""
-    known, slots = np.empty(len(keys), np.uint64), np.empty(len(keys), np.int32)
-    buckets, first_rows = _index(known[:0], 2 * len(keys) + 2), np.empty(len(keys), np.int64)
-    _, size = _intern(buckets, known, 0, keys, 0, slots, first_rows, 0)
-    order, positions = np.argsort(known[:size]), np.empty(size, np.int32)
-    positions[order] = np.arange(size)
-    return known[order], positions[slots]
-
-
-def _index(keys: Keys, fewest_buckets: int) -> Slots:
-    buckets = np.full(max(MIN_BUCKETS, 1 << (fewest_buckets - 1).bit_length()), ABSENT, np.int32)
-    _fill(buckets, keys)
-    return buckets
 
 
 def _gathered(offsets: Ints, text: Bytes, rows: Ints) -> tuple[Ints, Bytes]:
@@ -118,49 +89,13 @@ def _copy_names(text: Bytes, starts: Ints, new_offsets: Ints, new_text: Bytes) -
 
 
 @kernel
-def _bucket_of(buckets: Slots, known: Keys, key: np.uint64) -> int:
-    """Return the bucket that holds `key`, or the empty one where it belongs."""
-    mask = len(buckets) - 1
-    bucket = int(np.int64(key)) & mask
-    while buckets[bucket] != ABSENT and known[buckets[bucket]] != key:
-        bucket = (bucket + 1) & mask
-    return bucket
-
-
-@kernel
-def _fill(buckets: Slots, keys: Keys) -> None:
-    for slot in range(len(keys)):
-        buckets[_bucket_of(buckets, keys, keys[slot])] = slot
-
-
-@kernel
-def _look_up(buckets: Slots, known: Keys, keys: Keys, slots: Slots) -> None:
-    for row in range(len(keys)):
-        if row + 2 * AHEAD < len(keys):
-            prefetch(buckets, np.int64(keys[row + 2 * AHEAD]) & (len(buckets) - 1))
-            prefetch(known, buckets[np.int64(keys[row + AHEAD]) & (len(buckets) - 1)])
-        slots[row] = buckets[_bucket_of(buckets, known, keys[row])]
-
-
-@kernel
-def _intern(
-    buckets: Slots,
-    known: Keys,
-    size: int,
-    keys: Keys,
-    row: int,
-    slots: Slots,
-    first_rows: Ints,
-    old_size: int,
-) -> tuple[int, int]:
-    """Give slots to `keys` from `row` on, until the index is half full. Return the row and size."""
-    while row < len(keys) and 2 * size < len(buckets):
-        bucket = _bucket_of(buckets, known, keys[row])
-        if buckets[bucket] == ABSENT:
-            buckets[bucket] = size
-            known[size] = keys[row]
-            first_rows[size - old_size] = row
-            size += 1
-        slots[row] = buckets[bucket]
-        row += 1
-    return row, size
+def _split(keys: Keys, by_key: Slots, counts: Slots, rows: Keys) -> tuple[int, int]:
+    """Write the keys with a count of one to the first row, and the higher ones to the second."""
+    once = often = 0
+    for rank in range(len(by_key)):
+        slot, soon = by_key[rank], by_key[min(rank + 2 * AHEAD, len(by_key) - 1)]
+        prefetch(keys, soon)
+        prefetch(counts, soon)
+        rows[0, once] = rows[1, often] = keys[slot]
+        once, often = once + (counts[slot] == 1), often + (counts[slot] > 1)
+    return once, often

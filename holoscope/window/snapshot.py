@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from holoscope.events import Events
 from holoscope.numerics.arrays import Keys, Slots
+from holoscope.numerics.index import ABSENT
 from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import in_parallel
 from holoscope.window.edges import Arrivals, Edges, merged
 from holoscope.window.features import Features, Span, refreshed
-from holoscope.window.ids import ABSENT, IdTable
+from holoscope.window.ids import IdTable
 
 MAX_DEAD_SHARE = 0.2
 """Slots are renumbered, at the cost of a pass over the edges, once this many of them are unused."""

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Singles, Slots
+from holoscope.numerics.index import among
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import among, distinct, keys_of_names
+from holoscope.numerics.keys import distinct, keys_of_names
 from holoscope.window.histories import MemberRows, histories_in
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window

@@ -35,14 +35,14 @@ class Visits(NamedTuple):
 
     def of_users(self, users: Keys) -> Slots:
         """Return the numbers of some users' visits, in order."""
-        return np.sort(self.by_user.rows(np.searchsorted(self.users, users))[1])
+        return np.sort(self.by_user.selected(np.searchsorted(self.users, users)).entries)
 
 
 def visits_of(shards: Shards, users: Keys) -> Visits:
     """Return the visits of `users`, which are sorted."""
     answers = shards.ask(_visits, users)
     keys, totals, lengths, owners, times, events = in_key_order(answers, object_columns=3)
-    by_user = Ragged(np.arange(len(owners) + 1), owners).transposed(len(users))
+    by_user = Ragged.grouping(owners, len(users))
     objects = np.repeat(np.arange(len(keys)), lengths)
     return Visits(users, by_user, objects, times, events, keys, totals)
 

@@ -26,6 +26,9 @@ class TupleKind(NamedTuple):
 Kind = ArrayKind | TupleKind | str
 """All that the machine code assumes of a value. A number's kind is its letter in `struct`."""
 
+LANES = 16
+"""The length of the rows that `add_row` takes."""
+
 FLOAT, SIGNED, UNSIGNED, FLAG = "d", "q", "Q", "?"
 
 

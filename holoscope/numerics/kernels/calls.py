@@ -84,13 +84,22 @@ class Kernel:
         return _compiler().type_of_function(self.function)
 
 
-class _Prefetch:
+class _Intrinsic:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
     @property
     def _numba_type_(self) -> Any:
-        return _compiler().type_of_prefetch()
+        return _compiler().type_of_intrinsic(self._name)
 
 
-prefetch = cast(Callable[[NDArray[Any], Any], None], _Prefetch())
+add_row = cast(Callable[[NDArray[Any], Any, NDArray[Any], Any, Any], None], _Intrinsic("add_row"))
+"""In a kernel, `add_row(sums, i, terms, j, factor)` is `sums[i] += factor * terms[j]`.
+
+Both arrays have LANES columns, which the processor then handles at once.
+"""
+
+prefetch = cast(Callable[[NDArray[Any], Any], None], _Intrinsic("prefetch"))
 """In a kernel, `prefetch(array, row)` starts to load that row. Any row is safe.
 
 A table with a row for each user is larger than the processor's cache, and each row that a loop

@@ -9,12 +9,13 @@ from typing import Any
 
 import numba
 from llvmlite import binding as llvm
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from holoscope.numerics.kernels import intrinsics
 from holoscope.numerics.kernels.arguments import (
     FLAG,
     FLOAT,
@@ -28,6 +29,7 @@ from holoscope.numerics.kernels.arguments import (
 from holoscope.numerics.kernels.linker import Code, host_processor
 
 _NUMBERS = {FLOAT: types.float64, SIGNED: types.int64, UNSIGNED: types.uint64, FLAG: types.boolean}
+_INTRINSICS = {name: intrinsic(getattr(intrinsics, name)) for name in ("add_row", "prefetch")}
 
 # Without the memory runtime a kernel counts no references, and needs nothing of numba's to run.
 _jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
@@ -144,22 +146,6 @@ def _kind_of_number(given: Any) -> str:
     raise TypeError(f"a kernel returns numbers, not {given}")
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(_: Any, array: Any, row: Any) -> tuple[Any, Any]:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        index = context.cast(builder, arguments[1], row, types.intp)
-        offset = builder.mul(index, builder.extract_value(view.strides, 0))
-        address = cgutils.pointer_add(builder, view.data, offset, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        read, keep_close, data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(hint, [address, read, keep_close, data])
-        return context.get_dummy_value()
-
-    return types.void(array, row), emit
-
-
-def type_of_prefetch() -> Any:
-    """Return the type by which numba knows `prefetch`."""
-    return numba.core.registry.cpu_target.typing_context.resolve_value_type(_prefetch)
+def type_of_intrinsic(name: str) -> Any:
+    """Return the type by which numba knows a function of `intrinsics.py`."""
+    return cpu_target.typing_context.resolve_value_type(_INTRINSICS[name])

@@ -30,7 +30,7 @@ def visits_on(stage, item):
 def test_the_evidence_and_the_strength_of_a_pair(seed, timed):
     stage, pairs = stage_of(seed, timed=timed), np.array(list(combinations(range(12), 2)))
     figures, total = np.empty((len(pairs), 2)), stage.passed[-1]
-    _compare(stage, pairs, np.empty((2, 99)), figures)
+    _compare(stage, stage.lineups.objects[stage.by_user.entries], pairs, np.empty((2, 99)), figures)
     for pair, (evidence, strength) in zip(pairs.tolist(), figures.tolist(), strict=True):
         between = []
         for visits in (visits_on(stage, item) for item in range(40)):
@@ -131,7 +131,7 @@ def test_a_user_who_is_linked_but_seldom_there_is_shaved_off():
     stage = stage_of(0)
     stage.activity[30:32] = 300
     pairs = np.array([*pairwise(range(6)), (5, 30), (0, 31)])
-    (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf)
+    (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf, set())
     assert group.members.tolist() == list(range(6))
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from holoscope.numerics.keys import keys_of_names
 from holoscope.shaving.contrast import Signals, contrast_of
-from holoscope.shaving.greedy import shave
+from holoscope.shaving.greedy import _highest_of_lowest, shave
 from holoscope.shaving.subgraph import subgraph_of
 from holoscope.window.features import Span
 from holoscope.window.histories import names_of
@@ -87,3 +87,10 @@ def test_shaving_in_rounds_comes_within_a_percent_of_the_exact_objective():
     assert rounds.objective == pytest.approx(
         contrast_of(sample.graph.of_users(rounds.users)[0], signals).objective
     )
+
+
+@pytest.mark.parametrize("count", [1, 2, 17, 99, 100])
+def test_a_round_drops_the_lowest_scores_however_many_tie(count):
+    values = np.random.default_rng(count).integers(0, 12, 100).astype(float)
+    lowest = np.sort(values)[:count]
+    assert _highest_of_lowest(values, count) == (lowest[-1], (lowest == lowest[-1]).sum())

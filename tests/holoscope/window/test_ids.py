@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from holoscope.numerics.index import ABSENT, numbered
 from holoscope.numerics.keys import keys_of, keys_of_names, repeated
-from holoscope.window.ids import ABSENT, IdTable, numbered
+from holoscope.window.ids import IdTable
 
 
 def extended(table, names):

@@ -1,0 +1,165 @@
+"""Seeds from surges that share their users. They find small dense rings beside larger groups."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
+from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.keys import repeated
+from holoscope.search.refinement import likelihood_ratio
+from holoscope.search.sample import Sample, Seed
+from holoscope.surges.graph import SurgeGraph
+from holoscope.surges.ratios import LEAST_SIZE, PROMISING, at_launch, involvement
+
+PARTNERS = 8
+"""A seed is made of a surge and this many of those that overlap it most improbably."""
+
+NEIGHBOURS = 32
+"""A user links a surge with this many of its earlier and later ones, so that the cost is linear."""
+
+_USER = np.dtype(
+    [
+        ("link", np.int64),  # its link to the next surge that it is in
+        ("before", np.int32),  # how many of its links lie before that one, and after it
+        ("after", np.int32),
+        ("share", np.float64),  # its other visits, as a share of everybody's
+    ]
+)
+
+
+def overlap_seeds(graph: SurgeGraph, sample: Sample, tried: Flags) -> Iterator[Seed]:
+    """Yield the users that a surge and its partners share, for the most promising surges first.
+
+    A surge is passed over if it is `tried` when its turn comes, here or by the caller.
+    """
+    sizes = graph.surges.sizes
+    bursts = at_launch(graph.surges.bursts, graph.surges.launches, 1.0)
+    # With fewer shared users than this in the sample, a surge cannot be promising.
+    needed = np.floor(PROMISING * (sizes + 1) / (bursts + PROMISING) * sample.rates)
+    best = _partners_of(graph, sample, needed.astype(np.int64))
+    shared = np.minimum(best.shared / sample.rates, sizes)
+    promise = involvement(shared, sizes) * bursts * (shared > 0)
+    promising = np.flatnonzero(promise > PROMISING)
+    for surge in promising[np.argsort(-promise[promising], kind="stable")]:
+        if not tried[surge]:
+            group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
+            tried[group] = True
+            yield Seed(repeated(sample.by_surge.rows(group)[1]).astype(np.int64), group)
+
+
+class _Partners(NamedTuple):
+    """For each surge: its partners, best first, and how many of its users are in any of them."""
+
+    surges: Ints
+    shared: Ints
+
+
+class _Room(NamedTuple):
+    """Room for one surge at a time.
+
+    Attributes:
+        near: For each of its users, the range of that user's links around it.
+        overlaps: For every surge, how many of those links lead there. Zero between surges.
+        reached: Lists the surges with an overlap of two or more.
+        ratios: The likelihood ratios of its partners.
+    """
+
+    near: Ints
+    overlaps: Slots
+    reached: Slots
+    ratios: Floats
+
+
+def _partners_of(graph: SurgeGraph, sample: Sample, needed: Ints) -> _Partners:
+    """Find each surge's partners. One that cannot share `needed` users is said to share none."""
+    count, offsets = len(needed), sample.by_user.offsets
+    users = np.zeros(len(graph.users), _USER)
+    users["link"], users["after"] = offsets[:-1], np.diff(offsets) - 1
+    users["share"] = (graph.activity - 1) / graph.visits
+    near = np.empty((np.diff(sample.by_surge.offsets).max(initial=0), 2), np.int64)
+    room = _Room(near, np.zeros(count, np.int32), np.empty(count + 1, np.int32), np.empty(PARTNERS))
+    best = _Partners(np.full((count, PARTNERS), -1), np.zeros(count, np.int64))
+    _find_partners(sample, graph.surges.sizes, needed, users, room, best)
+    return best
+
+
+@kernel
+def _find_partners(
+    sample: Sample, sizes: Ints, needed: Ints, users: Records, room: _Room, best: _Partners
+) -> None:
+    by_surge, links = sample.by_surge, sample.by_user.entries
+    last = len(by_surge.entries) - 1
+    for surge in range(len(sizes)):
+        count, chance = 0, 0.0
+        for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
+            prefetch(users, by_surge.entries[min(entry + 2 * AHEAD, last)])
+            prefetch(links, users[by_surge.entries[min(entry + AHEAD, last)]]["link"])
+            user = users[by_surge.entries[entry]]
+            chance += user["share"]
+            room.near[count, 0] = user["link"] - min(user["before"], NEIGHBOURS)
+            room.near[count, 1] = user["link"] + min(user["after"], NEIGHBOURS) + 1
+            count += user["before"] + user["after"] > 0
+            # A user's surges are in order, so its next link leads to the next one.
+            user["link"], user["before"] = user["link"] + 1, user["before"] + 1
+            user["after"] -= 1
+        if count >= needed[surge]:
+            near, partners = room.near[:count], best.surges[surge]
+            if _choose(sample, sizes, surge, chance, near, room, partners) >= needed[surge]:
+                best.shared[surge] = _shared(links, near, partners, room.overlaps)
+            for row in range(count):
+                for other in links[near[row, 0] : near[row, 1]]:
+                    room.overlaps[other] = 0
+
+
+@kernel
+def _choose(
+    sample: Sample, sizes: Ints, surge: int, chance: float, near: Ints, room: _Room, partners: Ints
+) -> int:
+    """Fill `room.overlaps` and a surge's `partners`. Return the sum of their overlaps."""
+    overlaps, ratios, count = room.overlaps, room.ratios, 0
+    for user in range(len(near)):
+        for other in sample.by_user.entries[near[user, 0] : near[user, 1]]:
+            overlaps[other] += 1
+            room.reached[count] = other
+            count += overlaps[other] == 2
+    for place in range(PARTNERS):
+        ratios[place] = math.log(len(sizes)) / 2
+    for other in room.reached[:count]:
+        if other == surge or sizes[other] * LEAST_SIZE > sizes[surge]:
+            continue
+        kept = min(1.0, sample.rates[other] / sample.rates[surge])
+        overlap, size, expected = float(overlaps[other]), float(sizes[other]), chance * kept
+        # Pearson's chi-squared is never below the ratio, and needs no logarithm.
+        if (overlap - size * expected) ** 2 < ratios[-1] * size * expected * (1 - expected):
+            continue
+        ratio, place = likelihood_ratio(overlap, size, expected), PARTNERS
+        while place > 0 and ratios[place - 1] < ratio:
+            if place < PARTNERS:
+                ratios[place], partners[place] = ratios[place - 1], partners[place - 1]
+            place -= 1
+        if place < PARTNERS:
+            ratios[place], partners[place] = ratio, other
+    total = 0
+    for other in partners:
+        total += int(overlaps[other]) if other >= 0 else 0
+    return total
+
+
+@kernel
+def _shared(links: Slots, near: Ints, partners: Ints, overlaps: Slots) -> int:
+    """Count the users who are in any of the `partners`. It marks those with an overlap of -1."""
+    for other in partners:
+        if other >= 0:
+            overlaps[other] = -1
+    shared = 0
+    for user in range(len(near)):
+        for other in links[near[user, 0] : near[user, 1]]:
+            if overlaps[other] < 0:
+                shared += 1
+                break
+    return shared

@@ -1,0 +1,60 @@
+"""Each operation on ragged arrays, against the same on lists."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from holoscope.numerics.ragged import Ragged, offsets_of
+
+ROW = st.lists(st.integers(0, 9), max_size=40)
+ROWS = st.lists(ROW, max_size=8)
+KINDS = st.sampled_from([np.int32, np.float64])
+
+
+def ragged(rows, kind=np.int32):
+    lengths = np.array(list(map(len, rows)), np.int64)
+    return Ragged(offsets_of(lengths), np.array([value for row in rows for value in row], kind))
+
+
+def lists(rows):
+    return [rows.row(row).tolist() for row in range(len(rows.offsets) - 1)]
+
+
+@settings(deadline=None)
+@given(ROWS, KINDS, st.data())
+def test_selected_rows(rows, kind, data):
+    chosen = data.draw(st.lists(st.sampled_from(range(len(rows))))) if rows else []
+    assert lists(ragged(rows, kind).selected(np.array(chosen, int))) == [rows[i] for i in chosen]
+
+
+@settings(deadline=None)
+@given(st.lists(st.tuples(ROW, st.none() | ROW), max_size=8), ROWS, KINDS)
+def test_replaced_and_added_rows(changes, added, kind):
+    stale = np.array([new is not None for _, new in changes] + [True] * len(added), bool)
+    fresh = ragged([new for _, new in changes if new is not None] + added, kind)
+    old = ragged([old for old, _ in changes], kind)
+    expected = [old if new is None else new for old, new in changes] + added
+    assert lists(old.replaced(stale, np.diff(fresh.offsets), fresh.entries)) == expected
+
+
+@settings(deadline=None)
+@given(ROWS)
+def test_filtered_and_transposed_rows(rows):
+    whole = ragged(rows)
+    assert lists(whole.where(whole.entries > 4)) == [[v for v in row if v > 4] for row in rows]
+    assert lists(whole.transposed(10)) == [
+        [number for number, row in enumerate(rows) for value in row if value == column]
+        for column in range(10)
+    ]
+
+
+def test_grouping_leaves_out_negative_labels():
+    labels, values = np.array([[2, -1, 0, 2], [7, 8, 9, 6]], np.int32)
+    assert lists(Ragged.grouping(labels, 3)) == [[2], [], [0, 3]]
+    assert lists(Ragged.grouping(labels, 3, values)) == [[9], [], [7, 6]]
+
+
+def test_entries_that_are_no_whole_words_are_refused():
+    with pytest.raises(TypeError, match="uint8"):
+        ragged([[1, 2, 3, 4]], np.uint8).selected(np.array([0]))
