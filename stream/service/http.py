@@ -27,6 +27,7 @@ _EVERYWHERE = ("0.0.0.0", "::")
 
 class _Handler(WSGIRequestHandler):
     timeout = 30  # So that a silent client does not keep a thread.
+    wbufsize = 1 << 16  # Else each header is a system call, and a wait for the GIL.
 
     def log_message(self, *_: Any) -> None:
         """Scrapes and probes would drown the log."""

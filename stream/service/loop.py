@@ -190,6 +190,7 @@ class Service:
     def _turn(self) -> bool:
         """Do each step once, and return whether there were records."""
         self.health.turn()
+        self.metrics.process.refresh()
         surveyed = self._monitor.status is not None
         self._reading.follow()
         accepted = None if self._must_wait() else self._reading.read(self._too_far_ahead())
