@@ -22,7 +22,7 @@ from holoscope.scoring import completion, score
 from holoscope.scoring.periods import Periods
 from holoscope.search import candidates, refinement
 from holoscope.shaving.greedy import Block
-from holoscope.surges import graph, ratios
+from holoscope.surges import audiences, ratios
 from holoscope.window import features, snapshot
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
@@ -59,8 +59,8 @@ def whole_stays(candidate, visits, *_):
     return Periods(visits.keys[objects[firsts]], times[firsts], times[lasts], unknown)
 
 
-def no_audiences(*arguments, shared=graph.shared_signatures):
-    return shared(*arguments)[:0]
+def no_audiences(*_):
+    return np.empty(0, np.uint64)
 
 
 def no_bursts(old, old_span, edges, *rest):
@@ -87,7 +87,7 @@ def everywhere(name, replacement):
 WITHOUT = {
     "Bursts": [patch.object(snapshot, "refreshed", no_bursts)],
     "Drops": [patch.object(snapshot, "refreshed", no_drops)],
-    "MinHash for steady rings": [patch.object(graph, "shared_signatures", no_audiences)],
+    "MinHash for steady rings": [patch.object(audiences.Audiences, "sharing", no_audiences)],
     "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", nothing)],
     "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
     "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],

@@ -11,8 +11,7 @@ import numpy as np
 from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
 from holoscope.evidence.recount import recounted
 from holoscope.evidence.targets import rings_of
-from holoscope.full import all_rings
-from holoscope.meetings.kept import KeptPartners
+from holoscope.full import Kept, all_rings
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
 from holoscope.rings import Ring
@@ -49,7 +48,7 @@ class Detector:
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
         self._timed: bool | None = None
-        self._kept = KeptPartners()
+        self._kept = Kept()
 
     def update(self, added: Any, *, start: float | None = None, end: float | None = None) -> Update:
         """Add events, and drop all those before `start`. Refused input changes nothing.
@@ -77,6 +76,7 @@ class Detector:
             min(self._span.start, seen.start) if start is None else float(start),
             max(self._span.end, seen.end) if end is None else float(end),
         )
+        self._kept.audiences.note(events.times, span.start)
         updates = self._shards.advance(events, span)
         self._span, self._timed = span, timed
         return Update(*map(sum, zip(*updates, strict=True)))
@@ -106,11 +106,11 @@ class Detector:
     def clear(self) -> None:
         """Drop all events."""
         self._shards.clear()
-        self._span, self._timed, self._kept = NOTHING_OBSERVED, None, KeptPartners()
+        self._span, self._timed, self._kept = NOTHING_OBSERVED, None, Kept()
 
     def close(self) -> None:
         """Free the window, and the connection to a cluster if there is one."""
-        self._kept = KeptPartners()
+        self._kept = Kept()
         self._shards.close()
 
 
@@ -131,14 +131,14 @@ def _checked_bound(bound: Any) -> float | None:
 
 
 def rings_in(
-    shards: Shards, span: Span, settings: Settings, kept: KeptPartners | None = None
+    shards: Shards, span: Span, settings: Settings, kept: Kept | None = None
 ) -> list[Ring]:
     """Run the method of `settings` on whatever the shards hold. `kept` only saves time."""
     overview = overview_of(shards, settings.rating_scale)
     if overview.visits == 0:
         return []
     if settings.method == "full":
-        findings = all_rings(shards, overview, settings, kept or KeptPartners())
+        findings = all_rings(shards, overview, settings, kept or Kept())
     else:
         findings = best_blocks(shards, overview, settings)
     return rings_of(findings, shards, overview, span)

@@ -9,8 +9,8 @@ import numpy as np
 from holoscope.evidence.summary import Facts, action_of, summary_of
 from holoscope.findings import Attacks, Finding
 from holoscope.numerics.arrays import Floats, Ints, Keys, Singles, Slots
-from holoscope.numerics.keys import distinct
-from holoscope.numerics.ragged import offsets_of
+from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import distinct
 from holoscope.rings import Account, Meetings, Period, RatingCounts, Ring, Target, Timeline
 from holoscope.window.features import Span, shape_of
 from holoscope.window.histories import Histories, MemberRows, histories_of, names_of
@@ -101,7 +101,7 @@ def _ring(
         )
 
     ranks = np.repeat(np.arange(len(targets)), np.diff(offsets))
-    targets_hit = _targets_hit(members[hits], ranks[hits], len(finding.users), len(targets))
+    targets_hit = _targets_hit(members[hits], ranks[hits], len(finding.users))
     scores = finding.user_scores.tolist()
     accounts = tuple(
         Account(user_names[user], scores[user], targets_hit[user])
@@ -150,10 +150,9 @@ def _periods(
 
 def _meetings(members: Ints, periods: Ints, targets: Ints, times: Floats | None) -> Meetings:
     """Measure the meetings from the ring's hits, which are by target and then by time."""
-    pairs = periods * (members.max(initial=0) + 1) + members
-    arrivals = np.sort(np.unique(pairs, return_index=True)[1])
+    arrivals = _first_in_each(periods, members)
     follows = np.flatnonzero(np.diff(periods[arrivals]) == 0)
-    objects = len(np.unique(targets[arrivals[follows]]))
+    objects = int(np.count_nonzero(np.diff(targets[arrivals[follows]], prepend=-1)))
     if times is None or len(follows) == 0:
         return Meetings(objects, None)
     return Meetings(objects, float(np.median(np.diff(times[arrivals])[follows])))
@@ -191,9 +190,14 @@ class _Ratings:
         return np.bincount(kinds, minlength=len(values))
 
 
-def _targets_hit(members: Ints, ranks: Ints, users: int, targets: int) -> list[tuple[int, ...]]:
-    pairs = np.sort(members * targets + ranks)
-    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-    flat = tuple((pairs % targets).tolist())
-    offsets = offsets_of(np.bincount(pairs // targets, minlength=users))
+def _targets_hit(members: Ints, ranks: Ints, users: int) -> list[tuple[int, ...]]:
+    firsts = _first_in_each(ranks, members)
+    offsets, hits = Ragged.grouping(members[firsts].astype(np.int32), users)
+    flat = tuple(ranks[firsts[hits]].tolist())
     return [flat[first:stop] for first, stop in pairwise(offsets.tolist())]
+
+
+def _first_in_each(labels: Ints, members: Ints) -> Ints:
+    """Return the positions at which a member first appears within a run of equal labels."""
+    runs = Ragged(np.flatnonzero(np.diff(labels, prepend=-1, append=-1)), members.astype(np.int32))
+    return np.flatnonzero(runs.firsts(members.max(initial=0) + 1) == np.arange(len(members)))

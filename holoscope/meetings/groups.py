@@ -19,8 +19,8 @@ from holoscope.meetings.score import scores_of, worth_of
 from holoscope.meetings.tallies import Cast, cast_of, tallies_of
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.components import components_of
-from holoscope.numerics.keys import distinct
 from holoscope.numerics.medians import weighted_median
+from holoscope.numerics.sorting import ascending, distinct
 from holoscope.surges.ratios import LEAST_SIZE
 from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
@@ -55,7 +55,7 @@ def groups_in(
 ) -> list[Group]:
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
     pairs = pairs_in(lineups, overview.salt, kept)
-    paired = distinct(pairs.ravel())
+    paired = ascending(pairs.ravel(), len(lineups.activity))
     stage = Stage(
         lineups,
         paired,
@@ -65,7 +65,7 @@ def groups_in(
         traffic.ticks_per_second,
     )
     links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
-    cast = cast_of(stage, distinct(links.pairs.ravel()))
+    cast = cast_of(stage, ascending(links.pairs.ravel(), len(paired)))
     settled: set[int] = set()
     found = [
         group

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
-from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import Counted, seen_twice
 from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.sorting import order_of
 from holoscope.window.edges import VISIT_GAP, Edges
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards

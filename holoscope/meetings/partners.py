@@ -9,11 +9,11 @@ import numpy as np
 from holoscope.meetings.kept import KeptPartners, fingerprints_of
 from holoscope.meetings.lineups import REACH, Lineups
 from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import distinct, salted
+from holoscope.numerics.keys import salted
 from holoscope.numerics.minhash import signatures_of
 from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import distinct, order_of
 from holoscope.numerics.threads import over_objects
 
 PARTNERS = 4

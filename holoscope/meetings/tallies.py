@@ -25,6 +25,7 @@ from holoscope.meetings.encounters import UNMET, Stage, meetings_of
 from holoscope.numerics.arrays import Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import ascending
 from holoscope.window.edges import VISIT_GAP
 
 SITTING = 5_000.0
@@ -72,7 +73,7 @@ class Cast(NamedTuple):
 
 def cast_of(stage: Stage, linked: Ints) -> Cast:
     """Return the visits of the `linked` users. Sorted once, they serve every tally."""
-    places = np.sort(stage.by_user.selected(linked).entries)
+    places = ascending(stage.by_user.selected(linked).entries, len(stage.lineups.users))
     users = stage.lineups.numbers(stage.users).take(stage.lineups.users.take(places))
     ticks = stage.lineups.ticks.take(places)
     order = Ragged.grouping(ticks, len(stage.passed)).entries

@@ -10,6 +10,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Keys, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.sorting import order_of
 
 ABSENT = -1
 
@@ -61,23 +62,6 @@ def numbered(keys: Keys) -> tuple[Keys, Slots]:
     order, positions = order_of(known), np.empty(len(known), np.int32)
     positions[order] = np.arange(len(known))
     return known[order], positions.take(numbers)
-
-
-def order_of(keys: Keys) -> Ints:
-    """Return the positions of the keys from the lowest to the highest, as a stable argsort does.
-
-    numpy sorts numbers several times faster than it ranks them. So each key's position takes the
-    place of its lowest bits, and only keys that agree in all the others are ranked.
-    """
-    mask = np.uint64((1 << len(keys).bit_length()) - 1)
-    packed = keys & ~mask | np.arange(len(keys), dtype=np.uint64)
-    packed.sort()
-    order = (packed & mask).view(np.int64)
-    if len(agreeing := np.flatnonzero(packed[1:] ^ packed[:-1] <= mask)):
-        tied = np.zeros(len(keys), np.bool_)
-        tied[agreeing] = tied[agreeing + 1] = True
-        order[tied] = order[tied][np.argsort(keys[order[tied]], kind="stable")]
-    return order
 
 
 @kernel

@@ -7,19 +7,17 @@ order. The hash is SipHash-1-3, so that nobody can craft an id that passes for s
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from holoscope.numerics.arrays import Bytes, Ints, Keys
 from holoscope.numerics.kernels import kernel
+from holoscope.numerics.sorting import repeated
 
 ODD = np.uint64(0x9E3779B97F4A7C15)
 """2 ** 64 over the golden ratio. Multiplying by it mixes the bits of a key."""
-
-Number = TypeVar("Number", bound=np.integer)
 
 
 def keys_of(ids: pa.LargeStringArray) -> Keys:
@@ -41,23 +39,6 @@ def salted(keys: Keys, salt: int) -> Keys:
     mixed ^= mixed >> np.uint64(32)
     mixed *= ODD
     return mixed
-
-
-def distinct(*parts: NDArray[Number]) -> NDArray[Number]:
-    """Return the values of all the parts, sorted, and each once. `np.unique` is far slower."""
-    values = np.concatenate(parts)
-    values.sort()
-    return np.append(values[:1], values[1:][values[1:] != values[:-1]])
-
-
-def repeated(values: NDArray[Number], *, in_runs: bool = False) -> NDArray[Number]:
-    """Return the values that occur more than once, sorted, and each of them once.
-
-    It is much quicker if they come `in_runs`: a few sorted arrays, one after the other.
-    """
-    values = np.sort(values, kind="stable" if in_runs else None)
-    again = values[1:][values[1:] == values[:-1]]
-    return np.append(again[:1], again[1:][again[1:] != again[:-1]])
 
 
 class Counted(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from holoscope.findings import Finding
 from holoscope.numerics.arrays import Keys
-from holoscope.numerics.keys import distinct
+from holoscope.numerics.sorting import distinct
 from holoscope.numerics.threads import in_parallel
 from holoscope.paper.seeds import spectral_seeds
 from holoscope.settings import Settings

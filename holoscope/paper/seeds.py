@@ -8,7 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.index import among
-from holoscope.numerics.keys import distinct
+from holoscope.numerics.sorting import distinct
 from holoscope.numerics.svd import leading_vectors
 from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview

@@ -13,8 +13,8 @@ import numpy as np
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.index import among, numbered
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import distinct
 from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, ranges, search_rows, spans
+from holoscope.numerics.sorting import distinct
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
 from holoscope.search.membership import Membership

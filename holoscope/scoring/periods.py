@@ -9,6 +9,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.ragged import offsets_of, spans
+from holoscope.numerics.sorting import count_within
 from holoscope.scoring.waves import waves_in
 from holoscope.search.candidates import Candidate
 from holoscope.surges.ratios import FREE_VISITORS, LEAST_SIZE, LEAST_USUAL_RATE
@@ -50,8 +51,7 @@ def periods_of(candidate: Candidate, visits: Visits, traffic: Traffic, all_event
     firsts, lasts = _split_at_pauses(times, firsts, lasts)
     rows, counts = np.searchsorted(touched, objects[firsts]), lasts - firsts + 1
     starts, ends = _with_margins(rows, times[firsts], times[lasts], counts)
-    in_order = np.sort(times)
-    member_visits = np.searchsorted(in_order, ends, "right") - np.searchsorted(in_order, starts)
+    member_visits = count_within(starts, ends, times)
 
     others = visits.totals[touched] - np.diff(offsets_of(events)[offsets])
     by_popularity = member_visits * (others[rows] + 1) / (all_events - events.sum() + 1)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from holoscope.findings import Attacks, Scored
-from holoscope.numerics.keys import distinct
+from holoscope.numerics.sorting import distinct
 from holoscope.scoring.completion import Case, completed
 from holoscope.scoring.score import score_case
 from holoscope.search.candidates import Candidate

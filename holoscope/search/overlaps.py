@@ -10,7 +10,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import repeated
+from holoscope.numerics.sorting import repeated
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample, Seed
 from holoscope.surges.graph import SurgeGraph

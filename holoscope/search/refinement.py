@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints
+from holoscope.numerics.index import numbered
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.medians import weighted_median
 from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import ascending
 from holoscope.search.membership import Membership, fit_members, probability
 from holoscope.search.popularity import COSTLY_VISITS, is_mere_popularity
 from holoscope.surges.chance import members_share, spread_over
@@ -66,7 +68,8 @@ class Refiner:
         self._middles = (graph.surges.starts + graph.surges.ends) / 2
         self._bounds = graph.traffic.bounds(graph.surges.starts, graph.surges.ends)
         self._bursts = graph.surges.bursts
-        self._objects = np.unique(graph.surges.objects, return_inverse=True)[1]
+        self._objects = numbered(graph.surges.objects)[1]
+        self._totals = np.zeros(len(self._objects))
 
     def refine(self, surges: Ints, hits: Floats, free: Flags) -> Membership | None:
         """Return the ring that grows from `surges` through the `free` ones, if it is promising."""
@@ -124,7 +127,8 @@ class Refiner:
         room = np.empty(len(self._members), np.int64)
         users, log_odds = ring.users[likely], ring.log_odds[likely]
         reached = room[: _count_members(self.graph.by_user, users, log_odds, self._members, room)]
-        surges = np.sort(reached[self._members[reached] > 1.5])  # one member alone shows nothing
+        telling = reached[self._members[reached] > 1.5]  # one member alone shows nothing
+        surges = ascending(telling, len(room))
         members, self._members[reached] = self._members[surges], 0
         places = np.searchsorted(ring.surges, surges).clip(max=len(ring.surges) - 1)
         own = ring.surges[places] == surges
@@ -155,8 +159,9 @@ class Refiner:
         usual = weighted_median(involvements[own], weights)
         chosen &= involvements > min(LEAST_LIKENESS * usual, LEAST_INVOLVEMENT)
         excess = (members - sizes * ring.chance) / (1 - ring.chance)
-        objects = np.unique(self._objects[reached], return_inverse=True)[1]
-        totals = np.bincount(objects, excess * chosen).astype(np.float64)[objects]
+        objects = self._objects[reached]
+        np.add.at(self._totals, objects[chosen], excess[chosen])
+        totals, self._totals[objects[chosen]] = self._totals[objects], 0
         chosen &= totals > LEAST_SIZE * weighted_median(totals[own], weights)
         return reached[chosen], np.minimum(excess / ring.seen, sizes)[chosen]
 

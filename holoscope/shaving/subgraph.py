@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.index import numbered
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.ragged import Ragged, ranges
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import Ragged, counts_in, ranges
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
 from holoscope.window.overview import Overview
@@ -19,9 +19,6 @@ from holoscope.window.snapshot import OUTSIDE, Window
 
 WEIGHT, BURST, LOW, HIGH, EVENTS = range(5)
 """What is summed over edges: prior and burst weight, and counts of low, high and all events."""
-
-REMOVED = -2
-"""In place of a position: the user's edges count for nothing, not even in the objects' totals."""
 
 
 class Subgraph(NamedTuple):
@@ -59,7 +56,10 @@ def drop_weights(drops: Floats, overview: Overview) -> Floats:
 def subgraph_of(
     shards: Shards, overview: Overview, users: Keys, removed: Keys
 ) -> tuple[Subgraph, Keys]:
-    """Return the rows of `users`, as if `removed` had no edges, and the keys of their objects."""
+    """Return the rows of `users`, as if `removed` had no edges, and the keys of their objects.
+
+    No user is in both.
+    """
     answers = shards.ask(_rows, overview, users, removed)
     keys, drops, totals, lengths, owners, amounts = in_key_order(answers, object_columns=4)
     objects = np.repeat(np.arange(len(keys)), lengths)
@@ -81,11 +81,11 @@ class _Piece(NamedTuple):
 
 
 def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> list[_Piece]:
-    positions = window.positions(users)
-    positions[window.positions(removed) != OUTSIDE] = REMOVED
-    cuts = overview.low_below, overview.high_above
+    gone = window.positions(removed) != OUTSIDE if len(removed) else np.empty(0, np.bool_)
+    positions, cuts = window.positions(users), (overview.low_below, overview.high_above)
 
-    def piece(touched: Ints, lengths: Ints) -> _Piece:
+    def piece(touched: Ints, own: Edges) -> _Piece:
+        lengths = counts_in(own.offsets, ~own.rows["repeat"])
         links = int(lengths.sum())
         piece = _Piece(
             window.objects.keys[touched],
@@ -95,39 +95,42 @@ def _rows(window: Window, overview: Overview, users: Keys, removed: Keys) -> lis
             np.empty(links, np.int32),
             np.zeros((links, EVENTS + 1)),
         )
-        _sum_links(window.edges, positions, touched, cuts, np.empty(len(users), np.int64), piece)
+        _sum_objects(window.edges, touched, gone, cuts, piece.totals)
+        _sum_links(own.rows, positions, cuts, np.empty(len(users), np.int64), piece)
         return piece
 
-    return pieces_of(window, positions, piece, returns=False)
+    return pieces_of(window, positions, piece)
 
 
 @kernel
-def _add(sums: Floats, at: int, rows: Records, row: int, cuts: tuple[float, float]) -> None:
-    sums[at, WEIGHT] += rows[row]["weight"]
-    sums[at, BURST] += rows[row]["burst"]
-    sums[at, EVENTS] += 1
-    sums[at, LOW] += rows[row]["rating"] < cuts[0]
-    sums[at, HIGH] += rows[row]["rating"] > cuts[1]
+def _sum_objects(
+    edges: Edges, touched: Ints, gone: Flags, cuts: tuple[float, float], totals: Floats
+) -> None:
+    """Sum the edges of all users but those who are `gone`. If that is empty, nobody is."""
+    for index in range(len(touched)):
+        weight = burst = events = low = high = 0.0
+        for row in range(edges.offsets[touched[index]], edges.offsets[touched[index] + 1]):
+            edge = edges.rows[row]
+            if len(gone) == 0 or not gone[edge["user"]]:
+                weight, burst, events = weight + edge["weight"], burst + edge["burst"], events + 1
+                low, high = low + (edge["rating"] < cuts[0]), high + (edge["rating"] > cuts[1])
+        totals[index, WEIGHT], totals[index, BURST], totals[index, EVENTS] = weight, burst, events
+        totals[index, LOW], totals[index, HIGH] = low, high
 
 
 @kernel
 def _sum_links(
-    edges: Edges,
-    positions: Slots,
-    touched: Ints,
-    cuts: tuple[float, float],
-    link_of: Ints,
-    piece: _Piece,
+    rows: Records, positions: Slots, cuts: tuple[float, float], link_of: Ints, piece: _Piece
 ) -> None:
-    rows, links = edges.rows, 0
-    for index in range(len(touched)):
-        for row in range(edges.offsets[touched[index]], edges.offsets[touched[index] + 1]):
-            prefetch(positions, rows[min(row + 2 * AHEAD, len(rows) - 1)]["user"])
-            position = positions[rows[row]["user"]]
-            if position != REMOVED:
-                _add(piece.totals, index, rows, row, cuts)
-            if position >= 0:
-                if not rows[row]["repeat"]:
-                    link_of[position], piece.owners[links] = links, position
-                    links += 1
-                _add(piece.amounts, link_of[position], rows, row, cuts)
+    links, sums = 0, piece.amounts
+    for row in range(len(rows)):
+        edge, position = rows[row], positions[rows[row]["user"]]
+        if not edge["repeat"]:
+            link_of[position], piece.owners[links] = links, position
+            links += 1
+        link = link_of[position]
+        sums[link, WEIGHT] += edge["weight"]
+        sums[link, BURST] += edge["burst"]
+        sums[link, EVENTS] += 1
+        sums[link, LOW] += edge["rating"] < cuts[0]
+        sums[link, HIGH] += edge["rating"] > cuts[1]

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
-from holoscope.numerics.index import order_of
+from holoscope.numerics.index import among
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import Counted, salted, seen_twice
 from holoscope.numerics.ragged import Ragged, label_counts, offsets_of
-from holoscope.surges.audiences import shared_signatures, sharing_in
+from holoscope.numerics.sorting import order_of
+from holoscope.surges.audiences import Audiences
 from holoscope.surges.ratios import PROMISING, burst, involvement
 from holoscope.window.edges import Edges
 from holoscope.window.histories import activity_of
@@ -69,12 +70,13 @@ class SurgeGraph(NamedTuple):
     traffic: Traffic
 
 
-def surge_graph(shards: Shards, traffic: Traffic, overview: Overview) -> SurgeGraph:
+def surge_graph(
+    shards: Shards, traffic: Traffic, overview: Overview, audiences: Audiences
+) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""
+    steady = audiences.sharing(shards, traffic) if overview.timed else None
     try:
-        found = shards.ask(
-            _choose, traffic.without_floods(), shared_signatures(shards, overview.salt)
-        )
+        found = shards.ask(_choose, traffic.without_floods(), steady)
         users = seen_twice(found)
         parts = shards.ask(_links, users)
     finally:
@@ -108,10 +110,13 @@ class _Found(NamedTuple):
     visitors: Slots
 
 
-def _choose(window: Window, traffic: Traffic, signatures: Keys) -> Counted:
-    """Keep the shard's surges in its memo. Return who is in one of them, and who in several."""
-    edges, kept = window.edges, window.features.surges
-    steady = sharing_in(window, signatures) | (traffic.ticks_per_second == 0)
+def _choose(window: Window, traffic: Traffic, sharing: Keys | None) -> Counted:
+    """Keep the shard's surges in its memo. Return who is in one of them, and who in several.
+
+    The objects that are `sharing` their audience count as steady. Without times, all do.
+    """
+    edges, kept, keys = window.edges, window.features.surges, window.objects.keys
+    steady = np.ones(len(keys), np.bool_) if sharing is None else among(keys, sharing)
     kinds = (np.int64, np.float64, np.float64, np.int64, np.float64, np.bool_)
     columns = (np.empty(len(kept.entries), kind) for kind in kinds)
     room = _Found._make([*columns, np.empty(len(edges.rows), np.int32)])  # unused pages are free

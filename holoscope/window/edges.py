@@ -8,8 +8,8 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Singles, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import distinct
 from holoscope.numerics.ragged import copy_spans
+from holoscope.numerics.sorting import distinct
 from holoscope.numerics.threads import over_objects
 from holoscope.window.ordering import sort_edges
 

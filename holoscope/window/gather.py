@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holoscope.numerics.arrays import Flags, Ints, Slots
-from holoscope.numerics.index import order_of
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of, ranges
+from holoscope.numerics.sorting import order_of
 from holoscope.numerics.threads import over_objects
 from holoscope.window.edges import Edges
 from holoscope.window.snapshot import Window
@@ -20,22 +20,23 @@ Piece = TypeVar("Piece")
 
 
 def pieces_of(
-    window: Window, positions: Slots, collect: Callable[[Ints, Ints], Piece], *, returns: bool
+    window: Window, positions: Slots, collect: Callable[[Ints, Edges], Piece]
 ) -> list[Piece]:
-    """On a shard, call `collect(objects, visits)` for one range of objects after another.
+    """On a shard, call `collect(objects, edges)` for one range of objects after another.
 
-    `objects` are the slots that a user with a position visited, and `visits` says how many such
-    visits each has. A user's later visits to an object count only with `returns`.
+    `edges` are those of the users with a position, and `objects` the slots that they lie on.
     """
     wanted = positions >= 0  # a quarter of the size, so more of it stays in the cache
+    offsets, rows = window.edges
 
     def piece(first: int, stop: int) -> Piece:
-        visits = np.empty(stop - first, np.int64)
-        _count_visits(window.edges, wanted, returns, first, visits)
-        touched = np.flatnonzero(visits)
-        return collect(touched + first, visits[touched])
+        counts = np.zeros(stop - first, np.int64)
+        room = np.empty(offsets[stop] - offsets[first] + 1, np.int64)  # unused pages are free
+        found = room[: _find_edges(window.edges, wanted, first, counts, room)]
+        touched = np.flatnonzero(counts)
+        return collect(touched + first, Edges(offsets_of(counts[touched]), rows.take(found)))
 
-    return over_objects(piece, window.edges.offsets)
+    return over_objects(piece, offsets)
 
 
 def in_key_order(
@@ -57,12 +58,15 @@ def in_key_order(
 
 
 @kernel
-def _count_visits(edges: Edges, wanted: Flags, returns: bool, first: int, counts: Ints) -> None:
-    """Count, for each object from `first` on, the visits of the `wanted` users."""
-    for item in range(first, first + len(counts)):
-        count = 0
-        for row in range(edges.offsets[item], edges.offsets[item + 1]):
-            edge = edges.rows[row]
-            if wanted[edge["user"]]:
-                count += edge["visit"] if returns else not edge["repeat"]
-        counts[item - first] = count
+def _find_edges(edges: Edges, wanted: Flags, first: int, counts: Ints, found: Ints) -> int:
+    """List the edges of the `wanted` users, and count them for each object from `first` on."""
+    count = 0
+    for row in range(edges.offsets[first], edges.offsets[first + len(counts)]):
+        found[count] = row
+        count += wanted[edges.rows[row]["user"]]
+    item = 0
+    for row in found[:count]:
+        while row >= edges.offsets[first + item + 1]:
+            item += 1
+        counts[item] += 1
+    return count

@@ -9,6 +9,7 @@ import numpy as np
 from holoscope.numerics.arrays import Ints, Keys, Records, Slots
 from holoscope.numerics.index import ABSENT, positions_in
 from holoscope.numerics.ragged import Ragged, ranges, spans
+from holoscope.numerics.sorting import ascending
 from holoscope.window.histogram import Histograms
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
@@ -45,15 +46,18 @@ class MemberRows:
         self._offsets, self._users = histories.offsets, users
         numbers = positions_in(users, histories.users)
         self._rows = np.flatnonzero(numbers != ABSENT)
-        self._by_user = Ragged.grouping(numbers[self._rows], len(users))
+        self._numbers = numbers[self._rows]
+        self._by_user = Ragged.grouping(self._numbers, len(users))
+        self._places = np.empty(len(users), np.int64)
 
     def of(self, members: Keys, objects: Ints) -> tuple[Ints, Ints, Ints]:
         """Return offsets for `objects`, the members' rows on each, and who made each row."""
-        owners, found = self._by_user.rows(self._users.searchsorted(members))
-        found, owners = np.divmod(np.sort(found * np.int64(len(members)) + owners), len(members))
+        numbers = self._users.searchsorted(members)
+        self._places[numbers] = np.arange(len(members))
+        found = ascending(self._by_user.selected(numbers).entries, len(self._rows))
         rows = self._rows[found]
         offsets, kept = spans(*(rows.searchsorted(self._offsets[objects + end]) for end in (0, 1)))
-        return offsets, rows[kept], owners[kept]
+        return offsets, rows[kept], self._places[self._numbers[found[kept]]]
 
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:

@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys, Slots
-from holoscope.numerics.index import extended, index_of, order_of, positions_in
+from holoscope.numerics.index import extended, index_of, positions_in
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import Counted, id_buffers
+from holoscope.numerics.sorting import order_of
 
 
 @dataclass(frozen=True)

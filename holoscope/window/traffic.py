@@ -10,6 +10,7 @@ import numpy as np
 from holoscope.numerics.arrays import Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import offsets_of
+from holoscope.numerics.sorting import count_within
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
@@ -56,8 +57,7 @@ class Traffic(NamedTuple):
 
     def count_during(self, starts: Floats, ends: Floats, times: Floats) -> Ints:
         """Return how many of the `times` lie in the ticks of each period."""
-        ticks = np.sort(self.ticks(times).astype(np.int32))
-        return ticks.searchsorted(self.ticks(ends) + 1) - ticks.searchsorted(self.ticks(starts))
+        return count_within(self.ticks(starts), self.ticks(ends), self.ticks(times))
 
     def joint_share(self, starts: Floats, ends: Floats) -> float:
         """Return the share of all visits that lies in any of the periods."""

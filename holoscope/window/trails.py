@@ -10,7 +10,8 @@ import numpy as np
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Singles, Slots
 from holoscope.numerics.index import among
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.keys import distinct, keys_of_names
+from holoscope.numerics.keys import keys_of_names
+from holoscope.numerics.sorting import distinct
 from holoscope.window.histories import MemberRows, histories_in
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window

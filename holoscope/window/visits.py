@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints, Keys, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import Ragged, counts_in
+from holoscope.numerics.sorting import ascending
 from holoscope.window.edges import Edges
 from holoscope.window.gather import in_key_order, pieces_of
 from holoscope.window.shards import Shards
@@ -35,7 +36,8 @@ class Visits(NamedTuple):
 
     def of_users(self, users: Keys) -> Slots:
         """Return the numbers of some users' visits, in order."""
-        return np.sort(self.by_user.selected(np.searchsorted(self.users, users)).entries)
+        numbers = self.by_user.selected(np.searchsorted(self.users, users)).entries
+        return ascending(numbers, len(self.times))
 
 
 def visits_of(shards: Shards, users: Keys) -> Visits:
@@ -59,7 +61,8 @@ class _Piece(NamedTuple):
 def _visits(window: Window, users: Keys) -> list[_Piece]:
     positions, offsets = window.positions(users), window.edges.offsets
 
-    def piece(touched: Ints, lengths: Ints) -> _Piece:
+    def piece(touched: Ints, own: Edges) -> _Piece:
+        lengths = counts_in(own.offsets, own.rows["visit"])
         count = int(lengths.sum())
         piece = _Piece(
             window.objects.keys[touched],
@@ -69,22 +72,19 @@ def _visits(window: Window, users: Keys) -> list[_Piece]:
             np.empty(count),
             np.zeros(count, np.int64),
         )
-        _collect(window.edges, positions, touched, np.empty(len(users), np.int64), piece)
+        _collect(own.rows, positions, np.empty(len(users), np.int64), piece)
         return piece
 
-    return pieces_of(window, positions, piece, returns=True)
+    return pieces_of(window, positions, piece)
 
 
 @kernel
-def _collect(edges: Edges, positions: Slots, touched: Ints, visit_of: Ints, piece: _Piece) -> None:
-    rows, count = edges.rows, 0
-    for item in touched:
-        for row in range(edges.offsets[item], edges.offsets[item + 1]):
-            prefetch(positions, rows[min(row + 2 * AHEAD, len(rows) - 1)]["user"])
-            position = positions[rows[row]["user"]]
-            if position >= 0:
-                if rows[row]["visit"]:
-                    piece.owners[count], piece.times[count] = position, rows[row]["time"]
-                    visit_of[position] = count
-                    count += 1
-                piece.events[visit_of[position]] += 1
+def _collect(rows: Records, positions: Slots, visit_of: Ints, piece: _Piece) -> None:
+    count = 0
+    for row in range(len(rows)):
+        position = positions[rows[row]["user"]]
+        if rows[row]["visit"]:
+            piece.owners[count], piece.times[count] = position, rows[row]["time"]
+            visit_of[position] = count
+            count += 1
+        piece.events[visit_of[position]] += 1

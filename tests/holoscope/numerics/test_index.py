@@ -2,8 +2,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holoscope.numerics.index import ABSENT, among, numbered, order_of, positions_in
+from holoscope.numerics.index import ABSENT, among, numbered, positions_in
 from holoscope.numerics.keys import Counted, seen_twice
+from holoscope.numerics.sorting import order_of
 
 # Few high and few low bits, so that keys tie, collide in an index and agree in their upper part.
 KEY = st.builds(lambda *bits: bits[0] << 62 | bits[1] << 20 | bits[2], *[st.integers(0, 3)] * 3)

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holoscope.numerics.index import ABSENT, numbered
-from holoscope.numerics.keys import keys_of, keys_of_names, repeated
+from holoscope.numerics.keys import keys_of, keys_of_names
+from holoscope.numerics.sorting import repeated
 from holoscope.window.ids import IdTable
 
 
