@@ -63,8 +63,8 @@ def no_audiences(*_):
     return np.empty(0, np.uint64)
 
 
-def no_bursts(old, old_span, edges, *rest):
-    result = features.refreshed(old, old_span, edges, *rest)
+def no_bursts(old, edges, *rest):
+    result = features.refreshed(old, edges, *rest)
     edges.rows["burst"] = 0
     return result
 

@@ -37,4 +37,5 @@ def warm_up() -> None:
         detector.update(events)
         detector.rings()
         detector.trails([(["0"], ["0"])])
+        detector.update(events.take(slice(1)))
         detector.update(Events.empty(), start=9.9e6)

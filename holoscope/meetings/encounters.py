@@ -107,7 +107,8 @@ def _find(
             while stop < offsets[group + 1] and objects[places[stop]] == item:
                 soon = places[min(stop + AHEAD, len(places) - 1)]
                 prefetch(objects, soon)
-                prefetch(stage.lineups.ticks, soon)
+                prefetch(stage.lineups.ticks, soon - NEAREST_BYSTANDERS // 2)
+                prefetch(stage.lineups.ticks, soon + NEAREST_BYSTANDERS // 2)
                 stop += 1
             low = first
             while low < stop - 1:

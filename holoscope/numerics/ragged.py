@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.arrays import Bytes, Flags, Floats, Ints, Slots
+from holoscope.numerics.kernels import AHEAD, kernel, move_rows, prefetch
 
 
 class Ragged(NamedTuple):
@@ -136,14 +136,10 @@ def counts_in(offsets: Ints, flags: Flags) -> Ints:
 def copy_spans(
     source: NDArray[Any], firsts: Ints, lengths: Ints, target: NDArray[Any], places: Ints
 ) -> None:
-    """Copy `lengths[i]` entries from `firsts[i]` of the source to `places[i]` of the target.
-
-    An entry's size must be a multiple of four bytes.
-    """
-    if target.itemsize % 4 or target.dtype != source.dtype:
-        raise TypeError(f"cannot copy {source.dtype} to {target.dtype} word by word")
-    words = np.ascontiguousarray(source).view(np.int32), target.view(np.int32)
-    _copy_spans(words[0], firsts, lengths, words[1], places, target.itemsize // 4)
+    """Copy `lengths[i]` entries from `firsts[i]` of the source to `places[i]` of the target."""
+    # As bytes, so that one kernel serves all types.
+    given = np.ascontiguousarray(source, target.dtype).view(np.uint8)
+    _copy_spans(given, firsts, lengths, target.view(np.uint8), places, target.itemsize)
 
 
 def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
@@ -164,14 +160,11 @@ def _count_flags(offsets: Ints, flags: Flags, counts: Ints) -> None:
 
 @kernel
 def _copy_spans(
-    source: Slots, firsts: Ints, lengths: Ints, target: Slots, places: Ints, width: int
+    source: Bytes, firsts: Ints, lengths: Ints, target: Bytes, places: Ints, size: int
 ) -> None:
-    """Entries of any type are copied as `width` words each, so one kernel serves them all."""
     for span in range(len(lengths)):
-        prefetch(source, firsts[min(span + AHEAD // 2, len(lengths) - 1)] * width)
-        words, room = source[firsts[span] * width :], target[places[span] * width :]
-        for word in range(lengths[span] * width):
-            room[word] = words[word]
+        prefetch(source, firsts[min(span + AHEAD // 2, len(lengths) - 1)] * size)
+        move_rows(target, places[span] * size, source, firsts[span] * size, lengths[span] * size)
 
 
 @kernel

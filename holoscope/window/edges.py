@@ -8,8 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Singles, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.ragged import copy_spans
-from holoscope.numerics.sorting import distinct
+from holoscope.numerics.ragged import copy_spans, offsets_of
 from holoscope.numerics.threads import over_objects
 from holoscope.window.ordering import sort_edges
 
@@ -29,6 +28,9 @@ EDGE = np.dtype(
 VISIT_GAP = 36 * 3_600.0
 """Seconds. A user's events on one object are one visit until there is a longer gap than this. It
 exceeds a day, so that in a log of dates the days in a row are one visit too."""
+
+SLACK = 1 / 32
+"""Edges get this much more room than they need, to grow in place. Unused, it takes no memory."""
 
 
 class Edges(NamedTuple):
@@ -55,36 +57,57 @@ class Arrivals(NamedTuple):
     weights: Singles
 
 
-def merged(
-    old: Edges, new: Arrivals, start: float, objects: int, user_keys: Keys, activity: Slots
-) -> tuple[Edges, Flags]:
-    """Return the old edges from `start` on together with the new ones, and the changed objects.
+class Layout(NamedTuple):
+    """What an update does to each object.
 
-    `activity`, the number of visits of each user, is brought up to date in place.
+    Attributes:
+        old: The edges before it, with an empty row for each new object.
+        offsets: Those of the edges after it.
+        expired: How many of its old edges go.
+        changed: Whether it gains or loses any.
+    """
+
+    old: Edges
+    offsets: Ints
+    expired: Ints
+    changed: Flags
+
+
+def layout_of(old: Edges, new: Arrivals, start: float, objects: int, activity: Slots) -> Layout:
+    """Plan to add the new edges, and to drop the old ones before `start`.
+
+    The visits that go are taken off `activity`, the number of visits of each user, in place.
     """
     old = Edges(np.pad(old.offsets, (0, objects + 1 - len(old.offsets)), "edge"), old.rows)
     offsets, expired = np.zeros(objects + 1, np.int64), np.zeros(objects, np.int64)
     changed = np.zeros(objects, np.bool_)
     _lay_out(old, new.objects, start, offsets, expired, changed, activity)
-    edges = Edges(offsets, np.empty(offsets[-1], EDGE))
-    firsts = old.offsets[:-1] + expired
-    cursors = offsets[:-1] + old.offsets[1:] - firsts
-    arrivals_start = cursors.copy()
+    return Layout(old, offsets, expired, changed)
+
+
+def merged(layout: Layout, new: Arrivals, wanted: Flags, user_keys: Keys, activity: Slots) -> Edges:
+    """Return the edges that the `wanted` objects have after an update, and none for the others.
+
+    All that changed must be wanted. `activity` is brought up to date in place.
+    """
+    old, offsets = layout.old, offsets_of(np.diff(layout.offsets) * wanted)
+    edges = Edges(offsets, np.empty(int(offsets[-1] * (1 + SLACK)), EDGE)[: offsets[-1]])
+    cursors = np.zeros(len(wanted), np.int64)
 
     def fill(first: int, stop: int) -> None:
-        # From one changed object to the next, the edges that stay lie in one stretch.
-        ends = first + np.flatnonzero(changed[first:stop])
-        runs = distinct(np.array([first, stop]), ends, ends + 1)
-        lengths = arrivals_start[runs[1:] - 1] - offsets[runs[:-1]]
-        copy_spans(old.rows, firsts[runs[:-1]], lengths, edges.rows, offsets[runs])
+        objects = first + np.flatnonzero(wanted[first:stop])
+        firsts, places = old.offsets[objects] + layout.expired[objects], offsets[objects]
+        survivors = old.offsets[objects + 1] - firsts
+        copy_spans(old.rows, firsts, survivors, edges.rows, places)
+        cursors[objects] = arrivals_start = places + survivors
         _place_arrivals(new, edges.rows, cursors, first, stop)
-        spare = np.empty(np.diff(offsets[first : stop + 1]).max(initial=0), EDGE)
-        _order_arrivals(edges, ends, arrivals_start, user_keys, spare)
+        spare = np.empty((offsets[objects + 1] - places).max(initial=0), EDGE)
+        _order_arrivals(edges, objects, arrivals_start, user_keys, spare)
 
     over_objects(fill, offsets)
     last_objects = np.full(len(activity), -1, np.int32)
-    _mark_visits(edges, changed, last_objects, np.empty(len(activity)), activity)
-    return edges, changed
+    _mark_visits(edges, layout.changed, last_objects, np.empty(len(activity)), activity)
+    return edges
 
 
 @kernel
@@ -115,7 +138,8 @@ def _place_arrivals(new: Arrivals, rows: Records, cursors: Ints, first: int, sto
     last = len(new.objects) - 1
     for event in range(len(new.objects)):
         item, soon = new.objects[event], new.objects[min(event + 2 * AHEAD, last)]
-        prefetch(rows, cursors[soon if first <= soon < stop else stop - 1])
+        if first <= soon < stop:
+            prefetch(rows, cursors[soon])
         if first <= item < stop:
             edge = rows[cursors[item]]
             cursors[item] += 1
@@ -133,8 +157,9 @@ def _order_arrivals(
 ) -> None:
     """Restore the order of some objects. Edges that are older than all arrivals stay in place."""
     rows = edges.rows
-    for item in objects:
-        low, high = arrivals_start[item], edges.offsets[item + 1]
+    for index in range(len(objects)):
+        item = objects[index]
+        low, high = arrivals_start[index], edges.offsets[item + 1]
         earliest = np.inf
         for row in range(low, high):
             earliest = min(earliest, rows[row]["time"])

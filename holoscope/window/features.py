@@ -80,21 +80,27 @@ class _Scratch(NamedTuple):
         )
 
 
-def refreshed(
-    old: Features, old_span: Span, edges: Edges, changed: Flags, span: Span
-) -> tuple[Features, int]:
-    """Return the features of `edges`, whose burst weights are set in place, and how many are new.
+def stale_in(old: Features, old_span: Span, changed: Flags, span: Span) -> Flags:
+    """Tell which objects `changed`, or have a silence whose meaning the span's move changes."""
+    stale = changed.copy()
+    _mark_silences(old.histograms, old_span, span, stale)
+    return stale
 
-    An object is recomputed if it `changed`, or if the span's move changed what its silence means.
-    In the second case its kept histogram serves.
+
+def refreshed(
+    old: Features, edges: Edges, changed: Flags, stale: Flags, span: Span
+) -> tuple[Features, int]:
+    """Return the features after an update, and for how many objects they are new.
+
+    Only the `edges` of the `stale` objects are read, and their burst weights are set in place. For
+    one that has not `changed`, its kept histogram serves.
     """
     histograms = refreshed_histograms(old.histograms, edges, changed)
     drops = np.zeros(len(changed), DROP)
     drops[: len(old.drops)] = old.drops
 
     def refresh(first: int, stop: int) -> int:
-        spans = old_span, span
-        return _refresh(edges, changed, spans, histograms, drops, _Scratch.new(), first, stop)
+        return _refresh(edges, stale, span, histograms, drops, _Scratch.new(), first, stop)
 
     recomputed = sum(over_objects(refresh, edges.offsets))
     return Features(histograms, drops, refreshed_surges(old.surges, edges, changed)), recomputed
@@ -132,6 +138,16 @@ def _known_bins(origin: float, size: float, bins: int, span: Span) -> tuple[int,
 
 
 @kernel
+def _mark_silences(histograms: Histograms, old_span: Span, span: Span, stale: Flags) -> None:
+    origins, sizes, offsets = histograms.origins, histograms.sizes, histograms.counts.offsets
+    for item in range(len(origins)):
+        bins = offsets[item + 1] - offsets[item]
+        if bins > 0:
+            known = _known_bins(origins[item], sizes[item], bins, span)
+            stale[item] |= known != _known_bins(origins[item], sizes[item], bins, old_span)
+
+
+@kernel
 def _analyse(counts: Slots, first: int, last: int, scratch: _Scratch) -> tuple[int, int, int]:
     """Fill the scratch. Return the number of bursts, and the drop's peak and dying point."""
     series, events = scratch.series, 0
@@ -155,8 +171,8 @@ def _steepness(series: Ints, awakening: int, peak: int) -> float:
 @kernel
 def _refresh(
     edges: Edges,
-    changed: Flags,
-    spans: tuple[Span, Span],
+    stale: Flags,
+    span: Span,
     histograms: Histograms,
     drops: Records,
     scratch: _Scratch,
@@ -167,14 +183,14 @@ def _refresh(
     weights = scratch.weights
     recomputed = 0
     for item in range(first, stop):
+        if not stale[item]:
+            continue
         origin, size = histograms.origins[item], histograms.sizes[item]
         bins = offsets[item + 1] - offsets[item]
         if bins == 0:
             drops[item]["weight"] = 0
             continue
-        known = _known_bins(origin, size, bins, spans[1])
-        if not changed[item] and known == _known_bins(origin, size, bins, spans[0]):
-            continue
+        known = _known_bins(origin, size, bins, span)
         recomputed += 1
         counts = histograms.counts.entries[offsets[item] : offsets[item + 1]]
         bursts, peak, dying = _analyse(counts, known[0], known[1], scratch)

@@ -45,7 +45,8 @@ class OneShard:
         self._window = Window()
 
     def advance(self, added: Events, span: Span) -> list[Update]:
-        self._window, update = self._window.advanced(added, span)
+        self._window, update = self._window.finished().advanced(added, span, in_place=True)
+        self._window.finished()
         return [update]
 
     def ask(
@@ -54,7 +55,7 @@ class OneShard:
         *arguments: Arguments.args,
         **options: Arguments.kwargs,
     ) -> list[Answer]:
-        return [question(self._window, *arguments, **options)]
+        return [question(self._window.finished(), *arguments, **options)]
 
     def clear(self) -> None:
         self._window = Window()

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from holoscope.events import Events
-from holoscope.numerics.arrays import Keys, Slots
+from holoscope.numerics.arrays import Ints, Keys, Slots
 from holoscope.numerics.index import ABSENT
 from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import in_parallel
-from holoscope.window.edges import Arrivals, Edges, merged
-from holoscope.window.features import Features, Span, refreshed
+from holoscope.window.edges import Arrivals, Edges, layout_of, merged
+from holoscope.window.features import Features, Span, refreshed, stale_in
 from holoscope.window.ids import IdTable
+from holoscope.window.splice import Splice, fits, spliced
 
 MAX_DEAD_SHARE = 0.2
 """Slots are renumbered, at the cost of a pass over the edges, once this many of them are unused."""
@@ -35,11 +36,12 @@ class Update(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """An immutable snapshot.
+    """A snapshot. Only a later one that is made in place changes it.
 
     Attributes:
         activity: The number of visits of each user.
         memo: What one step of a detection leaves on the shard for the next.
+        pending: The splice that `finished` has yet to carry out, if any.
     """
 
     users: IdTable = field(default_factory=IdTable)
@@ -49,6 +51,7 @@ class Window:
     features: Features = field(default_factory=Features.empty)
     span: Span = field(default_factory=lambda: Span(-np.inf, -np.inf))
     memo: dict[str, Any] = field(default_factory=dict)
+    pending: list[Splice] = field(default_factory=list)
 
     def positions(self, users: Keys) -> Slots:
         """Return, for each user slot, its position in `users`, or OUTSIDE."""
@@ -58,8 +61,21 @@ class Window:
         positions[slots[present]] = present
         return positions
 
-    def advanced(self, added: Events, span: Span) -> tuple[Window, Update]:
-        """Return the next snapshot: with `added`, and without the events before the span."""
+    def finished(self) -> Window:
+        """Return this snapshot, ready to be read. If it was made in place, the old one is gone."""
+        if self.pending:
+            self.pending[0].carry_out()
+            self.pending.clear()
+        return self
+
+    def advanced(
+        self, added: Events, span: Span, *, in_place: bool = False
+    ) -> tuple[Window, Update]:
+        """Return the next snapshot: with `added`, and without the events before the span.
+
+        With `in_place` it may take over this one's room, and must be `finished` before it is read.
+        Until then this one is whole, whatever goes wrong.
+        """
 
         def intern(side: tuple[IdTable, pa.LargeStringArray]) -> tuple[IdTable, Slots]:
             table, ids = side
@@ -76,26 +92,41 @@ class Window:
             _plain(absent if added.weights is None else added.weights, np.float32),
         )
         activity = np.pad(self.activity, (0, len(users) - len(self.users)))
-        edges, changed = merged(
-            self.edges, arrivals, span.start, len(objects), users.keys, activity
-        )
+        layout = layout_of(self.edges, arrivals, span.start, len(objects), activity)
+        stale = stale_in(self.features, self.span, layout.changed, span)
+        # Slots are renumbered only in a copy.
+        sparse = _is_sparse(self.activity) or _is_sparse(np.diff(self.edges.offsets))
+        in_place = in_place and not sparse and fits(layout, stale)
+        edges = merged(layout, arrivals, stale | (not in_place), users.keys, activity)
         del arrivals, user_slots, object_slots
-        features, recomputed = refreshed(self.features, self.span, edges, changed, span)
+        features, recomputed = refreshed(self.features, edges, layout.changed, stale, span)
 
-        alive = activity > 0
-        if np.count_nonzero(alive) < (1 - MAX_DEAD_SHARE) * len(users):
-            users, activity = users.kept(alive), activity[alive]
-            edges.rows["user"] = (np.cumsum(alive, dtype=np.int32) - 1)[edges.rows["user"]]
-        alive = edges.offsets[1:] > edges.offsets[:-1]
-        living = int(np.count_nonzero(alive))
-        if living < (1 - MAX_DEAD_SHARE) * len(objects):
-            objects = objects.kept(alive)
-            edges = Edges(np.append(edges.offsets[:-1][alive], len(edges.rows)), edges.rows)
-            features = features.selected(np.flatnonzero(alive))
+        size, living = int(layout.offsets[-1]), int(np.count_nonzero(np.diff(layout.offsets)))
+        expired = len(self.edges.rows) + len(added) - size
+        update = Update(size, living, recomputed, len(added), expired)
+        if in_place:
+            edges, splice = spliced(layout, stale, edges)
+            return Window(users, objects, edges, activity, features, span, pending=[splice]), update
+        return _renumbered(Window(users, objects, edges, activity, features, span)), update
 
-        expired = len(self.edges.rows) + len(added) - len(edges.rows)
-        update = Update(len(edges.rows), living, recomputed, len(added), expired)
-        return Window(users, objects, edges, activity, features, span), update
+
+def _is_sparse(counts: Slots | Ints) -> bool:
+    return bool(np.count_nonzero(counts) < (1 - MAX_DEAD_SHARE) * len(counts))
+
+
+def _renumbered(new: Window) -> Window:
+    """Free the slots of the users and of the objects without edges, if they are many."""
+    offsets, rows = new.edges
+    if _is_sparse(new.activity):
+        alive = new.activity > 0
+        rows["user"] = (np.cumsum(alive, dtype=np.int32) - 1)[rows["user"]]
+        new = replace(new, users=new.users.kept(alive), activity=new.activity[alive])
+    if _is_sparse(lengths := np.diff(offsets)):
+        alive = lengths > 0
+        edges = Edges(np.append(offsets[:-1][alive], len(rows)), rows)
+        features = new.features.selected(np.flatnonzero(alive))
+        new = replace(new, objects=new.objects.kept(alive), edges=edges, features=features)
+    return new
 
 
 def _plain(column: np.ndarray, dtype: type[np.generic]) -> np.ndarray:

@@ -140,6 +140,10 @@ events = generate(150_000, rings=3).events
 for method in ("full", "paper"):
     for some in (events, replace(events, times=None, ratings=None), events.take(slice(1, 2))):
         holoscope.detect(some, holoscope.Settings(method=method, allowed_users=frozenset("u")))
+rolled = holoscope.Detector()
+for rows in (slice(-2), slice(-2, None)):
+    rolled.update(events.take(rows))
+    rolled.rings()
 print(len(kernels), [k.__name__ for k in kernels if len(k.versions) != before[k]])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

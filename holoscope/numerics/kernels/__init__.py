@@ -12,6 +12,6 @@ kernel's machine code is stored on its own, and a later run only links it, with 
 """
 
 from holoscope.numerics.kernels.arguments import LANES
-from holoscope.numerics.kernels.calls import AHEAD, add_row, kernel, on_compile, prefetch
+from holoscope.numerics.kernels.calls import AHEAD, add_row, kernel, move_rows, on_compile, prefetch
 
-__all__ = ["AHEAD", "LANES", "add_row", "kernel", "on_compile", "prefetch"]
+__all__ = ["AHEAD", "LANES", "add_row", "kernel", "move_rows", "on_compile", "prefetch"]

@@ -99,6 +99,14 @@ add_row = cast(Callable[[NDArray[Any], Any, NDArray[Any], Any, Any], None], _Int
 Both arrays have LANES columns, which the processor then handles at once.
 """
 
+move_rows = cast(
+    Callable[[NDArray[Any], Any, NDArray[Any], Any, Any], None], _Intrinsic("move_rows")
+)
+"""In a kernel, `move_rows(target, i, source, j, n)` is `target[i : i + n] = source[j : j + n]`.
+
+Both arrays have one dimension, and may overlap.
+"""
+
 prefetch = cast(Callable[[NDArray[Any], Any], None], _Intrinsic("prefetch"))
 """In a kernel, `prefetch(array, row)` starts to load that row. Any row is safe.
 

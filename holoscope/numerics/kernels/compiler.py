@@ -29,7 +29,9 @@ from holoscope.numerics.kernels.arguments import (
 from holoscope.numerics.kernels.linker import Code, host_processor
 
 _NUMBERS = {FLOAT: types.float64, SIGNED: types.int64, UNSIGNED: types.uint64, FLAG: types.boolean}
-_INTRINSICS = {name: intrinsic(getattr(intrinsics, name)) for name in ("add_row", "prefetch")}
+_INTRINSICS = {
+    name: intrinsic(getattr(intrinsics, name)) for name in ("add_row", "move_rows", "prefetch")
+}
 
 # Without the memory runtime a kernel counts no references, and needs nothing of numba's to run.
 _jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)

@@ -24,8 +24,7 @@ def prefetch(_: Any, array: Any, row: Any) -> tuple[Any, Any]:
 
 
 def add_row(_: Any, sums: Any, to: Any, terms: Any, row: Any, factor: Any) -> tuple[Any, Any]:
-    if sums.dtype != terms.dtype or (sums.layout, terms.layout) != ("C", "C"):
-        raise TypeError("add_row takes two contiguous arrays of one type")
+    _check_alike(sums, terms)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(sums.dtype), LANES)
@@ -41,6 +40,27 @@ def add_row(_: Any, sums: Any, to: Any, terms: Any, row: Any, factor: Any) -> tu
         return context.get_dummy_value()
 
     return types.void(sums, to, terms, row, factor), emit
+
+
+def move_rows(_: Any, target: Any, to: Any, source: Any, first: Any, count: Any) -> tuple[Any, Any]:
+    _check_alike(target, source)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = (
+            _row_address(context, builder, signature.args[at:], values[at:], cgutils.voidptr_t)
+            for at in (0, 2)
+        )
+        size = context.get_abi_sizeof(context.get_data_type(target.dtype))
+        rows = context.cast(builder, values[4], count, types.intp)
+        cgutils.raw_memmove(builder, *addresses, rows, size)
+        return context.get_dummy_value()
+
+    return types.void(target, to, source, first, count), emit
+
+
+def _check_alike(one: Any, other: Any) -> None:
+    if one.dtype != other.dtype or (one.layout, other.layout) != ("C", "C"):
+        raise TypeError(f"{one} and {other} must be contiguous, and of one type")
 
 
 def _row_address(context: Any, builder: Any, kinds: Any, values: Any, pointer: Any) -> Any:

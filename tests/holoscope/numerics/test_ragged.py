@@ -1,7 +1,6 @@
 """Each operation on ragged arrays, against the same on lists."""
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -9,7 +8,7 @@ from holoscope.numerics.ragged import Ragged, offsets_of
 
 ROW = st.lists(st.integers(0, 9), max_size=40)
 ROWS = st.lists(ROW, max_size=8)
-KINDS = st.sampled_from([np.int32, np.float64])
+KINDS = st.sampled_from([np.uint8, np.int32, np.float64])
 
 
 def ragged(rows, kind=np.int32):
@@ -53,8 +52,3 @@ def test_grouping_leaves_out_negative_labels():
     labels, values = np.array([[2, -1, 0, 2], [7, 8, 9, 6]], np.int32)
     assert lists(Ragged.grouping(labels, 3)) == [[2], [], [0, 3]]
     assert lists(Ragged.grouping(labels, 3, values)) == [[9], [], [7, 6]]
-
-
-def test_entries_that_are_no_whole_words_are_refused():
-    with pytest.raises(TypeError, match="uint8"):
-        ragged([[1, 2, 3, 4]], np.uint8).selected(np.array([0]))

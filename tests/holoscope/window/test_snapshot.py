@@ -3,9 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from holoscope.window import snapshot
 from holoscope.window.features import STEEPEST_BURST, Span
 from holoscope.window.histogram import DAY
+from holoscope.window.shards import OneShard
 from holoscope.window.snapshot import Window
+from holoscope.window.splice import Splice
 from tests.holoscope import naive
 from tests.holoscope.naive import Edge, events_of
 
@@ -99,3 +102,53 @@ def test_an_edge_weighs_as_much_as_its_burst_and_an_object_as_its_drop():
     weights = np.array([0, 298**2, 298**2, 0, 0, 198**2, 198**2, 0, 0]) / 298**2
     assert rows["burst"] / STEEPEST_BURST == pytest.approx(np.repeat(weights, counts), abs=1e-4)
     assert window.features.drops["weight"].tolist() == [298 * 298 / 1]
+
+
+def crowd(rng, count, first_day, days):
+    return [
+        Edge(f"u{rng.integers(300)}", f"o{rng.integers(400)}", int(time * DAY), 3.0, 1.0)
+        for time in first_day + days * rng.random(count)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_updates_are_made_in_place_and_give_what_a_copy_gives(seed):
+    rng, copied, shard, rooms = np.random.default_rng(seed), Window(), OneShard(), []
+    for step in range(60):
+        span = Span(step * DAY / 10, (40 + step / 5) * DAY)
+        added = crowd(rng, rng.integers(14), step / 10, 40) if step else crowd(rng, 2_000, 0, 40)
+        copied, update = copied.advanced(events_of(added), span)
+        assert shard.advance(events_of(added), span) == [update]
+        assert shard.ask(content) == [content(copied)]
+        rooms += shard.ask(lambda window: window.edges.rows.base)
+    assert 1 < len(set(map(id, rooms))) < 6  # It outgrows its room now and then.
+
+
+@pytest.mark.parametrize("step", ["refreshed", "before the splice", "after the splice"])
+def test_an_interrupted_update_is_made_wholly_or_not_at_all(step, monkeypatch):
+    rng, shard, span = np.random.default_rng(0), OneShard(), Span(0, 40 * DAY)
+    held, added = events_of(crowd(rng, 2_000, 0, 40)), events_of(crowd(rng, 9, 0, 40))
+    shard.advance(held, span)
+    before, carry_out = Window().advanced(held, span)[0], Splice.carry_out
+
+    def interrupt(*arguments):
+        if step == "after the splice":
+            carry_out(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            *((snapshot, step) if step == "refreshed" else (Splice, "carry_out")), interrupt
+        )
+        with pytest.raises(KeyboardInterrupt):
+            shard.advance(added, span)
+    expected = before if step == "refreshed" else before.advanced(added, span)[0]
+    assert shard.ask(content) == [content(expected)]
+
+
+def test_updates_in_place_free_the_ids_that_leave_too():
+    shard = OneShard()
+    for step in range(300):
+        edges = [Edge(f"u{step}-{n}", f"o{step}-{n}", step * DAY, 3, 1) for n in range(5)]
+        shard.advance(events_of(edges), Span((step - 49) * DAY, (step + 1) * DAY))
+        assert max(*shard.ask(lambda w: (len(w.users), len(w.objects)))) <= 250 * 1.25 + 5
