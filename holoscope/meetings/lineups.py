@@ -75,7 +75,9 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
         visitors = Ragged(offsets, visitors).selected(by_key).entries
         ticks = Ragged(offsets, ticks).selected(by_key).entries
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, users, keys)
+    return Lineups(
+        offsets_of(lengths), objects, visitors, ticks, activity.astype(np.int64), users, keys
+    )
 
 
 @kernel
@@ -112,15 +114,15 @@ def _visitors(window: Window) -> Counted:
 
 def _line_up(
     window: Window, users: Keys, traffic: Traffic, first_time: float
-) -> tuple[Keys, Ints, Slots, Slots, Ints]:
+) -> tuple[Keys, Ints, Slots, Slots, Slots]:
     edges, keys = window.edges, window.objects.keys
     objects = window.objects.by_key[np.diff(edges.offsets)[window.objects.by_key] > 1]
     lengths, room = np.empty(len(objects), np.int64), np.empty((2, len(edges.rows)), np.int32)
     openings = np.full(len(window.users), -1, np.int32), np.empty(len(window.users))
     count = _fill(edges, objects, traffic, first_time, openings, lengths, room)
-    positions, activity = window.positions(users), np.zeros(len(users) + 1, np.int64)
+    positions, activity = window.positions(users), np.zeros(len(users) + 1, np.int32)
     _number(positions, room[0, :count])
-    activity[positions] = window.activity  # those OUTSIDE land in the spare last entry
+    activity.put(positions, window.activity)  # those OUTSIDE land in the spare last entry
     return keys[objects], lengths, room[0, :count], room[1, :count], activity[:-1]
 
 
@@ -143,10 +145,11 @@ def _fill(
     origin, rate, ticks = traffic.origin, traffic.ticks_per_second, len(traffic.passed) - 1
     count = 0
     for index in range(len(objects)):
-        if index + AHEAD < len(objects):
-            prefetch(edges.offsets, objects[index + AHEAD])
-            soon = edges.offsets[objects[index + AHEAD // 4]]
-            for row in range(soon, soon + AHEAD, 2):
+        if index + 2 * AHEAD < len(objects):
+            prefetch(edges.offsets, objects[index + 2 * AHEAD])
+            item = objects[index + AHEAD]
+            soon, beyond = edges.offsets[item], edges.offsets[item + 1]
+            for row in range(soon, min(soon + 4 * AHEAD, beyond + 2), 2):
                 prefetch(edges.rows, row)
         first, stop = edges.offsets[objects[index]], edges.offsets[objects[index] + 1]
         opened = count

@@ -41,8 +41,8 @@ def pairs_in(lineups: Lineups, salt: int, kept: KeptPartners) -> Ints:
 
 
 def _rounded(activity: Ints) -> Ints:
-    """Keep three binary digits, so that a power user's next visit changes nobody's partners."""
-    dropped = np.maximum(np.frexp(activity)[1] - 3, 0)
+    """Keep two binary digits, so that a power user's next visit changes nobody's partners."""
+    dropped = np.maximum(np.frexp(activity)[1] - 2, 0)
     rounded: Ints = activity >> dropped << dropped
     return rounded
 

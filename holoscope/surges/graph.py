@@ -87,7 +87,8 @@ def surge_graph(
     offsets, visitors = Ragged.joined([part[1] for part in parts]).selected(order)
     del parts
     kept = np.flatnonzero(label_counts(visitors, len(users)))
-    kept = kept[order_of(salted(users[kept], overview.salt))]
+    lots = (salted(users[kept], overview.salt) >> np.uint64(48)).astype(np.uint16)
+    kept = kept[np.argsort(lots, kind="stable")]  # numpy sorts 16 bits in linear time
     numbers = np.empty(len(users), np.int32)
     users, numbers[kept] = users[kept], np.arange(len(kept))
     by_surge = Ragged(offsets, numbers.take(visitors))
@@ -155,14 +156,18 @@ def _width(traffic: Traffic, start: float, end: float, visits: int) -> float:
 @kernel
 def _add(rows: Records, item: int, stamps: Slots, out: _Found, count: int, links: int) -> int:
     """Write `rows` as surge number `count`, with its visitors from `links` on. Return how many."""
-    size = 0
+    size, returns = 0, False
     for row in range(len(rows)):
-        prefetch(stamps, rows[min(row + AHEAD, len(rows) - 1)]["user"])
         if rows[row]["visit"]:
-            out.ends[count] = rows[row]["time"]
-            if stamps[rows[row]["user"]] != count:
-                stamps[rows[row]["user"]], out.visitors[links + size] = count, rows[row]["user"]
-                size += 1
+            out.ends[count], out.visitors[links + size] = rows[row]["time"], rows[row]["user"]
+            size, returns = size + 1, returns | rows[row]["repeat"]
+    if returns:  # A user may be listed twice.
+        visitors, size = out.visitors[links : links + size], 0
+        for index in range(len(visitors)):
+            prefetch(stamps, visitors[min(index + AHEAD, len(visitors) - 1)])
+            user = visitors[size] = visitors[index]
+            size += stamps[user] != count
+            stamps[user] = count
     out.objects[count], out.starts[count], out.sizes[count] = item, rows[0]["time"], size
     return size
 

@@ -55,11 +55,9 @@ class Window:
 
     def positions(self, users: Keys) -> Slots:
         """Return, for each user slot, its position in `users`, or OUTSIDE."""
-        slots = self.users.slots(users)
-        present = np.flatnonzero(slots != ABSENT)
-        positions = np.full(len(self.users), OUTSIDE, np.int32)
-        positions[slots[present]] = present
-        return positions
+        positions = np.full(len(self.users) + 1, OUTSIDE, np.int32)
+        positions[self.users.slots(users)] = np.arange(len(users), dtype=np.int32)
+        return positions[:-1]  # Those whom this shard lacks landed in the spare last entry.
 
     def finished(self) -> Window:
         """Return this snapshot, ready to be read. If it was made in place, the old one is gone."""

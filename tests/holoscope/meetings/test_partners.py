@@ -11,14 +11,14 @@ from stream.traffic import generate
 from tests.holoscope.meetings.stage import stage_of
 
 
-def three_digits(number):
+def two_digits(number):
     digits = f"{number:b}"
-    return int(digits[:3].ljust(len(digits), "0"), 2)
+    return int(digits[:2].ljust(len(digits), "0"), 2)
 
 
 def naive_pairs(lineups):
     users, objects = lineups.users.tolist(), lineups.objects.tolist()
-    activity, pairs = list(map(three_digits, lineups.activity)), set()
+    activity, pairs = list(map(two_digits, lineups.activity)), set()
     for user in range(len(activity)):
         near = defaultdict(list)
         for place in np.flatnonzero(lineups.users == user).tolist():
