@@ -7,6 +7,9 @@ from collections import Counter
 import numpy as np
 
 from holoscope.findings import Attacks, Scored
+from holoscope.numerics.index import among
+from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.sorting import repeated
 from holoscope.rings import Kind
 
 
@@ -17,26 +20,44 @@ def merged(by_surges: list[Scored], by_meetings: list[Scored]) -> list[Scored]:
     the same targets too, or is as large: it is the other drawn again, or only its camouflage. A
     group from meetings is joined with each ring that it mostly holds or is mostly part of.
     """
+    found = [*_strongest_first(by_surges), *_strongest_first(by_meetings)]
+    shared = _shared_members(found)
     rings: dict[int, Scored] = {}
     rings_of: dict[int, set[int]] = {}
-    for number, new in enumerate([*_strongest_first(by_surges), *_strongest_first(by_meetings)]):
-        shared = Counter(old for user in new.members.tolist() for old in rings_of.get(user, ()))
-        overlaps = [(old, count) for old, count in sorted(shared.items()) if old in rings]
+    ages = list(range(len(found)))  # A ring that takes in a group counts as found with it.
+    for number, new in enumerate(found):
+        counts = Counter(old for user in shared[number] for old in rings_of.get(user, ()))
+        overlaps = [
+            (old, counts[old]) for old in sorted(counts, key=ages.__getitem__) if old in rings
+        ]
+        holder = next((old for old, count in overlaps if 2 * count > len(new.members)), None)
+        place, members = number, shared[number]
         if "surges" in new.kinds:
             if any(_repeats(new, rings[old], count) for old, count in overlaps):
                 continue
+        elif holder is not None:
+            new = _joined(new._replace(attacks=new.attacks.at(np.arange(0))), rings.pop(holder))
+            place, ages[holder] = holder, number
+            shared[holder] |= members
         else:
-            holder = next((old for old, count in overlaps if 2 * count > len(new.members)), None)
-            if holder is not None:
-                new = _joined(new._replace(attacks=new.attacks.at(np.arange(0))), rings.pop(holder))
-                overlaps = []
             for old, count in overlaps:
                 if 2 * count > len(rings[old].members):
                     new = _joined(rings.pop(old), new)
-        rings[number] = new
-        for user in new.members.tolist():
-            rings_of.setdefault(user, set()).add(number)
+                    members |= shared[old]
+        rings[place] = new
+        for user in members:
+            rings_of.setdefault(user, set()).add(place)
     return _strongest_first(list(rings.values()))
+
+
+def _shared_members(rings: list[Scored]) -> list[set[int]]:
+    """Return those members of each ring who are in another one too."""
+    if not rings:
+        return []
+    members = np.concatenate([ring.members for ring in rings])
+    offsets = offsets_of(np.array([len(ring.members) for ring in rings]))
+    shared = Ragged(offsets, members).where(among(members, repeated(members)))
+    return [set(shared.row(ring).tolist()) for ring in range(len(rings))]
 
 
 def _strongest_first(rings: list[Scored]) -> list[Scored]:
@@ -56,8 +77,10 @@ def _kinds(one: Scored, other: Scored) -> tuple[Kind, ...]:
 
 def _joined(part: Scored, whole: Scored) -> Scored:
     """Return `whole` with the members and the targets of `part` that it lacks."""
-    members, firsts = np.unique(np.append(whole.members, part.members), return_index=True)
-    member_scores = np.append(whole.member_scores, part.member_scores)[firsts]
+    places = whole.members.searchsorted(part.members)
+    lacking = whole.members[places.clip(max=len(whole.members) - 1)] != part.members
+    members = np.insert(whole.members, places[lacking], part.members[lacking])
+    member_scores = np.insert(whole.member_scores, places[lacking], part.member_scores[lacking])
     added = part.attacks.at(np.flatnonzero(~np.isin(part.attacks.objects, whole.attacks.objects)))
     attacks = Attacks._make(map(np.append, whole.attacks, added))
     attacks = attacks.at(np.argsort(attacks.objects, kind="stable"))
