@@ -30,6 +30,8 @@ class Lineups(NamedTuple):
         users: For each place, its user's number, or OUTSIDE for a visit that can be no meeting.
         ticks: For each place, the tick of the traffic in which it lies.
         activity: For each user, the number of visits, to any object.
+        crowded: For each user, whether more visits than REACH spans share the object and the exact
+            time of one of its own.
         user_keys, object_keys: The key of each user and of each object, in order.
     """
 
@@ -38,6 +40,7 @@ class Lineups(NamedTuple):
     users: Slots
     ticks: Slots
     activity: Ints
+    crowded: Flags
     user_keys: Keys
     object_keys: Keys
 
@@ -65,19 +68,20 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
     """
     users = seen_twice(shards.ask(_visitors))
     parts = shards.ask(_line_up, users, traffic, overview.first_time)
-    keys, lengths, visitors, ticks, activity = parts[0]
+    keys, lengths, visitors, ticks, activity, crowded = parts[0]
     if len(parts) > 1:
-        keys, lengths, visitors, ticks, activity = map(np.concatenate, zip(*parts, strict=True))
-        activity = activity.reshape(len(parts), len(users)).sum(axis=0)
+        columns = list(zip(*parts, strict=True))
+        keys, lengths, visitors, ticks = map(np.concatenate, columns[:4])
+        activity, crowded = np.sum(columns[4], axis=0), np.max(columns[5], axis=0)
+        del columns
         del parts
         by_key, offsets = order_of(keys), offsets_of(lengths)
         keys, lengths = keys[by_key], lengths[by_key]
         visitors = Ragged(offsets, visitors).selected(by_key).entries
         ticks = Ragged(offsets, ticks).selected(by_key).entries
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    return Lineups(
-        offsets_of(lengths), objects, visitors, ticks, activity.astype(np.int64), users, keys
-    )
+    activity = activity.astype(np.int64)
+    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, crowded, users, keys)
 
 
 @kernel
@@ -114,16 +118,19 @@ def _visitors(window: Window) -> Counted:
 
 def _line_up(
     window: Window, users: Keys, traffic: Traffic, first_time: float
-) -> tuple[Keys, Ints, Slots, Slots, Slots]:
+) -> tuple[Keys, Ints, Slots, Slots, Slots, Flags]:
     edges, keys = window.edges, window.objects.keys
     objects = window.objects.by_key[np.diff(edges.offsets)[window.objects.by_key] > 1]
     lengths, room = np.empty(len(objects), np.int64), np.empty((2, len(edges.rows)), np.int32)
     openings = np.full(len(window.users), -1, np.int32), np.empty(len(window.users))
-    count = _fill(edges, objects, traffic, first_time, openings, lengths, room)
+    tied = np.zeros(len(window.users) + 1, np.bool_)
+    count = _fill(edges, objects, traffic, first_time, openings, lengths, room, tied)
     positions, activity = window.positions(users), np.zeros(len(users) + 1, np.int32)
     _number(positions, room[0, :count])
     activity.put(positions, window.activity)  # those OUTSIDE land in the spare last entry
-    return keys[objects], lengths, room[0, :count], room[1, :count], activity[:-1]
+    crowded = np.zeros(len(users) + 1, np.bool_)
+    crowded[positions[tied[:-1]]] = True
+    return keys[objects], lengths, room[0, :count], room[1, :count], activity[:-1], crowded[:-1]
 
 
 @kernel
@@ -135,11 +142,14 @@ def _fill(
     openings: tuple[Slots, Floats],
     lengths: Ints,
     out: Slots,
+    crowded: Flags,
 ) -> int:
     """Write each visit's user slot to `out[0]` and its tick to `out[1]`. Return how many there are.
 
     Regulars who never leave all seem to arrive together, when the window begins. So a visit that
     lasts longer than its user was seen to be away is no meeting.
+
+    `crowded` has an entry for each user slot, and a spare last one for those OUTSIDE.
     """
     opening_places, opening_times = openings
     origin, rate, ticks = traffic.origin, traffic.ticks_per_second, len(traffic.passed) - 1
@@ -152,7 +162,8 @@ def _fill(
             for row in range(soon, min(soon + 4 * AHEAD, beyond + 2), 2):
                 prefetch(edges.rows, row)
         first, stop = edges.offsets[objects[index]], edges.offsets[objects[index] + 1]
-        opened = count
+        opened = marked = tie = count
+        tie_time = np.inf
         for row in range(first, stop):
             edge = edges.rows[row]
             user, age = edge["user"], edge["time"] - first_time
@@ -162,7 +173,12 @@ def _fill(
                     opening_places[user] = -1 if edge["repeat"] else count
                     if age <= VISIT_GAP:
                         opening_times[user] = age
+                tie, tie_time = tie if edge["time"] == tie_time else count, edge["time"]
                 count += 1
+                if count - tie > REACH + 1:
+                    for place in range(max(tie, marked), count):
+                        crowded[out[0, place]] = True
+                    marked = count
             elif opening_places[user] >= opened and age > 2 * opening_times[user]:
                 out[0, opening_places[user]] = OUTSIDE
         lengths[index] = count - opened

@@ -87,9 +87,7 @@ def _lookalikes(lineups: Lineups, salt: int) -> Ints:
     Where more visits share a time than REACH spans, as in a log of dates or one without times, who
     stands beside whom says nothing. So the users of such visits are compared by their objects.
     """
-    crowded = np.zeros(len(lineups.activity), np.bool_)
-    _mark_crowded(lineups, crowded)
-    users = np.flatnonzero(crowded)
+    users = np.flatnonzero(lineups.crowded)
     if len(users) == 0:
         return np.empty((2, 0), np.int64)
     offsets, places = lineups.places_of(users)
@@ -100,19 +98,6 @@ def _lookalikes(lineups: Lineups, salt: int) -> Ints:
         same = np.flatnonzero(np.diff(signatures[order]) == 0)
         pairs.append(users[order[np.array([same, same + 1])]])
     return np.concatenate(pairs, axis=1)
-
-
-@kernel
-def _mark_crowded(lineups: Lineups, crowded: Flags) -> None:
-    ticks, objects = lineups.ticks, lineups.objects
-    marked = 0
-    for place in range(REACH + 1, len(ticks)):
-        first = place - REACH - 1
-        if ticks[first] == ticks[place] and objects[first] == objects[place]:
-            for tied in range(max(first, marked), place + 1):
-                if lineups.users[tied] >= 0:
-                    crowded[lineups.users[tied]] = True
-            marked = place + 1
 
 
 @kernel

@@ -17,15 +17,17 @@ share of all visits that the object had then.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from holoscope.meetings.encounters import UNMET, Stage, meetings_of
 from holoscope.numerics.arrays import Ints, Records, Slots
-from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import Ragged
-from holoscope.numerics.sorting import ascending
+from holoscope.numerics.kernels import kernel, prefetch
+from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.sorting import ascending, distinct
+from holoscope.numerics.threads import in_parallel, thread_count
 from holoscope.window.edges import VISIT_GAP
 
 SITTING = 5_000.0
@@ -61,14 +63,14 @@ class Cast(NamedTuple):
     """The visits of the users who have links, in the order of their places.
 
     Attributes:
-        ticks: For each user of the stage, the ticks of its visits, in order.
-        by_time: For each visit, its position among those ticks.
+        by_time: For each user of the stage, its visits' positions here, in time order.
+        ticks: The tick of each of those entries.
     """
 
     places: Slots
     users: Slots
-    ticks: Ragged
-    by_time: Slots
+    by_time: Ragged
+    ticks: Slots
 
 
 def cast_of(stage: Stage, linked: Ints) -> Cast:
@@ -77,23 +79,33 @@ def cast_of(stage: Stage, linked: Ints) -> Cast:
     users = stage.lineups.numbers(stage.users).take(stage.lineups.users.take(places))
     ticks = stage.lineups.ticks.take(places)
     order = Ragged.grouping(ticks, len(stage.passed)).entries
-    offsets, visits = Ragged.grouping(users.take(order), len(stage.users), order)
-    by_time = np.empty(len(places), np.int32)
-    by_time[visits] = np.arange(len(places), dtype=np.int32)
-    return Cast(places, users, Ragged(offsets, ticks.take(visits)), by_time)
+    by_time = Ragged.grouping(users.take(order), len(stage.users), order)
+    return Cast(places, users, by_time, ticks.take(by_time.entries))
 
 
 def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
+    visits = offsets_of(stage.activity[groups.entries])[groups.offsets]
+    threads = thread_count(visits[-1])
+    bounds = distinct(visits.searchsorted(np.linspace(0, visits[-1], threads + 1)))
+    shares = [groups.selected(np.arange(*ends)) for ends in pairwise(bounds)]
+    parts = in_parallel(lambda share: _tallied(stage, cast, share), shares, visits[-1])
+    members, meetings = zip(*parts, strict=True)
+    return Tallies(np.concatenate(members), Ragged.joined(meetings))
+
+
+def _tallied(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     sizes = np.diff(groups.offsets)
     labels = np.full(len(stage.users), -1, np.int32)
     labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
-    offsets, visits = Ragged.grouping(labels.take(cast.users), len(sizes))
-    meetings, found = meetings_of(stage, offsets, cast.places.take(visits), cast.users.take(visits))
+    visits = ascending(cast.by_time.selected(groups.entries).entries, len(cast.places))
+    offsets, visits = Ragged.grouping(labels.take(cast.users.take(visits)), len(sizes), visits)
     joined = np.empty(len(cast.places), np.int32)
-    joined[cast.by_time.take(visits)] = found
+    meetings, joined[visits] = meetings_of(
+        stage, offsets, cast.places.take(visits), cast.users.take(visits)
+    )
     members = np.zeros(len(groups.entries), TALLY)
-    _weigh(stage, groups, cast.ticks, joined, meetings, members)
+    _weigh(stage, cast, groups, joined, meetings, members)
     return Tallies(members, meetings)
 
 
@@ -107,7 +119,7 @@ def in_one_sitting(stage: Stage, one: int, other: int) -> bool:
 
 @kernel
 def _weigh(
-    stage: Stage, groups: Ragged, ticks: Ragged, joined: Slots, meetings: Ragged, out: Records
+    stage: Stage, cast: Cast, groups: Ragged, joined: Slots, meetings: Ragged, out: Records
 ) -> None:
     for group in range(len(groups.offsets) - 1):
         size, all_missed = groups.offsets[group + 1] - groups.offsets[group], 0.0
@@ -115,26 +127,35 @@ def _weigh(
             all_missed += math.log(1 - meetings.entries[number]["members"] / (size + 1))
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
             tally, user = out[member], groups.entries[member]
-            first, stop = ticks.offsets[user], ticks.offsets[user + 1]
+            first, stop = cast.by_time.offsets[user], cast.by_time.offsets[user + 1]
             tally["own"], tally["joint"] = all_missed, all_missed / 2
             tally["unmet"] = stage.activity[user]
-            own_ticks, own_meetings = ticks.entries[first:stop], joined[first:stop]
-            _add_hits(stage, size, own_ticks, own_meetings, meetings.entries, tally)
+            visits = cast.by_time.entries[first:stop]
+            for visit in visits:
+                prefetch(joined, visit)
+            _add_hits(stage, size, cast.ticks[first:stop], visits, joined, meetings.entries, tally)
 
 
 @kernel
 def _add_hits(
-    stage: Stage, size: int, ticks: Slots, joined: Slots, meetings: Records, tally: np.void
+    stage: Stage,
+    size: int,
+    ticks: Slots,
+    own: Slots,
+    joined: Slots,
+    meetings: Records,
+    tally: np.void,
 ) -> None:
-    """Go through one member's visits in time order."""
+    """Go through one member's `own` visits in time order."""
     passed = stage.passed
     visits, total = tally["unmet"], passed[len(passed) - 1]
     low = high = last_tick = 0
     for visit in range(len(ticks)):
-        tally["unmet"] -= joined[visit] != UNMET
-        if joined[visit] < 0:
+        number = joined[own[visit]]
+        tally["unmet"] -= number != UNMET
+        if number < 0:
             continue
-        meeting = meetings[joined[visit]]
+        meeting = meetings[number]
         opens, closes = passed[ticks[visit]], passed[ticks[visit] + 1]
         members, expected = meeting["members"], visits * meeting["visits"] / total
         if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit]):

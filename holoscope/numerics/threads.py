@@ -30,8 +30,9 @@ def thread_count(rows: int) -> int:
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
     """Apply `work` to each item, keeping their order. Together they hold about `rows` rows."""
-    threads = thread_count(rows)
-    if threads == 1:
+    items = list(items)
+    threads = min(thread_count(rows), len(items))
+    if threads <= 1:
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads, thread_name_prefix="holoscope") as pool:
         return list(pool.map(work, items))

@@ -11,6 +11,7 @@ from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.search.membership import Membership
 from holoscope.search.overlaps import overlap_seeds
 from holoscope.search.popularity import is_mere_popularity
+from holoscope.search.publics import is_part_of
 from holoscope.search.refinement import Refiner
 from holoscope.search.sample import MINIATURE, Seed, miniature_of, sample_of
 from holoscope.search.spectral import spectral_seeds
@@ -74,11 +75,13 @@ class _Search:
                 break
         for seed in spectral_seeds(self.graph, self.sample, self.free):
             self._follow(seed)
-        return self.candidates
+        return [ring for ring in self.candidates if not is_part_of(self.refiner.publics, ring)]
 
     @cached_property
     def _in_miniature(self) -> Refiner:
-        return Refiner(miniature_of(self.graph))
+        refiner = Refiner(miniature_of(self.graph))
+        refiner.publics = self.refiner.publics  # Users have the same numbers in both.
+        return refiner
 
     def _core(self, seed: Ints) -> tuple[Ints, Floats]:
         """Shave a seed by HS-alpha. Return the surges of what is left, and its hits on them."""

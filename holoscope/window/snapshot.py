@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from holoscope.events import Events
 from holoscope.numerics.arrays import Ints, Keys, Slots
-from holoscope.numerics.index import ABSENT
 from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import in_parallel
 from holoscope.window.edges import Arrivals, Edges, layout_of, merged

@@ -23,7 +23,14 @@ def stage_of(seed, *, timed=True):
     activity, everyone = np.bincount(users), np.arange(60)
     keys = np.sort(keys_of_names(map(str, everyone)))
     lineups = Lineups(
-        offsets_of(np.bincount(objects)), objects, users, ticks, activity, keys, keys[:40]
+        offsets_of(np.bincount(objects)),
+        objects,
+        users,
+        ticks,
+        activity,
+        np.full(60, not timed),
+        keys,
+        keys[:40],
     )
     # The rest of the platform makes 20 visits a tick, on objects that have no other.
     traffic = np.bincount(ticks, minlength=TICKS if timed else 1) + 20 * (1 if timed else TICKS)
