@@ -228,6 +228,15 @@ def daily_readers(scene):
     scene.add(readers, articles, scene.log.times[0] + days * DAY, DAY)
 
 
+def second_site(scene):
+    """The log also holds a news site, whose readers go nowhere else."""
+    days = scene.length / DAY
+    published = scene.log.times.min() + scene.rng.random(600) * (days - 3) * DAY
+    stories = (600 * scene.rng.random(60_000) ** 2).astype(int)
+    readers = scene.rng.choice(scene.new("reader", 6_000), 60_000)
+    scene.add(readers, scene.new("story", 600)[stories], published[stories], days / 40 * DAY)
+
+
 def classmates(scene):
     """Three students open five pages together, and each does nearly as much alone."""
     students = scene.new("student", 3)[:, None]
@@ -268,5 +277,6 @@ CROWDS = {
     "a product line": product_line,
     "early birds": early_birds,
     "daily readers": daily_readers,
+    "a second site": second_site,
     "classmates": classmates,
 }

@@ -1,6 +1,7 @@
 """Speed of the detector and of `holoscope detect`, each against a baseline in the same run.
 
     python -m benchmarks.speed reviews.csv --plot docs/speed.png
+    python -m benchmarks.speed clicks.csv --only copies
     python -m benchmarks.speed --only weibo
 
 Each file gets the paper's ring of 2,000 accounts. It needs Linux and GNU time.
@@ -11,17 +12,19 @@ import json
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
 from benchmarks.planting import DAY, Plan, best_match, plant
-from holoscope import Detector, detect, warm_up
+from holoscope import Detector, Events, detect, warm_up
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
@@ -37,6 +40,8 @@ scipy.sparse.linalg.svds(scipy.sparse.csr_array((numpy.ones(len(frame)), (users,
 SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
 REPEATS = 5
+PARTS = ["files", "rerun", "scaling", "memory", "start"]
+"""What runs by default."""
 
 
 def write_csv(events, path):
@@ -53,6 +58,26 @@ def against_read_and_svd(file, folder):
     ours, theirs = map(median, zip(*runs, strict=True))
     detail = f"{ours:.2f} s and {theirs:.2f} s for {len(events):,} events"
     report(f"detect / read and SVD, {file.name}", f"{ours / theirs:.2f}x", detail)
+
+
+def ten_copies(file, folder):
+    """Time `detect` on a log, and on ten copies of it side by side, each with ids of its own."""
+    events, path = read_events([file], InputOptions(), need_times=True), folder / "copies.csv"
+    seconds = []
+    for count in (1, 10):
+        copies = Events.concat([renamed(events, f"{copy}-") for copy in range(count)])
+        write_csv(copies.take(np.argsort(copies.times, kind="stable")), path)
+        del copies
+        seconds.append(median(measured(detect_command(path)).seconds for _ in range(3)))
+    detail = f"{seconds[1]:.1f} s and {seconds[0]:.2f} s"
+    report(f"ten copies / one, {file.name}", f"{seconds[1] / seconds[0]:.1f}x", detail)
+
+
+def renamed(events, prefix):
+    users, objects = (
+        pc.utf8_replace_slice(ids, 0, 0, prefix) for ids in (events.users, events.objects)
+    )
+    return replace(events, users=users, objects=objects)
 
 
 def cpu_seconds(work):
@@ -142,7 +167,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--only", choices=["files", "rerun", "scaling", "memory", "start", "weibo"])
+    parser.add_argument("--only", choices=[*PARTS, "copies", "weibo"])
     options = parser.parse_args()
     warm_up()
     with tempfile.TemporaryDirectory() as name:
@@ -156,12 +181,11 @@ def main():
             "scaling": lambda: scaling(options.plot),
             "memory": lambda: memory(folder),
             "start": lambda: start_up(folder),
+            "copies": lambda: [ten_copies(file, folder) for file in options.files],
+            "weibo": lambda: weibo(folder),
         }
-        if options.only == "weibo":
-            weibo(folder)
-        for part, run in parts.items():
-            if options.only in (None, part):
-                run()
+        for part in [options.only] if options.only else PARTS:
+            parts[part]()
 
 
 if __name__ == "__main__":

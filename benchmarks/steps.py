@@ -37,7 +37,7 @@ def nothing(*_):
 
 
 def no_pairs(*_):
-    return np.empty((2, 0), np.int64)
+    return np.empty((2, 0), np.int32)
 
 
 def unshaved(rows, *_):
@@ -98,6 +98,7 @@ WITHOUT = {
     "The members' share at the time": [
         patch.object(module, "members_share", zeros) for module in (score, refinement)
     ],
+    "Publics": [patch.object(refinement, "is_a_public", lambda *_: False)],
     "Regulars": [patch.object(score, "_regulars", lambda *_: 0)],
     "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
     "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],

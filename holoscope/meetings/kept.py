@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from holoscope.meetings.lineups import REACH, Lineups
-from holoscope.numerics.arrays import Flags, Ints, Keys
+from holoscope.numerics.arrays import Flags, Ints, Keys, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import ODD, salted
 
@@ -24,23 +24,23 @@ class KeptPartners:
 
     def __init__(self) -> None:
         self._users = self._fingerprints = np.empty(0, np.uint64)
-        self._pairs = np.empty((2, 0), np.int64)
+        self._pairs = np.empty((2, 0), np.int32)
 
-    def recall(self, users: Keys, fingerprints: Keys) -> tuple[Flags, Ints]:
+    def recall(self, users: Keys, fingerprints: Keys) -> tuple[Flags, Slots]:
         """Tell which `users` are unchanged, and return each of those beside each of its partners.
 
         The pairs are positions in `users`, which is sorted. Shape (2, pairs).
         """
         unchanged = np.zeros(len(users), np.bool_)
         if len(users) == 0:
-            return unchanged, np.empty((2, 0), np.int64)
-        now = np.empty(len(self._users), np.int64)
+            return unchanged, np.empty((2, 0), np.int32)
+        now = np.empty(len(self._users), np.int32)
         _advance(users, self._users, now)
         same = fingerprints[now] == self._fingerprints
         unchanged[now[same]] = True
         return unchanged, now[self._pairs[:, same[self._pairs[0]]]]
 
-    def keep(self, users: Keys, fingerprints: Keys, pairs: Ints) -> None:
+    def keep(self, users: Keys, fingerprints: Keys, pairs: Slots) -> None:
         """Replace what is kept. The arguments are as in `recall`, but `pairs` has all users."""
         self._users, self._fingerprints, self._pairs = users, fingerprints, pairs
 
@@ -54,7 +54,7 @@ def fingerprints_of(lineups: Lineups, activity: Ints) -> Keys:
 
 
 @kernel
-def _advance(users: Keys, earlier: Keys, places: Ints) -> None:
+def _advance(users: Keys, earlier: Keys, places: Slots) -> None:
     """Find each `earlier` user among `users`. One that is gone gets the place of another."""
     place = 0
     for index in range(len(earlier)):

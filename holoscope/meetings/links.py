@@ -44,7 +44,7 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
     """
     lineups = stage.lineups
     figures = np.empty((len(pairs), 2))
-    rows, objects = len(lineups.users), lineups.objects.take(stage.by_user.entries)
+    rows, objects = len(lineups.users), lineups.objects[stage.by_user.entries]
     parts = np.linspace(0, len(pairs), thread_count(rows) + 1).astype(np.int64).tolist()
 
     def compare(part: int) -> None:

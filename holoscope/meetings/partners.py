@@ -35,8 +35,8 @@ def pairs_in(lineups: Lineups, salt: int, kept: KeptPartners) -> Ints:
     unchanged, recalled = kept.recall(users, fingerprints)
     neighbours = np.append(recalled, _neighbours(lineups, activity, ~unchanged), axis=1)
     kept.keep(users, fingerprints, neighbours)
-    one, other = np.append(neighbours, _lookalikes(lineups, salt), axis=1)
-    codes = distinct(np.minimum(one, other) * count + np.maximum(one, other))
+    parts = neighbours, _lookalikes(lineups, salt)
+    codes = distinct(*(np.minimum(*part) * np.int64(count) + np.maximum(*part) for part in parts))
     return np.column_stack(np.divmod(codes, max(count, 1)))
 
 
@@ -64,7 +64,7 @@ class _Room(NamedTuple):
     shares: Floats
 
 
-def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Ints:
+def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Slots:
     """Return each `chosen` user beside each of its partners. Shape (2, pairs)."""
     users = np.flatnonzero(chosen)
     offsets, places = lineups.places_of(users)
@@ -77,8 +77,8 @@ def _neighbours(lineups: Lineups, activity: Ints, chosen: Flags) -> Ints:
         _find_partners(lineups, activity, users[first:stop], own, room, partners[first:stop])
 
     over_objects(search, offsets)
-    rows, ranks = np.nonzero(partners >= 0)
-    return np.array([users[rows], partners[rows, ranks]])
+    found = partners >= 0
+    return np.array([users.astype(np.int32).repeat(found.sum(axis=1)), partners[found]])
 
 
 def _lookalikes(lineups: Lineups, salt: int) -> Ints:

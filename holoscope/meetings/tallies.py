@@ -76,11 +76,11 @@ class Cast(NamedTuple):
 def cast_of(stage: Stage, linked: Ints) -> Cast:
     """Return the visits of the `linked` users. Sorted once, they serve every tally."""
     places = ascending(stage.by_user.selected(linked).entries, len(stage.lineups.users))
-    users = stage.lineups.numbers(stage.users).take(stage.lineups.users.take(places))
-    ticks = stage.lineups.ticks.take(places)
+    users = stage.lineups.numbers(stage.users)[stage.lineups.users[places]]
+    ticks = stage.lineups.ticks[places]
     order = Ragged.grouping(ticks, len(stage.passed)).entries
-    by_time = Ragged.grouping(users.take(order), len(stage.users), order)
-    return Cast(places, users, by_time, ticks.take(by_time.entries))
+    by_time = Ragged.grouping(users[order], len(stage.users), order)
+    return Cast(places, users, by_time, ticks[by_time.entries])
 
 
 def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
@@ -99,11 +99,9 @@ def _tallied(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     labels = np.full(len(stage.users), -1, np.int32)
     labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
     visits = ascending(cast.by_time.selected(groups.entries).entries, len(cast.places))
-    offsets, visits = Ragged.grouping(labels.take(cast.users.take(visits)), len(sizes), visits)
+    offsets, visits = Ragged.grouping(labels[cast.users[visits]], len(sizes), visits)
     joined = np.empty(len(cast.places), np.int32)
-    meetings, joined[visits] = meetings_of(
-        stage, offsets, cast.places.take(visits), cast.users.take(visits)
-    )
+    meetings, joined[visits] = meetings_of(stage, offsets, cast.places[visits], cast.users[visits])
     members = np.zeros(len(groups.entries), TALLY)
     _weigh(stage, cast, groups, joined, meetings, members)
     return Tallies(members, meetings)

@@ -61,7 +61,7 @@ def numbered(keys: Keys) -> tuple[Keys, Slots]:
     known = keys[first_rows]
     order, positions = order_of(known), np.empty(len(known), np.int32)
     positions[order] = np.arange(len(known))
-    return known[order], positions.take(numbers)
+    return known[order], positions[numbers]
 
 
 @kernel

@@ -24,6 +24,8 @@ class Ragged(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Ragged]) -> Ragged:
+        if len(parts) == 1:
+            return parts[0]
         offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
         # Without the type, numpy would pack aligned records into another one.
         kind = parts[0].entries.dtype

@@ -151,7 +151,7 @@ def _mark_launches(
 
 def _hits(graph: SurgeGraph, members: Keys) -> Ints:
     ours = among(graph.users, members)
-    return counts_in(graph.by_surge.offsets, ours.take(graph.by_surge.entries))
+    return counts_in(graph.by_surge.offsets, ours[graph.by_surge.entries])
 
 
 def _refined(graph: SurgeGraph, candidate: Candidate) -> Membership | None:

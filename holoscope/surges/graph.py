@@ -91,7 +91,7 @@ def surge_graph(
     kept = kept[np.argsort(lots, kind="stable")]  # numpy sorts 16 bits in linear time
     numbers = np.empty(len(users), np.int32)
     users, numbers[kept] = users[kept], np.arange(len(kept))
-    by_surge = Ragged(offsets, numbers.take(visitors))
+    by_surge = Ragged(offsets, numbers[visitors])
     activity = activity_of(shards, users)
     by_user = by_surge.transposed(len(users))
     return SurgeGraph(
@@ -131,7 +131,7 @@ def _choose(window: Window, traffic: Traffic, sharing: Keys | None) -> Counted:
 def _links(window: Window, users: Keys) -> tuple[Surges, Ragged]:
     """Return the surges that may be promising, and which of `users` are in each."""
     found: _Found = window.memo[__name__]
-    visitors = Ragged(offsets_of(found.sizes), window.positions(users).take(found.visitors))
+    visitors = Ragged(offsets_of(found.sizes), window.positions(users)[found.visitors])
     linked = visitors.where(visitors.entries != OUTSIDE)
     lengths = np.diff(linked.offsets)
     surges = Surges(window.objects.keys[found.objects], *found[1:-1])

@@ -105,7 +105,7 @@ def histories_in(window: Window, objects: Keys) -> tuple[Ints, Histories]:
 
 def _activity(window: Window, users: Keys) -> Slots:
     slots = window.users.slots(users)
-    return np.append(window.activity, np.int32(0)).take(slots)  # ABSENT takes the zero
+    return np.append(window.activity, np.int32(0))[slots]  # ABSENT takes the zero
 
 
 def _names(window: Window, users: Keys, objects: Keys) -> list[tuple[Ints, list[str]]]:

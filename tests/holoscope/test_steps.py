@@ -23,6 +23,7 @@ NEEDED_FOR = {
     "The members' own periods": "thin",
     "Targets amid crowds": "some targets amid crowds",
     "The members' share at the time": "daily readers",
+    "Publics": "a second site",
     "The weight of throwaways": "throwaways",
     "The cap on launches": "a product line",
     "The cap on product families": "a product family",

@@ -3,10 +3,15 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from holoscope import Detector
+from holoscope import Detector, Events
 from holoscope.meetings import partners
 from holoscope.meetings.kept import KeptPartners
+from holoscope.meetings.lineups import lineups_of
 from holoscope.meetings.partners import pairs_in
+from holoscope.window.features import Span
+from holoscope.window.overview import overview_of
+from holoscope.window.shards import OneShard
+from holoscope.window.traffic import traffic_of
 from stream.traffic import generate
 from tests.holoscope.meetings.stage import stage_of
 
@@ -81,3 +86,21 @@ def test_a_rerun_searches_few_neighbourhoods_and_finds_the_pairs_of_a_cold_run(m
     assert kept_pairs[-1] == kept_pairs[-2]
     assert searched[0] == searched[-1] == 1
     assert 0 < max(searched[1:-1]) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("visitors", "seconds_apart", "crowded"), [(10, 0, 10), (9, 0, 0), (10, 1, 0)]
+)
+def test_users_are_crowded_if_their_order_is_unknown_beyond_their_reach(
+    visitors, seconds_apart, crowded
+):
+    users, times = np.arange(visitors + 2), np.append(np.arange(visitors) * seconds_apart, [50, 60])
+    table = {
+        "user": np.tile(users, 2),
+        "object": np.append(np.zeros_like(users), users + 1),
+        "timestamp": np.append(times, 1e9 + users),
+    }
+    shards = OneShard()
+    shards.advance(Events.from_table(table), Span(0, 2e9))
+    overview = overview_of(shards, None)
+    assert lineups_of(shards, overview, traffic_of(shards, overview)).crowded.sum() == crowded
