@@ -80,8 +80,8 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
         visitors = Ragged(offsets, visitors).selected(by_key).entries
         ticks = Ragged(offsets, ticks).selected(by_key).entries
     objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    activity = activity.astype(np.int64)
-    return Lineups(offsets_of(lengths), objects, visitors, ticks, activity, crowded, users, keys)
+    visits = activity.astype(np.int64)
+    return Lineups(offsets_of(lengths), objects, visitors, ticks, visits, crowded, users, keys)
 
 
 @kernel
