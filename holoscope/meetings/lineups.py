@@ -30,8 +30,8 @@ class Lineups(NamedTuple):
         users: For each place, its user's number, or OUTSIDE for a visit that can be no meeting.
         ticks: For each place, the tick of the traffic in which it lies.
         activity: For each user, the number of visits, to any object.
-        crowded: For each user, whether more visits than REACH spans share the object and the exact
-            time of one of its own.
+        crowded: For each user, whether one of its visits has the same object and exact time as more
+            than REACH + 1 in all, so that some of those are not its neighbours.
         user_keys, object_keys: The key of each user and of each object, in order.
     """
 
@@ -73,8 +73,7 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
         columns = list(zip(*parts, strict=True))
         keys, lengths, visitors, ticks = map(np.concatenate, columns[:4])
         activity, crowded = np.sum(columns[4], axis=0), np.max(columns[5], axis=0)
-        del columns
-        del parts
+        del columns, parts
         by_key, offsets = order_of(keys), offsets_of(lengths)
         keys, lengths = keys[by_key], lengths[by_key]
         visitors = Ragged(offsets, visitors).selected(by_key).entries

@@ -21,7 +21,8 @@ def index_of(known: Keys, room: int = 0) -> Slots:
     """Return an index of `known`, which can take `room` keys in all."""
     fewest = max(MIN_BUCKETS, 2 * room, 2 * len(known) + 2)
     buckets = np.full(1 << (fewest - 1).bit_length(), ABSENT, np.int32)
-    _fill(buckets, known)
+    if len(known):
+        _fill(buckets, known)
     return buckets
 
 

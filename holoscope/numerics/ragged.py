@@ -64,7 +64,7 @@ class Ragged(NamedTuple):
     def replaced(self, stale: Flags, lengths: Ints, entries: NDArray[Any]) -> Ragged:
         """Return the rows with each `stale` one replaced by the next `lengths` of `entries`.
 
-        `stale` may be longer than the rows, and then adds some. `lengths` has one for each.
+        `stale` may be longer than the rows, and then adds some. Those must be stale too.
         """
         old = np.pad(np.diff(self.offsets), (0, len(stale) + 1 - len(self.offsets)))
         new = old.copy()

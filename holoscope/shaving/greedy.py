@@ -176,7 +176,7 @@ def _highest_of_lowest(values: Floats, count: int) -> tuple[float, int]:
     """Return the highest of the `count` lowest values, and how many of those equal it.
 
     This is quickselect (Hoare, 1961), and it overwrites the values. Its pivots are drawn by a
-    fixed generator, so that no order of the users makes it slow.
+    fixed generator, so that values which come in order do not make it slow.
     """
     size, draw = len(values), 1
     while True:

@@ -27,7 +27,8 @@ from holoscope.window.snapshot import Window
 from holoscope.window.traffic import Traffic
 
 STEPS = 32
-"""A settled span begins and ends on a power of two seconds, of which the window has 32 to 64."""
+"""A settled span begins and ends on multiples of a step: the power of two, in seconds, that
+fits from this many to twice as many times into the window."""
 
 LEAST_SETTLED = 0.9
 """If that span has less than this share of the visits, all time is taken in its place."""
@@ -61,7 +62,7 @@ class Audiences:
 
 
 def settled_span(traffic: Traffic) -> Span:
-    """Return the span whose events are compared, without its end. The events must have times."""
+    """Return the span whose events are compared: from its start to just before its end."""
     seconds = (len(traffic.passed) - 1) / traffic.ticks_per_second
     step = 2.0 ** math.floor(math.log2(seconds / STEPS))
     start, end = (traffic.origin // step + 1) * step, (traffic.origin + seconds) // step * step
@@ -70,7 +71,7 @@ def settled_span(traffic: Traffic) -> Span:
 
 
 def _salt(window: Window, span: Span) -> int:
-    """Return what `Overview.salt` is to the window: the sum of the user's key over the events."""
+    """Return the sum of the user's key over the span's events. `Overview.salt` says why."""
     return int(_sum_keys(window.edges.rows, window.users.keys, span))
 
 

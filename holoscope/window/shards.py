@@ -44,9 +44,11 @@ class OneShard:
     def __init__(self) -> None:
         self._window = Window()
 
+    def __getstate__(self) -> dict[str, Window]:
+        return {"_window": self._window.finished()}  # A copy could not finish itself.
+
     def advance(self, added: Events, span: Span) -> list[Update]:
         self._window, update = self._window.finished().advanced(added, span, in_place=True)
-        self._window.finished()
         return [update]
 
     def ask(

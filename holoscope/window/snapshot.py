@@ -35,7 +35,7 @@ class Update(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """A snapshot. Only a later one that is made in place changes it.
+    """A snapshot. It never changes, but is invalid once a successor made in place is finished.
 
     Attributes:
         activity: The number of visits of each user.

@@ -19,7 +19,7 @@ LEAST_FILLED = 0.9
 
 
 class Splice(NamedTuple):
-    """The last step of an update in place. It cannot fail, and overwrites the old edges.
+    """The last step of an update in place. It overwrites the old edges, wholly or not at all.
 
     Attributes:
         stays, comes: Stretches of edges, from `room` and from `patch`, in order. Each row has a
@@ -42,7 +42,9 @@ class Splice(NamedTuple):
 def fits(layout: Layout, touched: Flags) -> bool:
     """Tell whether an update is small enough to be made in place."""
     room, size = layout.old.rows.base, layout.offsets[-1]
-    if room is None or not LEAST_FILLED * len(room) <= size <= len(room):
+    if not (isinstance(room, np.ndarray) and room.flags.owndata):  # as after unpickling
+        return False
+    if not LEAST_FILLED * len(room) <= size <= len(room):
         return False
     return bool(np.diff(layout.offsets)[touched].sum() <= LARGEST_PATCH * size)
 

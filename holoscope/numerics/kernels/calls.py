@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import os
 import struct
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -20,8 +22,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 AHEAD = 16
 """A loop asks `prefetch` for the row that it will need this many steps later."""
 
-_loading = threading.Lock()
-_waiting_for_a_compilation: list[Callable[[], object]] = []
+_waiting_for_a_compilation: deque[Callable[[], object]] = deque()
+
+_loading = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit a kernel that is half loaded.
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
 
 
 def kernel(function: Function) -> Function:
@@ -36,6 +43,15 @@ def kernel(function: Function) -> Function:
 def on_compile(callback: Callable[[], object]) -> None:
     """Call `callback` once, when the first kernel that is not in the cache starts to compile."""
     _waiting_for_a_compilation.append(callback)
+
+
+def _announce_compilation() -> None:
+    while True:
+        try:
+            callback = _waiting_for_a_compilation.popleft()
+        except IndexError:
+            return
+        callback()
 
 
 class _Version(NamedTuple):
@@ -65,13 +81,13 @@ class Kernel:
 
     def _load(self, kind: Kind) -> _Version:
         name = f"{self.function.__module__}.{self.function.__qualname__}"
+        identity = store.identity_of(name, kind)
+        code = store.load(identity)
+        if code is None:
+            _announce_compilation()  # Outside the lock: a callback may wait for another kernel.
         with _loading:
             if kind not in self.versions:
-                identity = store.identity_of(name, kind)
-                code = store.load(identity)
                 if code is None:
-                    while _waiting_for_a_compilation:
-                        _waiting_for_a_compilation.pop(0)()
                     code = _compiler().compiled(self.function, kind, identity)
                     store.save(identity, code)
                 layouts = map(struct.Struct, (f"={layout_of(kind)}", f"={code.results}"))

@@ -39,6 +39,8 @@ _jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper
 
 def compiled(function: Callable[..., Any], kind: Kind, symbol: str) -> Code:
     """Return code that has `function`, for that kind of arguments, under the name `symbol`."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("the detector has to be compiled once: unset NUMBA_DISABLE_JIT for that")
     body, read, results = type_of_function(function).dispatcher, _reader(kind), list[str]()
     write = _writer(results)
 

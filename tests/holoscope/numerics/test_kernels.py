@@ -130,3 +130,37 @@ def test_without_a_usable_cache_the_code_goes_to_a_folder_that_nobody_else_can_w
     assert store.load("name") is None
     store.save("other", CODE)
     assert [file.name for file in private.iterdir()] == ["name"]
+
+
+def test_a_callback_may_wait_for_another_kernel_and_a_fork_for_a_compilation(tmp_path):
+    script = """
+import os, signal, threading, holoscope
+from holoscope.numerics.kernels import compiler, kernel
+signal.alarm(120)
+def double(value): return 2 * value
+def halve(value): return value / 2
+def negate(value): return -value
+begun, compiled = threading.Event(), compiler.compiled
+def in_a_thread(function):
+    thread = threading.Thread(target=lambda: print(kernel(function)(4), flush=True))
+    thread.start()
+    return thread
+holoscope.on_compile(lambda: in_a_thread(double).join())
+holoscope.Detector()
+print("made", flush=True)
+compiler.compiled = lambda *all_: (all_[0] is halve and begun.set()) or compiled(*all_)
+thread = in_a_thread(halve)
+begun.wait()
+if os.fork() == 0:
+    signal.alarm(60)
+    os._exit(-kernel(negate)(7))
+thread.join()
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    assert printed(script, tmp_path) == ["made", "8", "2.0", "7"]
+
+
+def test_with_numba_switched_off_the_error_says_so(tmp_path):
+    command, env = [sys.executable, "-c", MEASURE_BURST], os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert "unset NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -125,7 +127,7 @@ def test_small_updates_are_made_in_place_and_give_what_a_copy_gives(seed):
 
 
 @pytest.mark.parametrize("step", ["refreshed", "before the splice", "after the splice"])
-def test_an_interrupted_update_is_made_wholly_or_not_at_all(step, monkeypatch):
+def test_an_interrupted_update_is_made_only_if_it_returned(step, monkeypatch):
     rng, shard, span = np.random.default_rng(0), OneShard(), Span(0, 40 * DAY)
     held, added = events_of(crowd(rng, 2_000, 0, 40)), events_of(crowd(rng, 9, 0, 40))
     shard.advance(held, span)
@@ -136,13 +138,20 @@ def test_an_interrupted_update_is_made_wholly_or_not_at_all(step, monkeypatch):
             carry_out(*arguments)
         raise KeyboardInterrupt
 
+    def advance_and_ask():
+        shard.advance(added, span)
+        returned.append(True)
+        shard.ask(content)
+
+    returned = []
     with monkeypatch.context() as patch:
         patch.setattr(
             *((snapshot, step) if step == "refreshed" else (Splice, "carry_out")), interrupt
         )
         with pytest.raises(KeyboardInterrupt):
-            shard.advance(added, span)
-    expected = before if step == "refreshed" else before.advanced(added, span)[0]
+            advance_and_ask()
+    assert bool(returned) == (step != "refreshed")
+    expected = before.advanced(added, span)[0] if returned else before
     assert shard.ask(content) == [content(expected)]
 
 
@@ -152,3 +161,16 @@ def test_updates_in_place_free_the_ids_that_leave_too():
         edges = [Edge(f"u{step}-{n}", f"o{step}-{n}", step * DAY, 3, 1) for n in range(5)]
         shard.advance(events_of(edges), Span((step - 49) * DAY, (step + 1) * DAY))
         assert max(*shard.ask(lambda w: (len(w.users), len(w.objects)))) <= 250 * 1.25 + 5
+
+
+def test_a_pickled_shard_is_whole_and_never_writes_to_the_buffers_that_it_was_read_from():
+    rng, shard, span = np.random.default_rng(0), OneShard(), Span(0, 40 * DAY)
+    for count in (2_000, 9):
+        shard.advance(events_of(crowd(rng, count, 0, 40)), span)
+    buffers = []
+    pickled = pickle.dumps(shard, 5, buffer_callback=lambda each: buffers.append(bytes(each)))
+    before, restored = list(map(bytearray, buffers)), pickle.loads(pickled, buffers=buffers)
+    for each in (shard, restored):
+        each.advance(events_of([]), Span(DAY / 5, 40 * DAY))
+    assert restored.ask(content) == shard.ask(content)
+    assert buffers == before
