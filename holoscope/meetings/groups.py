@@ -11,6 +11,7 @@ import numpy as np
 from holoscope.findings import Scored
 from holoscope.meetings.encounters import Stage
 from holoscope.meetings.kept import KeptPartners
+from holoscope.meetings.known import KnownGroups
 from holoscope.meetings.lineups import Lineups
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
@@ -66,11 +67,11 @@ def groups_in(
     )
     links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
     cast = cast_of(stage, ascending(links.pairs.ravel(), len(paired)))
-    settled: set[int] = set()
+    known = KnownGroups(lineups.user_keys[paired])
     found = [
         group
-        for rank in RANKS
-        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score, settled)
+        for rank in sorted(RANKS)
+        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score, known)
     ]
     taken, groups = np.zeros(len(paired), np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
@@ -94,19 +95,13 @@ def with_periods(groups: list[Group], shards: Shards, traffic: Traffic) -> list[
 
 
 def _shaved(
-    stage: Stage, cast: Cast, pairs: Ints, min_score: float, settled: set[int]
+    stage: Stage, cast: Cast, pairs: Ints, min_score: float, known: KnownGroups
 ) -> Iterator[_Shaved]:
-    """Drop the members that are worth nothing, until each connected group has none of those.
-
-    Most groups are the same at every rank. So one that needs no shaving is noted in `settled`, by
-    the sum of its members' keys, and is passed over when it comes again.
-    """
+    """Drop the members that are worth nothing, until each connected group has none of those."""
     users, timed = len(stage.lineups.activity), len(stage.passed) > 2
     for round_ in range(1, SHAVING_ROUNDS + 1):
         groups = components_of(pairs, len(stage.users), FEWEST_VISITORS)
-        keys = stage.lineups.user_keys[stage.users[groups.entries]]
-        sums = np.add.reduceat(keys, groups.offsets[:-1])
-        new = np.flatnonzero([each not in settled for each in sums.tolist()])
+        new = np.flatnonzero(known.are_new(groups))
         if len(new) == 0:
             return
         groups = groups.selected(new)
@@ -114,10 +109,12 @@ def _shaved(
         worth = worth_of(tallies, groups.offsets, users) / math.log(10)
         scores = scores_of(tallies, groups.offsets, users, timed=timed) / math.log(10)
         whole = np.minimum.reduceat(worth, groups.offsets[:-1]) > 0
-        settled.update(sums[new[whole]].tolist())
+        known.add(groups.selected(np.flatnonzero(whole)))
         done = whole | (round_ == SHAVING_ROUNDS)
         for group in np.flatnonzero(done & (scores >= min_score)).tolist():
             own = slice(*groups.offsets[group : group + 2])
+            if whole[group]:
+                known.add_ring(groups.entries[own])
             yield _Shaved(
                 float(scores[group]), groups.entries[own], worth[own], meetings.row(group)
             )

@@ -52,10 +52,10 @@ def flattened(value: Any, words: list[Any]) -> Kind:
     raise TypeError(f"a kernel takes arrays, numbers and tuples, not {type(value).__name__}")
 
 
-def layout_of(kind: Kind) -> str:
+def format_of(kind: Kind) -> str:
     """Return the `struct` format of a value's words."""
     if isinstance(kind, ArrayKind):
         return UNSIGNED + SIGNED * 2 * kind.dimensions
     if isinstance(kind, TupleKind):
-        return "".join(map(layout_of, kind.parts))
+        return "".join(map(format_of, kind.parts))
     return "?7x" if kind == FLAG else kind

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 from numpy.typing import NDArray
 
 from holoscope.numerics.kernels import store
-from holoscope.numerics.kernels.arguments import Kind, flattened, layout_of
+from holoscope.numerics.kernels.arguments import Kind, flattened, format_of
 from holoscope.numerics.kernels.linker import Entry, linked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -90,8 +90,8 @@ class Kernel:
                 if code is None:
                     code = _compiler().compiled(self.function, kind, identity)
                     store.save(identity, code)
-                layouts = map(struct.Struct, (f"={layout_of(kind)}", f"={code.results}"))
-                self.versions[kind] = _Version(linked(code, identity), *layouts)
+                formats = map(struct.Struct, (f"={format_of(kind)}", f"={code.results}"))
+                self.versions[kind] = _Version(linked(code, identity), *formats)
         return self.versions[kind]
 
     @property

@@ -24,7 +24,7 @@ from holoscope.numerics.kernels.arguments import (
     ArrayKind,
     Kind,
     TupleKind,
-    layout_of,
+    format_of,
 )
 from holoscope.numerics.kernels.linker import Code, host_processor
 
@@ -57,7 +57,7 @@ def compiled(function: Callable[..., Any], kind: Kind, symbol: str) -> Code:
             needs.append(value.name)
         elif not value.is_declaration and value.name != symbol:
             value.linkage = "internal"  # numba's names are unique only within one process
-    return Code("".join(map(layout_of, results)), needs, _target().emit_object(module))
+    return Code("".join(map(format_of, results)), needs, _target().emit_object(module))
 
 
 @functools.cache

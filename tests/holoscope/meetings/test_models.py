@@ -8,9 +8,11 @@ import pytest
 
 from holoscope import detect
 from holoscope.meetings import groups
+from holoscope.meetings.known import KnownGroups
 from holoscope.meetings.links import _compare
 from holoscope.meetings.score import scores_of
 from holoscope.meetings.tallies import TALLY, cast_of, tallies_of
+from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import Ragged
 from tests.holoscope.meetings.stage import SECONDS_PER_TICK, stage_of
 
@@ -131,8 +133,21 @@ def test_a_user_who_is_linked_but_seldom_there_is_shaved_off():
     stage = stage_of(0)
     stage.activity[30:32] = 300
     pairs = np.array([*pairwise(range(6)), (5, 30), (0, 31)])
-    (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf, set())
+    known = KnownGroups(stage.lineups.user_keys)
+    (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf, known)
     assert group.members.tolist() == list(range(6))
+
+
+def test_a_known_group_and_most_of_a_large_ring_are_not_tallied_again():
+    def group(first, stop):
+        return Ragged(np.array([0, stop - first]), np.arange(first, stop, dtype=np.int32))
+
+    known = KnownGroups(keys_of_names(map(str, range(600))))
+    for ring in (group(0, 400), group(500, 600)):
+        known.add(ring)
+        known.add_ring(ring.entries)
+    new = {(0, 400): 0, (0, 301): 0, (0, 300): 1, (1, 401): 1, (500, 600): 0, (500, 599): 1}
+    assert {bounds: known.are_new(group(*bounds))[0] for bounds in new} == new
 
 
 def test_the_example_of_the_docs():
