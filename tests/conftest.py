@@ -1,8 +1,17 @@
+import gc
 import os
 
 import pytest
 
 from tests.broker import Broker
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    """A test that takes warnings for errors must not inherit the open sockets of earlier ones."""
+    if item.get_closest_marker("filterwarnings"):
+        gc.collect()
+    return (yield)
 
 
 @pytest.fixture(scope="session")
