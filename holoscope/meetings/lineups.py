@@ -9,7 +9,7 @@ import numpy as np
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.keys import Counted, seen_twice
-from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.ragged import Ragged, offsets_of, spread
 from holoscope.numerics.sorting import order_of
 from holoscope.window.edges import VISIT_GAP, Edges
 from holoscope.window.overview import Overview
@@ -78,9 +78,9 @@ def lineups_of(shards: Shards, overview: Overview, traffic: Traffic) -> Lineups:
         keys, lengths = keys[by_key], lengths[by_key]
         visitors = Ragged(offsets, visitors).selected(by_key).entries
         ticks = Ragged(offsets, ticks).selected(by_key).entries
-    objects = np.repeat(np.arange(len(keys), dtype=np.int32), lengths)
-    visits = activity.astype(np.int64)
-    return Lineups(offsets_of(lengths), objects, visitors, ticks, visits, crowded, users, keys)
+    offsets, visits = offsets_of(lengths), activity.astype(np.int64)
+    objects = spread(np.arange(len(keys), dtype=np.int32), offsets)
+    return Lineups(offsets, objects, visitors, ticks, visits, crowded, users, keys)
 
 
 @kernel

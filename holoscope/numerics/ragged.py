@@ -121,6 +121,13 @@ def offsets_of(lengths: Ints | Slots | Flags) -> Ints:
     return offsets
 
 
+def spread(values: Slots, offsets: Ints) -> Slots:
+    """Return each row's value for each of its entries. `np.repeat` would hold the GIL for long."""
+    entries = np.empty(offsets[-1], np.int32)
+    _spread(values, offsets, entries)
+    return entries
+
+
 def label_counts(labels: Slots, size: int) -> Slots:
     """Return how often each label from 0 up to `size` occurs. Negative labels are left out."""
     counts = np.zeros(size, np.int32)
@@ -149,6 +156,14 @@ def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> I
     positions = np.empty(len(rows), np.int64)
     _search(offsets, values, rows, needles, positions)
     return positions
+
+
+@kernel
+def _spread(values: Slots, offsets: Ints, entries: Slots) -> None:
+    for row in range(len(values)):
+        own, value = entries[offsets[row] : offsets[row + 1]], values[row]
+        for entry in range(len(own)):
+            own[entry] = value
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints
-from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.ragged import Ragged, spread
 from holoscope.surges.graph import SurgeGraph
 
 MOST_VISITORS = 400
@@ -41,7 +41,7 @@ def sample_of(graph: SurgeGraph) -> Sample:
     if (rates == 1).all():
         return Sample(rates, graph.by_surge, graph.by_user)
     bounds = np.ceil(rates * len(graph.users)).astype(np.int32)
-    by_surge = graph.by_surge.where(entries < np.repeat(bounds, np.diff(offsets)))
+    by_surge = graph.by_surge.where(entries < spread(bounds, offsets))
     return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
 
 

@@ -12,6 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from holoscope.numerics.arrays import Flags, Ints, Records
+from holoscope.numerics.sorting import distinct
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert
 
@@ -155,7 +156,7 @@ def _with_hits(
     members: Sequence[Facts], own: Ints, others: Ints, hits: Records, timed: bool
 ) -> list[Facts]:
     width = others.max(initial=0) + 1
-    partners = np.bincount(np.unique(own * width + others) // width, minlength=len(members))
+    partners = np.bincount(distinct(own * width + others) // width, minlength=len(members))
     first, last = np.full(len(members), np.inf), np.full(len(members), -np.inf)
     np.minimum.at(first, own, hits["time"])
     np.maximum.at(last, own, hits["time"])
@@ -164,13 +165,13 @@ def _with_hits(
         replace(
             member,
             hits=count,
-            partners=distinct,
+            partners=partner_count,
             first_hit=to_datetime(earliest) if timed else None,
             last_hit=to_datetime(latest) if timed else None,
         )
         if count
         else member
-        for member, count, distinct, earliest, latest in zip(
+        for member, count, partner_count, earliest, latest in zip(
             members, *(column.tolist() for column in columns), strict=True
         )
     ]

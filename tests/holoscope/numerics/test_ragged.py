@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holoscope.numerics.ragged import Ragged, offsets_of
+from holoscope.numerics.ragged import Ragged, offsets_of, spread
 
 ROW = st.lists(st.integers(0, 9), max_size=40)
 ROWS = st.lists(ROW, max_size=8)
@@ -39,8 +39,9 @@ def test_replaced_and_added_rows(changes, added, kind):
 
 @settings(deadline=None)
 @given(ROWS)
-def test_filtered_and_transposed_rows(rows):
-    whole = ragged(rows)
+def test_spread_filtered_and_transposed_rows(rows):
+    whole, numbers = ragged(rows), np.arange(len(rows), dtype=np.int32)
+    assert spread(numbers, whole.offsets).tolist() == [n for n in numbers for _ in rows[n]]
     assert lists(whole.where(whole.entries > 4)) == [[v for v in row if v > 4] for row in rows]
     assert lists(whole.transposed(10)) == [
         [number for number, row in enumerate(rows) for value in row if value == column]
