@@ -46,11 +46,6 @@ class Ragged(NamedTuple):
     def row(self, row: int) -> NDArray[Any]:
         return self.entries[self.offsets[row] : self.offsets[row + 1]]
 
-    def rows(self, rows: Ints) -> tuple[Ints, Slots]:
-        """Return the entries of `rows`, each beside the position of its row in `rows`."""
-        offsets, entries = self.selected(rows)
-        return np.repeat(np.arange(len(rows)), np.diff(offsets)), entries
-
     def renumbered(self, rows: Ints, marks: Ints) -> tuple[Ints, Ints, Ints]:
         """Select `rows`, and number their entries as they first appear.
 

@@ -49,7 +49,7 @@ def overlap_seeds(graph: SurgeGraph, sample: Sample, tried: Flags) -> Iterator[S
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
             tried[group] = True
-            yield Seed(repeated(sample.by_surge.rows(group)[1]).astype(np.int64), group)
+            yield Seed(repeated(sample.by_surge.selected(group).entries).astype(np.int64), group)
 
 
 class _Partners(NamedTuple):
