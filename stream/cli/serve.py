@@ -146,8 +146,8 @@ def serve(
 
     from stream.ingest.records.decoder import RecordDecoder
     from stream.kafka.connection import Connection
-    from stream.service.http import listening, site_url
     from stream.service.loop import Service
+    from stream.service.port.listening import listening, site_url
     from stream.state import StateFolder
 
     connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)

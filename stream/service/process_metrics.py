@@ -15,8 +15,8 @@ FRESH_SECONDS = 1.0
 class ProcessMetrics(Collector):
     """Lets the polling loop read /proc, so that a scrape need not.
 
-    That takes dozens of system calls. After each, an HTTP thread would wait for the busy loop to
-    hand over the GIL, which takes 5 ms or more.
+    That takes dozens of system calls. After each, another thread would wait for the busy loop to
+    give up the GIL, which takes 5 ms or more.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -1,0 +1,57 @@
+"""Opens the port that `--listen` names."""
+
+from __future__ import annotations
+
+import ipaddress
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from stream.errors import InputError, ServiceError
+from stream.report import RingsSite
+from stream.service.loop import Service
+from stream.service.port.back import Back
+from stream.service.port.routes import routes
+from stream.service.port.server import Server
+
+log = logging.getLogger(__name__)
+
+_EVERYWHERE = ("0.0.0.0", "::")
+
+
+@contextmanager
+def listening(address: str, token: str | None, service: Service) -> Iterator[int]:
+    """Serve on `HOST:PORT` for as long as the block runs, and yield the port."""
+    with _listener(address) as listener:
+        host, port = listener.getsockname()[:2]
+        loopback = ipaddress.ip_address(host).is_loopback
+        site = RingsSite(service.view, token, loopback, service.desk)
+        registry = service.metrics.registry
+        with closing(Back(Server(listener, routes(registry, service.health, site)), registry)):
+            log.info("Listening on http://%s:%d/", address.rpartition(":")[0], port)
+            if not loopback and not token:
+                log.warning("The rings page is off: beyond loopback it needs --token.")
+            yield port
+
+
+def site_url(address: str, port: int) -> str:
+    """Return where the page is, as far as `--listen` tells."""
+    host = address.rpartition(":")[0]
+    return f"http://{socket.gethostname() if host.strip('[]') in _EVERYWHERE else host}:{port}/"
+
+
+def _listener(address: str) -> socket.socket:
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"--listen takes HOST:PORT, such as 127.0.0.1:9464, not {address!r}.")
+    try:
+        choices = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_STREAM)
+        family, *_, bound = choices[0]
+        takes_ipv4_too = family == socket.AF_INET6 and socket.has_dualstack_ipv6()
+        return socket.create_server(bound, family=family, dualstack_ipv6=takes_ipv4_too)
+    except OSError as error:
+        cause = (error.strerror or "").partition(" (while attempting")[0]  # The address again.
+        raise ServiceError(
+            f"Cannot listen on {address}: {cause}. Choose another --listen."
+        ) from None
