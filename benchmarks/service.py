@@ -126,9 +126,10 @@ def measure_serve(events, folder):
             busy, scrape = intake(service, count)
             detecting = service.metric("detection_duration_seconds_sum")
             detail = f"finished detections cover {detecting / busy:.0%} of it"
-            each = detecting / service.metric("detection_duration_seconds_count")
-            detail += f"; slowest /metrics {scrape:.2f} s, a detection {each:.2f} s"
             report("intake during detection / without", f"{quiet / busy:.2f}x", detail)
+            each = detecting / service.metric("detection_duration_seconds_count")
+            detail = f"{scrape:.3f} s and {each:.2f} s"
+            report("slowest /metrics then / a detection", f"{scrape / each:.3f}x", detail)
             wait_until_held(service, count)
             service.terminate()
 

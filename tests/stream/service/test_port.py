@@ -124,8 +124,9 @@ def test_a_scrape_waits_for_figures_that_were_collected_after_it_came(monkeypatc
 @contextmanager
 def served(registry):
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        with closing(Back(Server(listener, routes(registry, Health(), None)), registry)):
-            yield listener.getsockname()[1]
+        server = Server(listener, routes(registry, Health(), None))
+        with closing(Back(server, registry)):
+            yield server.server_port
 
 
 def test_the_figures_are_sent_unasked_too():
