@@ -237,6 +237,18 @@ def second_site(scene):
     scene.add(readers, scene.new("story", 600)[stories], published[stories], days / 40 * DAY)
 
 
+def small_sites(scene):
+    """The log also holds four small sites, whose readers mostly open the same few pages."""
+    popularity = 1 / np.arange(1, 201) ** 2
+    for site in range(4):
+        sittings = scene.rng.zipf(3, 2_500).clip(max=20)
+        readers = scene.new(f"reader-{site}", len(sittings)).repeat(sittings)[:, None]
+        pages = scene.new(f"page-{site}", len(popularity))
+        opened = scene.rng.choice(pages, (len(readers), 8), p=popularity / popularity.sum())
+        times = scene.log.times.min() + scene.rng.random(readers.shape) * scene.length
+        scene.add(readers, opened, times, HOUR)
+
+
 def classmates(scene):
     """Three students open five pages together, and each does nearly as much alone."""
     students = scene.new("student", 3)[:, None]
@@ -278,5 +290,6 @@ CROWDS = {
     "early birds": early_birds,
     "daily readers": daily_readers,
     "a second site": second_site,
+    "small sites": small_sites,
     "classmates": classmates,
 }

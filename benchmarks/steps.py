@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.planting import best_match
 from benchmarks.shapes import ATTACKS, CROWDS, played
 from holoscope import detect, full
-from holoscope.meetings import groups, partners
+from holoscope.meetings import groups, partners, publics
 from holoscope.meetings import score as meeting_score
 from holoscope.scoring import completion, score
 from holoscope.scoring.periods import Periods
@@ -112,6 +112,7 @@ WITHOUT = {
     "The limit on periods": [patch.object(ratios, "score_of", lambda p: np.log10(p / 10).sum())],
     "Partners from neighbours": [patch.object(partners, "_neighbours", no_pairs)],
     "Partners from MinHash": [patch.object(partners, "_lookalikes", no_pairs)],
+    "The portions of publics": [patch.object(publics, "sampled_objects", nothing)],
     "Strict ranks": [patch.object(groups, "RANKS", groups.RANKS[-1:])],
     "Loose ranks": [patch.object(groups, "RANKS", groups.RANKS[:1])],
     "Shaving of groups": [patch.object(groups, "SHAVING_ROUNDS", 1)],

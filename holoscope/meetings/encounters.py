@@ -44,6 +44,7 @@ MEETING = np.dtype(
         ("visits", np.float64),  # the members', and the bystanders' in it and just around it
         ("share", np.float64),  # the highest in it
         ("chance", np.float64),  # the geometric mean over its gaps
+        ("portion", np.float64),  # its object's
     ]
 )
 
@@ -59,6 +60,7 @@ class Stage(NamedTuple):
         by_user: The places of each, in order.
         passed: For each tick, the platform's visits before it. The last entry is N. Without times
             there is one tick.
+        portions: As `publics.portions_of` returns them.
     """
 
     lineups: Lineups
@@ -67,6 +69,7 @@ class Stage(NamedTuple):
     by_user: Ragged
     passed: Floats
     ticks_per_second: float
+    portions: Floats
 
 
 class _Room(NamedTuple):
@@ -87,6 +90,11 @@ def meetings_of(stage: Stage, offsets: Ints, places: Slots, owners: Slots) -> tu
     room = _Room(*np.full((2, len(stage.users)), -1, np.int32))
     _find(stage, offsets, places, owners, room, joined, meetings)
     return meetings._replace(entries=meetings.entries[: meetings.offsets[-1]]), joined
+
+
+@kernel
+def portion_of(stage: Stage, item: int) -> float:
+    return float(stage.portions[item]) if len(stage.portions) else 1.0
 
 
 @kernel
@@ -123,6 +131,7 @@ def _find(
                         joined[visit] = SPARE if room.objects[owners[visit]] == item else count
                         room.objects[owners[visit]] = item
                     _size_up(stage.lineups, meeting, members, high - low, stop - first)
+                    meeting["portion"] = portion_of(stage, item)
                     count += 1
                 low = high
             for visit in range(first, stop):

@@ -16,6 +16,7 @@ from holoscope.meetings.lineups import Lineups
 from holoscope.meetings.links import links_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.meetings.periods import Meetings, attacks_of, targets_of
+from holoscope.meetings.publics import portions_of
 from holoscope.meetings.score import scores_of, worth_of
 from holoscope.meetings.tallies import Cast, cast_of, tallies_of
 from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
@@ -57,13 +58,15 @@ def groups_in(
     """Return the groups that reach `min_score`, strongest first, and no group twice."""
     pairs = pairs_in(lineups, overview.salt, kept)
     paired = ascending(pairs.ravel(), len(lineups.activity))
+    passed = traffic.passed * overview.visits
     stage = Stage(
         lineups,
         paired,
         lineups.activity[paired],
         lineups.places_of(paired),
-        traffic.passed * overview.visits,
+        passed,
         traffic.ticks_per_second,
+        portions_of(lineups, passed, overview.salt),
     )
     links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
     cast = cast_of(stage, ascending(links.pairs.ravel(), len(paired)))
@@ -128,6 +131,7 @@ def _on_targets(stage: Stage, group: _Shaved) -> Meetings:
     lineups, met = stage.lineups, group.meetings
     items = lineups.objects[met["first"]]
     expected = stage.activity[group.members].sum() * met["visits"] / stage.passed[-1]
+    expected /= met["portion"]
     owners = np.unique(items, return_inverse=True)[1]
     gains = np.bincount(owners, met["members"] * np.log1p(met["members"] / expected)).astype(float)
     kept = gains[owners] >= LEAST_SIZE * weighted_median(gains, gains)

@@ -8,7 +8,7 @@ from holoscope.numerics.arrays import Flags, Keys, Slots
 from holoscope.numerics.ragged import Ragged
 
 LARGE = 200
-MOSTLY = 3 / 4
+SAME_RING = 3 / 4
 """Over this share of a ring of that many members is the same ring. A tally of it takes long, and
 could only leave out some members who are each worth their place."""
 
@@ -25,7 +25,9 @@ class KnownGroups:
         """Tell which groups are neither known, nor most of a LARGE ring."""
         unseen = np.array([each not in self._sums for each in self._sums_of(groups)], np.bool_)
         ring_sizes = np.minimum.reduceat(self._ring_sizes[groups.entries], groups.offsets[:-1])
-        new: Flags = unseen & ~((ring_sizes > 0) & (np.diff(groups.offsets) > MOSTLY * ring_sizes))
+        new: Flags = unseen & ~(
+            (ring_sizes > 0) & (np.diff(groups.offsets) > SAME_RING * ring_sizes)
+        )
         return new
 
     def add(self, groups: Ragged) -> None:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.meetings.encounters import LONGEST_GAP, Stage
+from holoscope.meetings.encounters import LONGEST_GAP, Stage, portion_of
 from holoscope.meetings.lineups import visits_between
-from holoscope.meetings.tallies import in_one_sitting
+from holoscope.meetings.tallies import SITTING, in_one_sitting
 from holoscope.numerics.arrays import Floats, Ints, Slots
 from holoscope.numerics.kernels import AHEAD, kernel, prefetch
 from holoscope.numerics.threads import in_parallel, thread_count
@@ -40,7 +40,8 @@ def links_of(stage: Stage, pairs: Ints) -> Links:
     c / n is how often the second user was there, and m k / N how often chance would put it there.
     The evidence must pay for the choice of one user among all. It must also exceed c, which is what
     power users collect by luck. As in `tallies`, later hits in one sitting on busy objects are
-    judged by the object's share of the traffic then, not by k / N.
+    judged by the object's share of the traffic then, not by k / N. On each object, N and the
+    traffic count by its portion.
     """
     lineups = stage.lineups
     figures = np.empty((len(pairs), 2))
@@ -96,13 +97,16 @@ def _compare(stage: Stage, objects: Slots, pairs: Ints, room: Floats, out: Float
                 continue
             early, late = min(places[left], places[right]), max(places[left], places[right])
             if ticks[late] - ticks[early] <= longest:
-                between = visits_between(ticks, lineups.offsets, item, early, late) / total
+                portion = portion_of(stage, item)
+                visits = visits_between(ticks, lineups.offsets, item, early, late)
+                between = visits / (total * portion)
                 if item != last:
                     closeness[common], chances[common], last = between, between, item
                     if common == 0:
                         sitting = ticks[early]
-                    elif in_one_sitting(stage, sitting, ticks[early]):
-                        chances[common] = max(between, _share_then(stage, item, early) / 2)
+                    elif in_one_sitting(stage, sitting, ticks[early], SITTING / portion):
+                        share = _share_then(stage, item, early) / portion
+                        chances[common] = max(between, share / 2)
                     common += 1
                 elif between < closeness[common - 1]:
                     closeness[common - 1] = chances[common - 1] = between

@@ -12,22 +12,23 @@ first member of a meeting gains nothing, and a missed meeting counts half.
 The hits of one sitting are not independent: users who are active together see the same things. So
 after a sitting's first hit, `expected` is at least the user's visits in the sitting times the
 share of all visits that the object had then.
+
+On each object, N and the traffic count by its portion, which is 1 unless there are several publics.
 """
 
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from holoscope.meetings.encounters import UNMET, Stage, meetings_of
-from holoscope.numerics.arrays import Ints, Records, Slots
+from holoscope.numerics.arrays import Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel, prefetch
 from holoscope.numerics.ragged import Ragged, offsets_of
-from holoscope.numerics.sorting import ascending, distinct
-from holoscope.numerics.threads import in_parallel, thread_count
+from holoscope.numerics.sorting import ascending
+from holoscope.numerics.threads import over_objects
 from holoscope.window.edges import VISIT_GAP
 
 SITTING = 5_000.0
@@ -86,10 +87,11 @@ def cast_of(stage: Stage, linked: Ints) -> Cast:
 def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
     visits = offsets_of(stage.activity[groups.entries])[groups.offsets]
-    threads = thread_count(visits[-1])
-    bounds = distinct(visits.searchsorted(np.linspace(0, visits[-1], threads + 1)))
-    shares = [groups.selected(np.arange(*ends)) for ends in pairwise(bounds)]
-    parts = in_parallel(lambda share: _tallied(stage, cast, share), shares, visits[-1])
+
+    def tally(first: int, stop: int) -> Tallies:
+        return _tallied(stage, cast, groups.selected(np.arange(first, stop)))
+
+    parts = over_objects(tally, visits, each=1)
     members, meetings = zip(*parts, strict=True)
     return Tallies(np.concatenate(members), Ragged.joined(meetings))
 
@@ -108,11 +110,11 @@ def _tallied(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
 
 
 @kernel
-def in_one_sitting(stage: Stage, one: int, other: int) -> bool:
-    """Tell whether two ticks are that close. Without times there are no sittings."""
+def in_one_sitting(stage: Stage, one: int, other: int, reach: float) -> bool:
+    """Tell whether two ticks are within `reach` visits. Without times there are no sittings."""
     early, late, passed = min(one, other), max(one, other), stage.passed
     soon = late - early <= VISIT_GAP * stage.ticks_per_second + 1
-    return bool(len(passed) > 2 and soon and passed[late] - passed[early + 1] < SITTING)
+    return bool(len(passed) > 2 and soon and passed[late] - passed[early + 1] < reach)
 
 
 @kernel
@@ -155,13 +157,12 @@ def _add_hits(
             continue
         meeting = meetings[number]
         opens, closes = passed[ticks[visit]], passed[ticks[visit] + 1]
-        members, expected = meeting["members"], visits * meeting["visits"] / total
-        if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit]):
-            while passed[ticks[low] + 1] < opens - SITTING:
-                low += 1
-            while high < len(ticks) and passed[ticks[high]] <= closes + SITTING:
-                high += 1
-            expected = max(expected, (high - low) * meeting["share"])
+        members, portion = meeting["members"], meeting["portion"]
+        expected, reach = visits * meeting["visits"] / (total * portion), SITTING / portion
+        if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit], reach):
+            low = _first_to_reach(passed[1:], ticks, low, opens - reach)
+            high = _first_to_reach(passed, ticks, high, np.nextafter(closes + reach, np.inf))
+            expected = max(expected, (high - low) * meeting["share"] / portion)
         if tally["hits"] and ticks[visit] - last_tick > OCCASION * stage.ticks_per_second:
             tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
         last_tick = ticks[visit]
@@ -171,3 +172,13 @@ def _add_hits(
         tally["joint"] += gain * (members - 1) / members - missed / 2
         tally["hits"] += 1
         tally["crowding"] += 1 - members / meeting["visits"]
+
+
+@kernel
+def _first_to_reach(passed: Floats, ticks: Slots, near: int, limit: float) -> int:
+    """Return the first i at which `passed[ticks[i]]` reaches the limit, seeking from `near`."""
+    while near > 0 and passed[ticks[near - 1]] >= limit:
+        near -= 1
+    while near < len(ticks) and passed[ticks[near]] < limit:
+        near += 1
+    return near

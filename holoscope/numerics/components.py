@@ -14,11 +14,17 @@ from holoscope.numerics.ragged import Ragged
 
 def components_of(pairs: Ints, nodes: int, fewest: int) -> Ragged:
     """Return the components with at least `fewest` nodes, each in order. `pairs` is (edges, 2)."""
-    roots = np.arange(nodes, dtype=np.int32)
-    _unite(pairs, roots)
+    roots = roots_of(pairs, nodes)
     large = np.bincount(roots, minlength=nodes) >= fewest
     numbers = np.where(large, np.cumsum(large, dtype=np.int32) - 1, np.int32(-1))
     return Ragged.grouping(numbers[roots], int(np.count_nonzero(large)))
+
+
+def roots_of(pairs: Ints, nodes: int) -> Slots:
+    """Return, for each node, the lowest node of its component."""
+    roots = np.arange(nodes, dtype=np.int32)
+    _unite(pairs, roots)
+    return roots
 
 
 @kernel
@@ -31,7 +37,6 @@ def _root(roots: Slots, node: int) -> int:
 
 @kernel
 def _unite(pairs: Ints, roots: Slots) -> None:
-    """Set each node's root to the lowest node of its component."""
     for pair in range(len(pairs)):
         one, other = _root(roots, pairs[pair, 0]), _root(roots, pairs[pair, 1])
         roots[max(one, other)] = min(one, other)

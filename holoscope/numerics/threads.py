@@ -50,11 +50,14 @@ def side_by_side(
         return future.result(), result
 
 
-def over_objects(work: Callable[[int, int], Result], offsets: Ints) -> list[Result]:
-    """Call `work(first, stop)` on consecutive ranges of objects with about as many edges each."""
+def over_objects(work: Callable[[int, int], Result], offsets: Ints, each: int = 4) -> list[Result]:
+    """Call `work(first, stop)` on consecutive ranges of objects with about as many edges each.
+
+    There are `each` ranges for a thread: more even out the work, but each has a cost.
+    """
     edges = int(offsets[-1])
     threads = thread_count(edges)
-    parts = 1 if threads == 1 else 4 * threads
+    parts = 1 if threads == 1 else each * threads
     inner = np.searchsorted(offsets, np.arange(1, parts) * edges // parts).tolist()
     bounds = [0, *inner, len(offsets) - 1]
     return in_parallel(lambda span: work(*span), pairwise(bounds), edges)

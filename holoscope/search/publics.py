@@ -1,8 +1,4 @@
-"""One log can hold several sites, or regions, each with a public of its own. That is no ring.
-
-Such a public makes nearly all the visits to its objects, as a ring does. But it never leaves, it
-is a good part of the whole log, and it spreads over its objects as people do: thinly and unevenly.
-"""
+"""Recognises a group from surges that is only a public, as `surges/publics.py` describes one."""
 
 from __future__ import annotations
 
@@ -11,19 +7,7 @@ import numpy as np
 from holoscope.numerics.arrays import Ints
 from holoscope.search.membership import Membership
 from holoscope.surges.graph import SurgeGraph
-
-FEWEST_MEMBERS = 2_000
-LEAST_SHARE = 1 / 50
-"""A public has at least that many accounts, and makes this share of all visits."""
-
-ALWAYS = 0.9
-"""Its surges together last through this share of the traffic."""
-
-MOST_DENSITY = 1 / 20
-"""Its average surge draws less than this share of it."""
-
-LEAST_SPREAD = 0.6
-"""The standard deviation of its hits on a surge, over their mean. Real publics begin at 0.7."""
+from holoscope.surges.publics import ALWAYS, LEAST_SHARE, spreads_as_people_do
 
 LEAST_PART = 1 / 8
 """A group that spreads like a public, and holds this much of one, is that public again."""
@@ -47,6 +31,4 @@ def is_part_of(publics: list[Ints], ring: Membership) -> bool:
 
 
 def _spreads_as_people_do(ring: Membership) -> bool:
-    members, mean = int(np.count_nonzero(ring.log_odds > 0)), ring.hits.mean()
-    thinly = members >= FEWEST_MEMBERS and mean < MOST_DENSITY * members
-    return bool(thinly and np.std(ring.hits) > LEAST_SPREAD * mean)
+    return spreads_as_people_do(int(np.count_nonzero(ring.log_odds > 0)), ring.hits)

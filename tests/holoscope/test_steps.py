@@ -30,6 +30,7 @@ NEEDED_FOR = {
     "The rating ratio": "small and thin",
     "Partners from neighbours": "puppets",
     "Partners from MinHash": "a farm without times",
+    "The portions of publics": "small sites",
     "Strict ranks": "a farm without times",
     "Loose ranks": "cross-posters",
     "The cost of unmet visits": "classmates",

@@ -10,7 +10,7 @@ from holoscope.numerics.ragged import offsets_of
 TICKS, SECONDS_PER_TICK = 4_000, 600
 
 
-def stage_of(seed, *, timed=True):
+def stage_of(seed, *, timed=True, publics=False):
     """Users 0 to 5 come to 15 objects together, four at a time. The other 54 come at random."""
     rng = np.random.default_rng(seed)
     objects = (40 * rng.random(900) ** 3).astype(int)
@@ -36,4 +36,5 @@ def stage_of(seed, *, timed=True):
     traffic = np.bincount(ticks, minlength=TICKS if timed else 1) + 20 * (1 if timed else TICKS)
     passed = offsets_of(traffic).astype(float)
     by_user = lineups.places_of(everyone)
-    return Stage(lineups, everyone, activity, by_user, passed, timed / SECONDS_PER_TICK)
+    portions = rng.choice([0.1, 0.5, 1.0], 40 if publics else 0)
+    return Stage(lineups, everyone, activity, by_user, passed, timed / SECONDS_PER_TICK, portions)

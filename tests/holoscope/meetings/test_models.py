@@ -16,7 +16,11 @@ from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import Ragged
 from tests.holoscope.meetings.stage import SECONDS_PER_TICK, stage_of
 
-STAGES = pytest.mark.parametrize(("seed", "timed"), [(0, True), (1, True), (2, True), (3, False)])
+STAGES = pytest.mark.parametrize(
+    "stage",
+    [*map(stage_of, range(3)), stage_of(3, timed=False), stage_of(4, publics=True)],
+    ids=["timed 0", "timed 1", "timed 2", "untimed", "publics"],
+)
 THREE_DAYS, DAY_AND_A_HALF, HOUR = (hours * 3_600 / SECONDS_PER_TICK for hours in (72, 36, 1))
 
 
@@ -28,17 +32,22 @@ def visits_on(stage, item):
     )
 
 
+def portion_of(stage, item):
+    return stage.portions[item] if len(stage.portions) else 1
+
+
 @STAGES
-def test_the_evidence_and_the_strength_of_a_pair(seed, timed):
-    stage, pairs = stage_of(seed, timed=timed), np.array(list(combinations(range(12), 2)))
+def test_the_evidence_and_the_strength_of_a_pair(stage):
+    pairs = np.array(list(combinations(range(12), 2)))
     figures, total = np.empty((len(pairs), 2)), stage.passed[-1]
     _compare(stage, stage.lineups.objects[stage.by_user.entries], pairs, np.empty((2, 99)), figures)
     for pair, (evidence, strength) in zip(pairs.tolist(), figures.tolist(), strict=True):
         between = []
-        for visits in (visits_on(stage, item) for item in range(40)):
+        for item in range(40):
+            visits, portion = visits_on(stage, item), portion_of(stage, item)
             own = [tick for tick, user in visits if user in pair]
             if len(own) == 2 and own[1] - own[0] <= THREE_DAYS + 1:
-                between.append(sum(own[0] <= tick <= own[1] for tick, _ in visits))
+                between.append(sum(own[0] <= tick <= own[1] for tick, _ in visits) / portion)
         (n, m), c = stage.activity[pair], len(between)
         expected = sum(max(0, log(c / n / (m * k / total))) for k in between)
         assert evidence == pytest.approx(expected if expected > c else 0)
@@ -56,7 +65,7 @@ def share_around(stage, bystanders, tick):
 
 
 def naive_meetings(stage, members, item):
-    """Yield each meeting's (tick, user) pairs, its visits, its highest share and its chance."""
+    """Yield each meeting's (tick, user) pairs, its visits, highest share, chance and portion."""
     passed, visits = stage.passed, visits_on(stage, item)
     own = [visit for visit in visits if visit[1] in members]
     bystanders = [tick for tick, user in visits if user not in members]
@@ -80,12 +89,12 @@ def naive_meetings(stage, members, item):
             inside = sum(run[0][0] <= tick <= run[-1][0] for tick, _ in visits) - len(run)
             around = min((inside + 1) * (len(run) + 1) / (len(run) - 1), len(bystanders))
             chance = exp(np.mean(np.log(chances or [1])))
-            yield run, len(run) + around, max(shares, default=0), chance
+            yield run, len(run) + around, max(shares, default=0), chance, portion_of(stage, item)
 
 
 def naive_tally(stage, members, user):
     meetings = [each for item in range(40) for each in naive_meetings(stage, members, item)]
-    passed, size, activity = stage.passed, len(members), stage.activity[user]
+    size, activity = len(members), stage.activity[user]
     hits = [(tick, each) for each in meetings for tick, who in each[0] if who == user]
     own_ticks = stage.lineups.ticks[stage.lineups.users == user].tolist()
     tally, last = np.zeros((), TALLY), None
@@ -93,7 +102,8 @@ def naive_tally(stage, members, user):
         if user not in dict(map(reversed, run)):
             tally["own"] += log(1 - len(run) / (size + 1))
     tally["joint"] = tally["own"] / 2
-    for tick, (run, visits, share, chance) in sorted(hits, key=lambda hit: hit[0]):
+    for tick, (run, visits, share, chance, portion) in sorted(hits, key=lambda hit: hit[0]):
+        passed, share = stage.passed * portion, share / portion
         expected = activity * visits / passed[-1]
         if last is not None and len(passed) > 2:
             if tick - last <= DAY_AND_A_HALF + 1 and passed[tick] - passed[last + 1] < 5_000:
@@ -111,8 +121,8 @@ def naive_tally(stage, members, user):
 
 
 @STAGES
-def test_the_meetings_and_the_tallies_of_groups(seed, timed):
-    stage, members = stage_of(seed, timed=timed), [range(6), range(10, 14)]
+def test_the_meetings_and_the_tallies_of_groups(stage):
+    members = [range(6), range(10, 14)]
     both = Ragged(np.array([0, 6, 10]), np.array([*members[0], *members[1]], np.int32))
     tallies = tallies_of(stage, cast_of(stage, np.arange(20)), both).members
     expected = [naive_tally(stage, group, user) for group in members for user in group]

@@ -1,0 +1,94 @@
+"""Which parts of a log are publics, and what that does to a ring in one of them."""
+
+import numpy as np
+import pytest
+
+from holoscope import Events, detect
+from holoscope.meetings import groups
+from holoscope.meetings.publics import portions_of
+from holoscope.numerics.keys import keys_of_names
+
+DAY = 86_400
+
+
+def site(name, users=4_000, pages=1_000, days=30, *, even_users=False, even_pages=False):
+    """Return the (user, object, time) columns of ten events for each user."""
+    rng, count = np.random.default_rng(ord(name)), 10 * users
+    who = (users * rng.random(count) ** (1 if even_users else 2)).astype(int)
+    what = (pages * rng.random(count) ** (1 if even_pages else 3)).astype(int)
+    return [f"{name}{n}" for n in who], [f"{name}{n}" for n in what], rng.random(count) * days * DAY
+
+
+def log_of(*sites, timed=True):
+    users, objects, times = (np.concatenate(column) for column in zip(*sites, strict=True))
+    table = {"user": users.tolist(), "object": objects.tolist()}
+    return Events.from_table(table | ({"timestamp": times} if timed else {}))
+
+
+@pytest.fixture
+def portions(monkeypatch):
+    """Return a function that gives the portions of some objects, or None without publics."""
+
+    def of(events, *names):
+        seen = []
+
+        def watched(lineups, *rest):
+            seen.extend([lineups.object_keys, portions_of(lineups, *rest)])
+            return seen[1]
+
+        monkeypatch.setattr(groups, "portions_of", watched)
+        detect(events)
+        keys, found = seen
+        return found[keys.searchsorted(keys_of_names(names))].tolist() if len(found) else None
+
+    return of
+
+
+def test_an_objects_portion_is_the_log_without_the_other_publics(portions):
+    events = log_of(site("a", 12_000), site("b"), site("c", 3_000), site("d", 1_000))
+    expected = [13 / 20, 5 / 20, 5 / 20, 4 / 20, 1]  # Site d is too small to be a public.
+    assert portions(events, "a0", "b0", "b999", "c0", "d0") == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("abroad", "apart"), [(0.05, True), (0.5, False)])
+def test_publics_stay_apart_while_few_visits_go_abroad(portions, abroad, apart):
+    users, objects, times = (
+        np.append(*columns) for columns in zip(site("a"), site("b"), strict=True)
+    )
+    moved = np.flatnonzero(np.random.default_rng(0).random(len(users)) < abroad)
+    objects[moved] = np.random.default_rng(1).permutation(objects[moved])
+    found = portions(log_of((users, objects, times)), "a0", "b0")
+    assert found == (pytest.approx([0.5, 0.5], abs=0.03) if apart else None)
+
+
+@pytest.mark.parametrize(
+    "unlike_people",
+    [{"users": 1_500}, {"pages": 100}, {"days": 15}, {"even_users": True}, {"even_pages": True}],
+    ids=["small", "dense", "passing", "even accounts", "even targets"],
+)
+def test_a_farm_is_not_measured_against_itself(portions, unlike_people):
+    assert portions(log_of(site("a", 12_000), site("b", **unlike_people)), "b0") is None
+
+
+def test_without_times_nothing_shows_that_a_part_is_always_there(portions):
+    assert portions(log_of(site("a"), site("b"), timed=False), "b0") is None
+
+
+def test_robots_do_not_take_the_sample_over(portions):
+    robots = site("r", users=40, pages=10**5, even_users=True, even_pages=True)
+    busy = [
+        np.tile(robots[0], 300),
+        [f"r{n // 2}" for n in range(120_000)],
+        np.tile(robots[2], 300),
+    ]
+    assert max(portions(log_of(site("a"), site("b"), busy), "a0", "b0")) < 0.9
+
+
+def test_puppets_score_as_on_their_own_site_but_pay_for_the_wider_choice():
+    hits = np.arange(40)
+    names = [f"puppet{n % 4}" for n in hits], [f"a{900 + n // 4}" for n in hits]
+    puppets = *names, (1 + hits // 4 * 3) * DAY + 60.0 * (hits % 4)
+    (alone,) = detect(log_of(site("a"), puppets))
+    (beside,) = detect(log_of(*map(site, "abcde"), puppets))
+    assert [each.id for each in beside.users] == [each.id for each in alone.users]
+    assert beside.score == pytest.approx(alone.score - 4 * np.log10(5), abs=1)
