@@ -66,9 +66,7 @@ class Ragged(NamedTuple):
         new[stale] = lengths
         merged = Ragged(offsets_of(new), np.empty(new.sum(), entries.dtype))
         old_firsts = np.pad(self.offsets, (0, len(stale) + 1 - len(self.offsets)), "edge")[:-1]
-        # Rows in a row that are all stale, or all not, lie in one stretch and are copied at once.
-        runs = np.flatnonzero(np.diff(stale, prepend=not stale[:1].all()))
-        firsts, sizes = merged.offsets[runs], np.diff(merged.offsets[np.append(runs, len(stale))])
+        runs, firsts, sizes = runs_of(stale, merged.offsets)
         fresh, kept = stale[runs], ~stale[runs]
         copy_spans(self.entries, old_firsts[runs[kept]], sizes[kept], merged.entries, firsts[kept])
         copy_spans(entries, offsets_of(sizes[fresh]), sizes[fresh], merged.entries, firsts[fresh])
@@ -114,6 +112,15 @@ def offsets_of(lengths: Ints | Slots | Flags) -> Ints:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
+
+
+def runs_of(flags: Flags, offsets: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the first row, the first entry and the size of each run of rows with the same flag.
+
+    A run's entries lie in one stretch, so they can be copied at once.
+    """
+    rows = np.flatnonzero(np.diff(flags, prepend=not flags[:1].all()))
+    return rows, offsets[rows], np.diff(offsets[np.append(rows, len(flags))])
 
 
 def spread(values: Slots, offsets: Ints) -> Slots:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +14,46 @@ from holoscope.numerics.sorting import repeated
 from holoscope.rings import Kind
 
 
+@dataclass(eq=False)
+class _Entry:
+    """A ring so far.
+
+    Attributes:
+        shared: Those of its members who were found in another ring too.
+        turn: When it was found, or last took in a group. Earlier entries are considered first.
+    """
+
+    ring: Scored
+    shared: set[int]
+    turn: int
+
+
+class _Entries:
+    """The rings that stand so far, and which of them each shared member is in."""
+
+    def __init__(self) -> None:
+        self._standing: set[_Entry] = set()
+        self._of_user: dict[int, set[_Entry]] = {}
+
+    def overlapping(self, users: set[int]) -> list[tuple[_Entry, int]]:
+        """Return each entry that has some of the users, in turn, and how many it has."""
+        counts = Counter(entry for user in users for entry in self._of_user.get(user, ()))
+        return [(entry, counts[entry]) for entry in _in_turn(self._standing.intersection(counts))]
+
+    def add(self, entry: _Entry, users: set[int]) -> None:
+        """Let an entry stand, with these `users` among its shared members."""
+        self._standing.add(entry)
+        entry.shared |= users
+        for user in users:
+            self._of_user.setdefault(user, set()).add(entry)
+
+    def remove(self, entry: _Entry) -> None:
+        self._standing.remove(entry)
+
+    def rings(self) -> list[Scored]:
+        return [entry.ring for entry in _in_turn(self._standing)]
+
+
 def merged(by_surges: list[Scored], by_meetings: list[Scored]) -> list[Scored]:
     """Return each group once, strongest first.
 
@@ -21,33 +62,27 @@ def merged(by_surges: list[Scored], by_meetings: list[Scored]) -> list[Scored]:
     group from meetings is joined with each ring that it mostly holds or is mostly part of.
     """
     found = [*_strongest_first(by_surges), *_strongest_first(by_meetings)]
-    shared = _shared_members(found)
-    rings: dict[int, Scored] = {}
-    rings_of: dict[int, set[int]] = {}
-    ages = list(range(len(found)))  # A ring that takes in a group counts as found with it.
-    for number, new in enumerate(found):
-        counts = Counter(old for user in shared[number] for old in rings_of.get(user, ()))
-        overlaps = [
-            (old, counts[old]) for old in sorted(counts, key=ages.__getitem__) if old in rings
-        ]
-        holder = next((old for old, count in overlaps if 2 * count > len(new.members)), None)
-        place, members = number, shared[number]
-        if "surges" in new.kinds:
-            if any(_repeats(new, rings[old], count) for old, count in overlaps):
-                continue
-        elif holder is not None:
-            new = _joined(new._replace(attacks=new.attacks.at(np.arange(0))), rings.pop(holder))
-            place, ages[holder] = holder, number
-            shared[holder] |= members
+    entries = _Entries()
+    for turn, (ring, shared) in enumerate(zip(found, _shared_members(found), strict=True)):
+        overlaps = entries.overlapping(shared)
+        if "surges" in ring.kinds:
+            if not any(_repeats(ring, old.ring, count) for old, count in overlaps):
+                entries.add(_Entry(ring, set(), turn), shared)
+        elif holder := next((old for old, n in overlaps if 2 * n > len(ring.members)), None):
+            members_alone = ring._replace(attacks=ring.attacks.at(np.arange(0)))
+            holder.ring, holder.turn = _joined(members_alone, holder.ring), turn
+            entries.add(holder, shared)
         else:
             for old, count in overlaps:
-                if 2 * count > len(rings[old].members):
-                    new = _joined(rings.pop(old), new)
-                    members |= shared[old]
-        rings[place] = new
-        for user in members:
-            rings_of.setdefault(user, set()).add(place)
-    return _strongest_first(list(rings.values()))
+                if 2 * count > len(old.ring.members):
+                    ring, shared = _joined(old.ring, ring), shared | old.shared
+                    entries.remove(old)
+            entries.add(_Entry(ring, set(), turn), shared)
+    return _strongest_first(entries.rings())
+
+
+def _in_turn(entries: set[_Entry]) -> list[_Entry]:
+    return sorted(entries, key=lambda entry: entry.turn)
 
 
 def _shared_members(rings: list[Scored]) -> list[set[int]]:

@@ -91,14 +91,17 @@ class Window:
         activity = np.pad(self.activity, (0, len(users) - len(self.users)))
         layout = layout_of(self.edges, arrivals, span.start, len(objects), activity)
         stale = stale_in(self.features, self.span, layout.changed, span)
+        lengths = np.diff(layout.offsets)
+        living, touched_edges = int(np.count_nonzero(lengths)), int(lengths[stale].sum())
+        del lengths
         # Slots are renumbered only in a copy.
         sparse = _is_sparse(self.activity) or _is_sparse(np.diff(self.edges.offsets))
-        in_place = in_place and not sparse and fits(layout, stale)
+        in_place = in_place and not sparse and fits(layout, touched_edges)
         edges = merged(layout, arrivals, stale | (not in_place), users.keys, activity)
         del arrivals, user_slots, object_slots
         features, recomputed = refreshed(self.features, edges, layout.changed, stale, span)
 
-        size, living = int(layout.offsets[-1]), int(np.count_nonzero(np.diff(layout.offsets)))
+        size = int(layout.offsets[-1])
         expired = len(self.edges.rows) + len(added) - size
         update = Update(size, living, recomputed, len(added), expired)
         if in_place:

@@ -8,7 +8,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Records
 from holoscope.numerics.kernels import kernel, move_rows
-from holoscope.numerics.sorting import distinct
+from holoscope.numerics.ragged import runs_of
 from holoscope.window.edges import Edges, Layout
 
 LARGEST_PATCH = 1 / 4
@@ -39,23 +39,22 @@ class Splice(NamedTuple):
         _splice(self)
 
 
-def fits(layout: Layout, touched: Flags) -> bool:
+def fits(layout: Layout, touched_edges: int) -> bool:
     """Tell whether an update is small enough to be made in place."""
     room, size = layout.old.rows.base, layout.offsets[-1]
     if not (isinstance(room, np.ndarray) and room.flags.owndata):  # as after unpickling
         return False
     if not LEAST_FILLED * len(room) <= size <= len(room):
         return False
-    return bool(np.diff(layout.offsets)[touched].sum() <= LARGEST_PATCH * size)
+    return bool(touched_edges <= LARGEST_PATCH * size)
 
 
 def spliced(layout: Layout, touched: Flags, patch: Edges) -> tuple[Edges, Splice]:
     """Return the edges as they will be after the splice. `patch` has the `touched` objects."""
-    old, offsets, objects = layout.old, layout.offsets, np.flatnonzero(touched)
-    bounds = distinct(np.array([0, len(touched)]), objects, objects + 1)
-    firsts, lengths = bounds[:-1], np.diff(offsets[bounds])
-    stays = np.column_stack([old.offsets[firsts], offsets[firsts], lengths])[~touched[firsts]]
-    comes = np.column_stack([patch.offsets[firsts], offsets[firsts], lengths])[touched[firsts]]
+    old, offsets = layout.old, layout.offsets
+    runs, places, lengths = runs_of(touched, offsets)
+    stays = np.column_stack([old.offsets[runs], places, lengths])[~touched[runs]]
+    comes = np.column_stack([patch.offsets[runs], places, lengths])[touched[runs]]
     room = old.rows.base
     assert room is not None
     splice = Splice(room, patch.rows, stays, comes, np.zeros(1, np.bool_))
