@@ -6,12 +6,13 @@ import logging
 import os
 import pickle
 import select
+import signal
 import socket
+import struct
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
 
 from prometheus_client import CollectorRegistry
 
@@ -22,6 +23,10 @@ log = logging.getLogger(__name__)
 
 SEND_SECONDS = 0.25
 """The front gets the figures at least this often, to have recent ones when the service stalls."""
+
+NAP_SECONDS = 0.1
+
+_DESCRIPTOR = struct.Struct("i")
 
 
 class Back:
@@ -57,33 +62,47 @@ class Back:
             status = self._front.wait()
             if not self._closing.is_set():
                 _warn(f"ended with status {status}")
-        self._server.timeout = 0.1
+        self._server.timeout = NAP_SECONDS
         while not self._closing.is_set():
             self._server.handle_request()
 
     def _take_handovers(self) -> None:
         """Answer each connection that the front passes on, until the front ends."""
-        while True:
-            byte, descriptors, *_ = socket.recv_fds(self._handovers, 1, 1)
+        room = socket.CMSG_LEN(_DESCRIPTOR.size)
+        while not self._closing.is_set():
+            # Only a look: with too many files open, taking the message would drop the connection.
+            byte, attached, *_ = self._handovers.recvmsg(1, room, socket.MSG_PEEK)
             if not byte:
                 return
-            for descriptor in descriptors:  # There is none if this process has too many open.
-                connection = socket.socket(fileno=descriptor)
-                try:
-                    self._server.process_request(connection, connection.getpeername())
-                except (OSError, RuntimeError):  # The client has left, or no thread can start.
-                    connection.close()
+            if not attached:
+                time.sleep(NAP_SECONDS)
+                continue
+            self._handovers.recv(1)
+            connection = socket.socket(fileno=_DESCRIPTOR.unpack(attached[0][2])[0])
+            try:
+                self._server.process_request(connection, connection.getpeername())
+            except (OSError, RuntimeError):  # The client has left, or no thread can start.
+                connection.close()
 
     def _send_figures(self) -> None:
         """Send the figures when they are asked for or due, until the front ends."""
-        asks = select.poll()
+        asks, failing = select.poll(), False
         asks.register(self._figures, select.POLLIN)
-        with suppress(OSError):
-            while True:
-                figures = time.monotonic(), list(self._registry.collect())
-                self._figures.sendall(pickle.dumps(figures))
-                if asks.poll(SEND_SECONDS * 1000):
-                    self._figures.recv(4096)  # One answer serves all who have asked.
+        while True:
+            try:
+                figures = pickle.dumps((time.monotonic(), list(self._registry.collect())))
+            except Exception:
+                if not failing:
+                    log.exception("Cannot collect the metrics. Retrying.")
+                figures = b""
+            failing = not figures
+            try:
+                self._figures.sendall(figures)
+                # One answer serves all who have asked.
+                if asks.poll(SEND_SECONDS * 1000) and not self._figures.recv(4096):
+                    return
+            except OSError:
+                return
 
 
 def start_front(*sockets: socket.socket) -> subprocess.Popen[bytes] | None:
@@ -91,17 +110,21 @@ def start_front(*sockets: socket.socket) -> subprocess.Popen[bytes] | None:
     if sys.platform != "linux":  # Handing connections over is tested nowhere else.
         return None
     descriptors = [each.fileno() for each in sockets]
+    # A terminal or a supervisor sends these to every process. The front is born with them blocked.
+    blocked = signal.pthread_sigmask(
+        signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+    )
     try:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", front.__name__, *map(str, descriptors)],
             pass_fds=descriptors,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
         )
     except OSError as error:
         _warn(f"cannot start: {error.strerror}")
         return None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def _warn(trouble: str) -> None:

@@ -15,7 +15,6 @@ from __future__ import annotations
 
 import math
 import pickle
-import signal
 import socket
 import sys
 import threading
@@ -82,9 +81,7 @@ class _Front(Server):
         self._figures = figures
 
     def finish_request(self, request: Any, client_address: Any) -> None:
-        request.settimeout(CLIENT_SECONDS)
-        is_scrape = request.recv(len(_SCRAPES[0]), socket.MSG_PEEK) in _SCRAPES
-        if is_scrape and not self._figures.stale:
+        if _is_scrape(request) and not self._figures.stale:
             super().finish_request(request, client_address)
         else:
             socket.send_fds(self._handovers, [b"."], [request.fileno()])
@@ -98,10 +95,22 @@ class _Front(Server):
         return answer
 
 
+def _is_scrape(connection: socket.socket) -> bool:
+    """Look at the start of a request, and leave it unread.
+
+    One that may yet become a scrape is waited for. If the service answered some scrapes, with newer
+    figures than the next one gets here, counters would seem to fall.
+    """
+    connection.settimeout(CLIENT_SECONDS)
+    deadline = time.monotonic() + CLIENT_SECONDS
+    while True:
+        start = connection.recv(len(_SCRAPES[0]), socket.MSG_PEEK)
+        if not (start and b"GET /metrics".startswith(start)) or time.monotonic() > deadline:
+            return start in _SCRAPES
+        time.sleep(WAIT_SECONDS)
+
+
 def _main(listener: socket.socket, handovers: socket.socket, service: socket.socket) -> None:
-    # A terminal or a supervisor sends these to every process. They are the service's to act on.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
     figures = Figures(service)
     threading.Thread(target=_Front(listener, handovers, figures).serve_forever, daemon=True).start()
     figures.follow()

@@ -4,6 +4,7 @@ import gzip
 import http.client
 import os
 import pickle
+import resource
 import signal
 import socket
 import sys
@@ -17,7 +18,7 @@ from prometheus_client import CollectorRegistry, Gauge
 from prometheus_client.core import GaugeMetricFamily
 
 from stream.service.health import Health
-from stream.service.port import front
+from stream.service.port import back, front
 from stream.service.port.back import Back, start_front
 from stream.service.port.routes import routes
 from stream.service.port.server import Server
@@ -50,6 +51,8 @@ def front_of_a_silent_service(sent):
     with socket.create_server(("127.0.0.1", 0)) as listener, handovers, ours:
         with their_handovers, theirs:
             process = start_front(listener, their_handovers, theirs)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # Even now, none may end it.
+            process.send_signal(number)
         try:
             # More than the socket holds, so that the front has read some when this returns.
             ours.sendall(sent * (2**21 // len(sent)))
@@ -90,12 +93,23 @@ def test_a_scrape_gets_the_last_figures_while_the_service_is_silent():
         b"GET /livez HTTP/1.0\r\n\r\n",
         b"GET /metrics2 HTTP/1.0\r\n\r\n",
         b"PUT /metrics ",
-        b"GET /m",
+        b"GET /x",
     ],
 )
 def test_other_requests_reach_the_service_unread(request_):
     with front_of_a_silent_service(figures(-FOREVER_NEW, apples=3)) as (port, handovers):
         assert handed_over(port, handovers, request_) == (request_, b"answer")
+
+
+def test_a_scrape_that_comes_in_pieces_is_still_the_fronts():
+    with (
+        front_of_a_silent_service(figures(-FOREVER_NEW, apples=3)) as (port, _),
+        socket.create_connection(("127.0.0.1", port), PATIENCE) as client,
+    ):
+        client.sendall(b"GET /m")
+        assert get(port, "/metrics")  # By now the front has seen the first piece.
+        client.sendall(b"etrics HTTP/1.0\r\n\r\n")
+        assert b"apples 3.0\n" in client.makefile("rb").read()
 
 
 def test_stale_figures_do_not_hide_a_frozen_service():
@@ -129,11 +143,54 @@ def served(registry):
             yield server.server_port
 
 
-def test_the_figures_are_sent_unasked_too():
-    registry, collected = CollectorRegistry(), []
-    Gauge("apples", "", registry=registry).set_function(lambda: collected.append(1) or 0)
+def test_the_figures_are_sent_unasked_too_and_after_a_failure(caplog):
+    registry, collections = CollectorRegistry(), []
+
+    def failing_twice():
+        collections.append(1)
+        if len(collections) <= 2:
+            raise OSError("no apples")
+        return 3
+
+    Gauge("apples", "", registry=registry).set_function(failing_twice)
     with served(registry):
-        assert wait_until(lambda: len(collected) >= 3, "three collections")
+        wait_until(lambda: len(collections) >= 4, "four collections")
+    assert [each.message for each in caplog.records] == ["Cannot collect the metrics. Retrying."]
+
+
+def test_a_scrape_makes_the_service_send_its_figures(monkeypatch):
+    monkeypatch.setattr(back, "SEND_SECONDS", FOREVER_NEW)
+    registry, threads = CollectorRegistry(), []
+    gauge = Gauge("apples", "", registry=registry)
+    gauge.set_function(lambda: threads.append(threading.current_thread().name) or 0)
+    with served(registry) as port:
+        assert wait_until(lambda: get(port, "/metrics") and threads.count("figures") > 2, "sends")
+
+
+def test_a_request_waits_until_the_service_can_open_another_file():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with (
+        served(CollectorRegistry()) as port,
+        socket.create_connection(("127.0.0.1", port), PATIENCE) as client,
+    ):
+        assert get(port, "/livez") == b"ok\n"
+        client.settimeout(0.3)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (3, limits[1]))
+        try:
+            client.sendall(b"GET /livez HTTP/1.0\r\n\r\n")
+            with pytest.raises(TimeoutError):
+                client.recv(1)
+        finally:
+            resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+        client.settimeout(PATIENCE)
+        assert client.makefile("rb").read().endswith(b"ok\n")
+
+
+def test_closing_ends_the_front():
+    before = set(children_of(os.getpid()))
+    with served(CollectorRegistry()):
+        (pid,) = set(children_of(os.getpid())) - before
+    assert pid not in children_of(os.getpid())
 
 
 def test_the_service_answers_alone_if_the_front_cannot_start(monkeypatch, tmp_path, caplog):
@@ -153,12 +210,13 @@ def service(state):
 
 
 def front_of(service):
-    (child,) = (
-        int(path.parent.name)
-        for path in Path("/proc").glob("[0-9]*/stat")
-        if state_and_parent(path.parent.name)[1] == str(service.process.pid)
-    )
+    (child,) = children_of(service.process.pid)
     return child
+
+
+def children_of(parent):
+    processes = [int(path.name) for path in Path("/proc").glob("[0-9]*")]
+    return [pid for pid in processes if state_and_parent(pid)[1] == str(parent)]
 
 
 def state_and_parent(pid):
@@ -179,11 +237,14 @@ def test_the_front_ends_with_the_service_and_frees_the_port(service, end):
     assert "answers instead" not in service.log()
 
 
-def test_the_front_outlasts_the_services_signals_and_the_service_outlasts_the_front(service):
-    pid = front_of(service)
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
-        assert service.get("/livez")[0] == 200
-        os.kill(pid, number)
+def test_the_front_answers_for_a_service_that_stands_still(service):
+    service.process.send_signal(signal.SIGSTOP)
+    wait_until(lambda: state_and_parent(service.process.pid)[0] == "T", "the service to stop")
+    assert service.metric("broker_up") == 0
+
+
+def test_the_service_outlasts_the_front(service):
+    os.kill(front_of(service), signal.SIGKILL)
     wait_until(lambda: "answers /metrics ended with status -9" in service.log(), "the warning")
     assert service.metric("broker_up") == 0
     assert service.get("/api/rings")[0] == 200
