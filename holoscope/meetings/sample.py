@@ -27,7 +27,7 @@ SAMPLE_VISITS = 50_000
 """That is a thousand visits of the smallest public."""
 
 MOST_VISITS = 1_000
-"""A user with more is left out, so that a few robots cannot be the whole sample."""
+"""A user with more is left out, since a few crawlers would join all the sites into one."""
 
 MOST_LEAVING = 1 / 4
 """The share of a public's pairs that may lead to other objects."""
@@ -86,7 +86,9 @@ def _is_a_public(members: float, visitors: Ints, activity: Ints, moments: Floats
 def _sample_of(lineups: Lineups, passed: Floats, salt: int) -> _Sample:
     """Users are numbered in the order of a hash, so any run of them is a random sample."""
     count = len(lineups.activity)
-    wanted = min(count, SAMPLE_VISITS * count // int(lineups.activity.sum()) + 1)
+    wanted = min(
+        count, SAMPLE_VISITS * count // int(lineups.activity.clip(max=MOST_VISITS).sum()) + 1
+    )
     first = salt % (count - wanted + 1)
     places = np.flatnonzero((lineups.users >= first) & (lineups.users < first + wanted))
     places = places[lineups.activity[lineups.users[places]] <= MOST_VISITS]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from holoscope import Events, detect
-from holoscope.meetings import groups
+from holoscope.meetings import groups, sample
 from holoscope.meetings.publics import portions_of
 from holoscope.numerics.keys import keys_of_names
 
@@ -74,14 +74,19 @@ def test_without_times_nothing_shows_that_a_part_is_always_there(portions):
     assert portions(log_of(site("a"), site("b"), timed=False), "b0") is None
 
 
-def test_robots_do_not_take_the_sample_over(portions):
-    robots = site("r", users=40, pages=10**5, even_users=True, even_pages=True)
-    busy = [
-        np.tile(robots[0], 300),
-        [f"r{n // 2}" for n in range(120_000)],
-        np.tile(robots[2], 300),
-    ]
-    assert max(portions(log_of(site("a"), site("b"), busy), "a0", "b0")) < 0.9
+def test_a_part_with_too_few_of_the_visits_is_no_public(portions, monkeypatch):
+    events = log_of(site("a", 12_000), site("b"))
+    assert portions(events, "b0") == pytest.approx([1 / 4], abs=0.01)
+    monkeypatch.setattr(sample, "LEAST_SHARE", 0.3)
+    assert portions(events, "b0") is None
+
+
+def test_crawlers_do_not_join_two_sites(portions):
+    pages = [f"{name}{number}" for name in "ab" for number in range(1_000)] * 60
+    names = [f"crawler{number // 2_000}" for number in range(len(pages))]
+    crawlers = names, pages, np.random.default_rng(0).random(len(pages)) * 30 * DAY
+    found = portions(log_of(site("a"), site("b"), crawlers), "a0", "b0")
+    assert found == pytest.approx([0.5, 0.5], abs=0.02)
 
 
 def test_puppets_score_as_on_their_own_site_but_pay_for_the_wider_choice():
