@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from holoscope.meetings.lineups import Lineups
-from holoscope.meetings.sample import sampled_objects
+from holoscope.meetings.sample import MOST_VISITS, sampled_objects
 from holoscope.numerics.arrays import Floats
 from holoscope.numerics.parts import majorities
 
@@ -28,6 +28,7 @@ def portions_of(lineups: Lineups, passed: Floats, salt: int) -> Floats:
         publics[objects] = number
     # Through the users, the publics spread to the objects that the sample lacks.
     of_users = majorities(publics, lineups.objects, lineups.users, len(lineups.activity))
+    of_users[lineups.activity > MOST_VISITS] = -1
     publics = majorities(of_users, lineups.users, lineups.objects, len(publics))
     shares = np.bincount(publics + 1, np.diff(lineups.offsets))[1:] / passed[-1]
     portions: Floats = np.append(1 - shares.sum() + shares, 1.0)[publics]  # -1 picks the 1.0
