@@ -160,8 +160,7 @@ def _add_hits(
         members, portion = meeting["members"], meeting["portion"]
         expected, reach = visits * meeting["visits"] / (total * portion), SITTING / portion
         if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit], reach):
-            low = _first_to_reach(passed[1:], ticks, low, opens - reach)
-            high = _first_to_reach(passed, ticks, high, np.nextafter(closes + reach, np.inf))
+            low, high = _moved(passed, ticks, low, high, opens - reach, closes + reach)
             expected = max(expected, (high - low) * meeting["share"] / portion)
         if tally["hits"] and ticks[visit] - last_tick > OCCASION * stage.ticks_per_second:
             tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
@@ -175,10 +174,16 @@ def _add_hits(
 
 
 @kernel
-def _first_to_reach(passed: Floats, ticks: Slots, near: int, limit: float) -> int:
-    """Return the first i at which `passed[ticks[i]]` reaches the limit, seeking from `near`."""
-    while near > 0 and passed[ticks[near - 1]] >= limit:
-        near -= 1
-    while near < len(ticks) and passed[ticks[near]] < limit:
-        near += 1
-    return near
+def _moved(
+    passed: Floats, ticks: Slots, low: int, high: int, opens: float, closes: float
+) -> tuple[int, int]:
+    """Move `ticks[low:high]` to those that touch the traffic from `opens` to `closes`."""
+    while low > 0 and passed[ticks[low - 1] + 1] >= opens:
+        low -= 1
+    while passed[ticks[low] + 1] < opens:
+        low += 1
+    while high > 0 and passed[ticks[high - 1]] > closes:
+        high -= 1
+    while high < len(ticks) and passed[ticks[high]] <= closes:
+        high += 1
+    return low, high

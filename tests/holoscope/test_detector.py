@@ -153,6 +153,13 @@ print(len(kernels), [k.__name__ for k in kernels if len(k.versions) != before[k]
     assert compiled_late == "[]"
 
 
+def test_no_kernel_needs_numba_once_it_is_cached():
+    """One call such as `np.nextafter` in a kernel would add half a second to every command."""
+    holoscope.warm_up()
+    script = "import sys, holoscope; holoscope.warm_up(); sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_shard_may_be_empty(method):
     events = Events.from_table({"user": list("aab"), "object": list("xxx"), "timestamp": [1, 2, 3]})
