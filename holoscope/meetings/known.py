@@ -25,9 +25,8 @@ class KnownGroups:
         """Tell which groups are neither known, nor most of a LARGE ring."""
         unseen = np.array([each not in self._sums for each in self._sums_of(groups)], np.bool_)
         ring_sizes = np.minimum.reduceat(self._ring_sizes[groups.entries], groups.offsets[:-1])
-        new: Flags = unseen & ~(
-            (ring_sizes > 0) & (np.diff(groups.offsets) > SAME_RING * ring_sizes)
-        )
+        same_ring = (ring_sizes > 0) & (np.diff(groups.offsets) > SAME_RING * ring_sizes)
+        new: Flags = unseen & ~same_ring
         return new
 
     def add(self, groups: Ragged) -> None:

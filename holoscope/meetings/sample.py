@@ -1,7 +1,7 @@
 """Looks for publics in a sample of the users, which costs a log with one public next to nothing.
 
-Two objects that one user visited are a pair. A public's objects are a part of that graph which few
-pairs leave.
+Each user's objects are put in random order, and a *hop* leads from one to the next. A public's
+objects are a part of that graph which few hops leave.
 """
 
 from __future__ import annotations
@@ -24,13 +24,13 @@ from holoscope.surges.publics import (
 )
 
 SAMPLE_VISITS = 50_000
-"""That is a thousand visits of the smallest public."""
+"""So the smallest public, with LEAST_SHARE of the visits, has a thousand in the sample."""
 
 MOST_VISITS = 1_000
 """A user with more is left out, since a few crawlers would join all the sites into one."""
 
 MOST_LEAVING = 1 / 4
-"""The share of a public's pairs that may lead to other objects."""
+"""The share of a public's hops that may lead to other objects."""
 
 STRETCHES = 20
 PRESENT = 1 / 10
@@ -61,9 +61,9 @@ def sampled_objects(lineups: Lineups, passed: Floats, salt: int) -> list[Slots]:
     if len(passed) == 2 or len(lineups.activity) < 2 * FEWEST_MEMBERS:
         return []
     sample = _sample_of(lineups, passed, salt)
-    pairs = np.column_stack([sample.objects[:-1], sample.objects[1:]])
-    pairs = pairs[(np.diff(sample.users) == 0) & (np.diff(sample.objects) != 0)]
-    parts = closed_parts(pairs, len(sample.originals), MOST_LEAVING)
+    hops = np.column_stack([sample.objects[:-1], sample.objects[1:]])
+    hops = hops[(np.diff(sample.users) == 0) & (np.diff(sample.objects) != 0)]
+    parts = closed_parts(hops, len(sample.originals), MOST_LEAVING)
     large = np.flatnonzero(np.bincount(parts[sample.objects]) > LEAST_SHARE * len(sample.users))
     homes = majorities(parts, sample.objects, sample.users, len(sample.users))[sample.users]
     publics = []
@@ -85,18 +85,15 @@ def _is_a_public(members: float, visitors: Ints, activity: Ints, moments: Floats
 
 def _sample_of(lineups: Lineups, passed: Floats, salt: int) -> _Sample:
     """Users are numbered in the order of a hash, so any run of them is a random sample."""
-    count = len(lineups.activity)
-    wanted = min(
-        count, SAMPLE_VISITS * count // int(lineups.activity.clip(max=MOST_VISITS).sum()) + 1
-    )
+    count, visits = len(lineups.activity), int(lineups.activity.clip(max=MOST_VISITS).sum())
+    wanted = min(count, SAMPLE_VISITS * count // visits + 1)
     first = salt % (count - wanted + 1)
     places = np.flatnonzero((lineups.users >= first) & (lineups.users < first + wanted))
     places = places[lineups.activity[lineups.users[places]] <= MOST_VISITS]
     users = lineups.users[places] - np.int32(first)
     shuffled = salted(places.astype(np.uint64), salt) >> np.uint64(32)
     order = order_of(users.astype(np.uint64) << np.uint64(32) | shuffled)
+    users, places = users[order], places[order]
     originals, objects = np.unique(lineups.objects[places], return_inverse=True)
-    moments = passed[lineups.ticks[places[order]]] / passed[-1]
-    return _Sample(
-        users[order], objects[order].astype(np.int32), moments, originals, count / wanted
-    )
+    moments = passed[lineups.ticks[places]] / passed[-1]
+    return _Sample(users, objects.astype(np.int32), moments, originals, count / wanted)

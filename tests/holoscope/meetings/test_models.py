@@ -12,6 +12,7 @@ from holoscope.meetings.known import KnownGroups
 from holoscope.meetings.links import _compare
 from holoscope.meetings.score import scores_of
 from holoscope.meetings.tallies import TALLY, cast_of, tallies_of
+from holoscope.numerics import threads
 from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import Ragged
 from tests.holoscope.meetings.stage import SECONDS_PER_TICK, stage_of
@@ -128,6 +129,17 @@ def test_the_meetings_and_the_tallies_of_groups(stage):
     expected = [naive_tally(stage, group, user) for group in members for user in group]
     assert np.array(tallies.tolist()) == pytest.approx(np.array(expected))
     assert tallies["hits"][:6].sum() >= 50
+
+
+def test_more_threads_than_groups_give_the_same_tallies(monkeypatch):
+    stage = stage_of(0)
+    cast = cast_of(stage, np.arange(20))
+    both = Ragged(np.array([0, 6, 10]), np.arange(10, dtype=np.int32))
+    alone = tallies_of(stage, cast, both)
+    monkeypatch.setattr(threads, "thread_count", lambda _: 8)
+    shared = tallies_of(stage, cast, both)
+    assert shared.members.tolist() == alone.members.tolist()
+    assert [part.tolist() for part in shared.meetings] == [part.tolist() for part in alone.meetings]
 
 
 @pytest.mark.parametrize(("timed", "crowds"), [(True, 5 * 3 / 4), (False, 48 * 3 / 4 + 60)])

@@ -81,6 +81,11 @@ def test_a_part_with_too_few_of_the_visits_is_no_public(portions, monkeypatch):
     assert portions(events, "b0") is None
 
 
+def test_a_log_in_which_no_object_has_two_events_leaves_an_empty_sample(portions):
+    events = np.arange(10_000)
+    assert portions(log_of((events // 2, events, events * 60.0)), "0") is None
+
+
 def test_crawlers_do_not_join_two_sites(portions):
     pages = [f"{name}{number}" for name in "ab" for number in range(1_000)] * 60
     names = [f"crawler{number // 2_000}" for number in range(len(pages))]
