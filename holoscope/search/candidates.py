@@ -26,6 +26,10 @@ ROUND_SHARE = 0.1
 LEAST_CORE_SCORE = 1 / 8
 """A core's surges are those that score this part of its best one."""
 
+COLLAPSE = 1 / 10
+"""A very thin ring has no core: shaving leaves only the visitors of a surge or two. So a seed from
+a singular vector is also tried whole, if its core fails and has under this share of its surges."""
+
 MOST_FAILURES = 20
 """Seeds from overlaps come most promising first. After this many in a row that come to nothing,
 the rest are left: on a news site or in a shop there are thousands."""
@@ -74,7 +78,7 @@ class _Search:
             if failures == MOST_FAILURES:
                 break
         for seed in spectral_seeds(self.graph, self.sample, self.free):
-            self._follow(seed)
+            self._follow(seed, may_be_thin=True)
         return [ring for ring in self.candidates if not is_part_of(self.refiner.publics, ring)]
 
     @cached_property
@@ -83,27 +87,34 @@ class _Search:
         refiner.publics = self.refiner.publics  # Users have the same numbers in both.
         return refiner
 
-    def _core(self, seed: Ints) -> tuple[Ints, Floats]:
-        """Shave a seed by HS-alpha. Return the surges of what is left, and its hits on them."""
+    def _core(self, seed: Ints, *, shaved: bool) -> tuple[Ints, Floats]:
+        """Return the surges of a seed, or of what HS-alpha leaves of it, and its hits on them."""
         offsets, entries, surges = self.graph.by_user.renumbered(seed, self.refiner.surge_marks)
         sizes, free = self.graph.surges.sizes[surges], self.free[surges]
         # A seed is drawn from the sample, so its share of a large surge is of the sample.
         sampled = np.maximum(sizes * self.sample.rates[surges], np.bincount(entries))
-        totals, priors = sampled[:, None], free.astype(np.float64)
-        rows = Subgraph(offsets, entries, np.ones((len(entries), 1)), totals, priors)
-        kept = np.zeros(len(seed), np.bool_)
-        kept[shave(rows, self.signals, ROUND_SHARE).users] = True
+        kept = np.full(len(seed), not shaved)
+        if shaved:
+            totals, priors = sampled[:, None], free.astype(np.float64)
+            rows = Subgraph(offsets, entries, np.ones((len(entries), 1)), totals, priors)
+            kept[shave(rows, self.signals, ROUND_SHARE).users] = True
         hits = np.bincount(entries[np.repeat(kept, np.diff(offsets))], minlength=len(surges))
         scores = free * (hits > 1) * hits * self.signals.base ** (hits / sampled)
         chosen = np.flatnonzero(scores > LEAST_CORE_SCORE * scores.max(initial=0))
         chosen = chosen[np.argsort(surges[chosen])]
         return surges[chosen], np.minimum(hits / self.sample.rates[surges], sizes)[chosen]
 
-    def _follow(self, seed: Seed) -> bool:
+    def _follow(self, seed: Seed, *, may_be_thin: bool = False) -> bool:
         """Shave and refine a seed, and tell whether that gave a candidate."""
         if is_mere_popularity(self.graph, seed.surges):
             return False
-        surges, hits = self._core(seed.users)
+        surges, hits = self._core(seed.users, shaved=True)
+        if self._refine(surges, hits):
+            return True
+        collapsed = len(surges) < COLLAPSE * int(self.free[seed.surges].sum())
+        return may_be_thin and collapsed and self._refine(*self._core(seed.users, shaved=False))
+
+    def _refine(self, surges: Ints, hits: Floats) -> bool:
         huge = self.graph.surges.sizes[surges].sum() > HUGE * len(surges)
         if huge and self._in_miniature.refine(surges, hits / MINIATURE, self.free) is None:
             self.refiner.tried[surges] = True
