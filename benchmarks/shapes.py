@@ -128,6 +128,15 @@ def bought_first_reviews(scene):
     scene.add(pool[:, None], history, scene.middle - 99 * DAY, 90 * DAY)
 
 
+def first_reviews_that_fail(scene):
+    """The reviewers add thrice as much camouflage, and each product later finds four buyers."""
+    accounts, products = scene.hijacked(300), scene.new("product", 30)[:, None]
+    start = scene.log.times.min() + scene.length / 10
+    scene.add(scene.some(accounts, 30, 60), products, start, 5 * DAY, ring=True, boosts=False)
+    scene.add(accounts[:, None], scene.anything(5_400).reshape(300, 18), start, 5 * DAY)
+    scene.add(scene.anyone(120).reshape(30, 4), products, start, 0.9 * scene.length)
+
+
 def repeats(scene):
     accounts, targets = scene.new("clicker", 4)[:, None], scene.quiet(7)
     scene.add(accounts, targets, scene.middle - 60 * DAY, 40 * DAY)
@@ -219,6 +228,13 @@ def early_birds(scene):
     scene.add(scene.anyone(24).reshape(12, 2), products, scene.middle - DAY, 3 * HOUR)
 
 
+def late_buyers(scene):
+    """A product line whose products each find four more buyers, long after."""
+    product_line(scene)
+    products, rest = scene.new("product", 12)[:, None], scene.log.times.max() - scene.middle
+    scene.add(scene.anyone(48).reshape(12, 4), products, scene.middle, rest)
+
+
 def daily_readers(scene):
     """Each day has its own readers and its own articles, and there is nothing else."""
     scene.events, days = scene.log.take(slice(1)), np.arange(30)[:, None]
@@ -260,6 +276,7 @@ SMALL = Plan(60, targets=20, hits=30, days=3)
 ATTACKS = {
     "tiny": blocks(Plan(15, targets=8, hits=12, days=1)),
     "thin": blocks(Plan(5_000, targets=100, hits=100, days=10)),
+    "very thin": blocks(Plan(10_000, targets=200, hits=80, days=10)),
     "small and thin": blocks(Plan(500, targets=40, hits=25, days=10)),
     "camouflaged": blocks(Plan(300, targets=30, hits=60, days=5, camouflage=8)),
     "waves": blocks(Plan(400, targets=30, hits=80, days=3, waves=4)),
@@ -274,6 +291,7 @@ ATTACKS = {
     "a farm without times": farm_without_times,
     "a strike in a crowd": strike_in_a_crowd,
     "bought first reviews": bought_first_reviews,
+    "first reviews that fail": first_reviews_that_fail,
     "repeats": repeats,
     "looked before": looked_before,
     "throwaways": throwaways,
@@ -288,6 +306,7 @@ CROWDS = {
     "a product family": product_family,
     "a product line": product_line,
     "early birds": early_birds,
+    "late buyers": late_buyers,
     "daily readers": daily_readers,
     "a second site": second_site,
     "small sites": small_sites,

@@ -91,6 +91,7 @@ WITHOUT = {
     "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", nothing)],
     "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
     "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],
+    "Seeds that are tried whole": [patch.object(candidates, "COLLAPSE", 0)],
     "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
     "Likeness to the ring's surges": [patch.object(refinement, "LEAST_LIKENESS", 0)],
     "The members' own periods": [patch.object(completion, "periods_of", whole_stays)],
@@ -103,6 +104,8 @@ WITHOUT = {
     "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
     "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],
     "The cap on launches": everywhere("at_launch", lambda bursts, *_: bursts),
+    "Visitors long after a launch": [patch.object(score, "LONG_AFTER", np.inf)],
+    "Members alone at a launch": [patch.object(score, "ALONE", 0)],
     "The cap on product families": [patch.object(ratios, "on_a_line", lambda same, *_: same)],
     "The focus ratio": everywhere("focus", lambda *_: 1.0),
     "The rating ratio": [

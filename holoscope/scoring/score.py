@@ -13,11 +13,19 @@ from holoscope.scoring.completion import Case
 from holoscope.surges import ratios
 from holoscope.surges.chance import members_share
 from holoscope.surges.graph import Surges
+from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview
 from holoscope.window.traffic import Traffic
 
 PLATFORM_RATINGS = 2.0
 """An object's few ratings by bystanders are filled up with this many of the platform's."""
+
+ALONE = 0.95
+"""The members are alone in a period if their other hits confirm this share of its visitors."""
+
+LONG_AFTER = 10.0
+"""A visitor who comes this many times a period's length after it, and at least as many days, is no
+straggler of that period."""
 
 
 class _Events(NamedTuple):
@@ -101,15 +109,21 @@ def _flanks(events: _Events, periods: Surges, traffic: Traffic) -> tuple[Ints, I
 
 
 def _outlived(case: Case, events: _Events, periods: Surges) -> Flags:
-    """Tell which objects had their largest drop as the period ended, and then found another public.
+    """Tell which objects had their largest drop as the period ended, and then lived on without it.
 
-    That is how bought first reviews look. A news story dies with its readers, and a product line
-    keeps its buyers.
+    Such an object finds another public of half the size. Or the members were ALONE at its launch,
+    and most of its few later visitors come LONG_AFTER. That is how bought first reviews look. A
+    news story fades with its readers, and a product line keeps its buyers or has passers-by.
     """
-    later = events.visits & ~events.ours & (events.times > periods.ends[events.periods])
-    public = _distinct_users(events, later, len(periods.sizes))
+    count, bystanders = len(periods.sizes), events.visits & ~events.ours
+    long_after = periods.ends + LONG_AFTER * np.maximum(periods.ends - periods.starts, DAY)
+    later, much_later = (
+        _distinct_users(events, bystanders & (events.times > since[events.periods]), count)
+        for since in (periods.ends, long_after)
+    )
     dropped = case.histories.drops["peak"][case.owners[case.ring.surges]] <= periods.ends
-    return dropped & (2 * public >= periods.sizes)
+    alone = case.ring.confirmed >= ALONE * periods.sizes
+    return dropped & ((2 * later >= periods.sizes) | alone & (2 * much_later > later))
 
 
 def _regulars(events: _Events, periods: Surges, overview: Overview) -> Ints:
