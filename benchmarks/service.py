@@ -6,6 +6,7 @@ It starts its own broker, and reads memory from /proc, so it needs Linux.
 """
 
 import argparse
+import gc
 import re
 import tempfile
 import time
@@ -180,6 +181,7 @@ def main():
     parser.add_argument("--events", type=int, default=2_000_000)
     events = generate(parser.parse_args().events).events
     holoscope.warm_up()
+    gc.freeze()  # Else this process's own garbage collections are timed as slow scrapes.
     with tempfile.TemporaryDirectory() as folder:
         bare = measure_serve(events, Path(folder))
         measure_replay(events, Path(folder), bare)

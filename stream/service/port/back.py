@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import pickle
 import select
 import signal
 import socket
@@ -90,7 +89,7 @@ class Back:
         asks.register(self._figures, select.POLLIN)
         while True:
             try:
-                figures = pickle.dumps((time.monotonic(), list(self._registry.collect())))
+                figures = front.packed(time.monotonic(), list(self._registry.collect()))
             except Exception:
                 if not failing:
                     log.exception("Cannot collect the metrics. Retrying.")

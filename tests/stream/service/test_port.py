@@ -3,7 +3,6 @@
 import gzip
 import http.client
 import os
-import pickle
 import resource
 import signal
 import socket
@@ -41,7 +40,7 @@ def get(port, path, **headers):
 
 def figures(age, **values):
     families = [GaugeMetricFamily(name, "", value) for name, value in values.items()]
-    return pickle.dumps((time.monotonic() - age, families))
+    return front.packed(time.monotonic() - age, families)
 
 
 @contextmanager
@@ -123,7 +122,6 @@ def test_a_scrape_waits_for_figures_that_were_collected_after_it_came(monkeypatc
     ours, theirs = socket.socketpair()
     with ours, theirs:
         kept = front.Figures(theirs)
-        threading.Thread(target=kept.follow, daemon=True).start()
         scrape = threading.Thread(target=kept.renew)
         scrape.start()
         ours.recv(1)
@@ -133,6 +131,15 @@ def test_a_scrape_waits_for_figures_that_were_collected_after_it_came(monkeypatc
         ours.sendall(figures(0, apples=4))
         scrape.join()
         assert kept.collect()[0].samples[0].value == 4
+
+
+def test_a_service_that_owes_an_answer_is_not_asked_again():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        kept = front.Figures(theirs)
+        kept.renew()
+        kept.renew()
+        assert ours.recv(9) == b"?"
 
 
 @contextmanager
