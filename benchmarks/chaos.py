@@ -24,9 +24,9 @@ import pyarrow as pa
 
 from holoscope import Events
 from stream.alerts import Alert, Inbox
+from stream.cases.store import CaseStore
+from stream.cases.takedown import events_csv
 from stream.cli.durations import parse_duration
-from stream.desk.desk import Desk
-from stream.desk.takedown import events_csv
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
@@ -88,12 +88,12 @@ def replayed(values, folder, options):
     return list(map(Inbox().add, lines))
 
 
-def on_the_desk(state):
-    """Return the alerts that the service has filed, and the rings' events as CSV."""
-    with closing(Desk(state)) as desk:
-        ids = [row.ring_id for row in desk.lookup.queue(None)]
-        alerts = [alert for ring_id in ids for alert in desk.lookup.sent(ring_id, Alert)]
-        return alerts, b"".join(events_csv((each, desk.lookup.dossier(each)) for each in ids))
+def in_the_store(state):
+    """Return the alerts that the service has stored, and the rings' events as CSV."""
+    with closing(CaseStore(state)) as store:
+        ids = [row.ring_id for row in store.lookup.queue(None)]
+        alerts = [alert for ring_id in ids for alert in store.lookup.sent(ring_id, Alert)]
+        return alerts, b"".join(events_csv((each, store.lookup.details(each)) for each in ids))
 
 
 def wait_for_a_moment(service, state, rng):
@@ -173,12 +173,12 @@ def run(events, planted, folder, *, kills, seed, window, every):
     distinct = {(part["alert_id"], part["part"]) for part in parts}
     named = [{user.id for user in alert.users} for alert in alerts]
     best = max((2 * len(ids & planted) / (len(ids) + len(planted)) for ids in named), default=0)
-    filed, takedown = on_the_desk(state)
+    stored, takedown = in_the_store(state)
     checks = {
         "a subscriber receives the planted ring": best > 0.8,
         "the alerts equal those of replay, ids and all": alerts == expected,
         "a repeated alert is the same alert": len({m.value for m in messages}) == len(distinct),
-        "the desk holds each alert once": Counter(filed) == Counter(expected),
+        "the case store holds each alert once": Counter(stored) == Counter(expected),
         "its events are those that replay exports": takedown
         == (folder / "takedown.csv").read_bytes(),
         "every record is counted once": counted == outcomes and total == len(records),

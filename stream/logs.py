@@ -1,4 +1,4 @@
-"""Logs on standard error, one line a record, and the escaping that makes strangers' text safe."""
+"""Logs on standard error, one line a record, and the escaping that makes untrusted text safe."""
 
 import json
 import logging

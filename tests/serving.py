@@ -214,8 +214,8 @@ class ServiceThread(Observed):
         return self.service.metrics.registry.collect()
 
     @property
-    def desk(self):
-        return wait_until(lambda: self.service.desk(True), "the desk")
+    def store(self):
+        return wait_until(lambda: self.service.store(True), "the case store")
 
     def wait_for_problem(self, words):
         wait_until(lambda: words in " ".join(self.service.health.problems), f"{words!r}")

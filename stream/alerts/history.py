@@ -1,4 +1,7 @@
-"""What is remembered of one ring, and when a new sighting of it is worth an alert."""
+"""What is remembered of one ring, and when a new sighting of it is worth an alert.
+
+A sighting is the ring as the detector returns it for one window.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Alert, Status, Verdict
 from stream.alerts.fragments import join_fragments
 from stream.alerts.members import narrowed, overlooked
-from stream.alerts.sides import Review, Side, Window
+from stream.alerts.membership import Members, Review, Window
 
 MATERIAL_ACCOUNTS = 0.1
 """The share of the published accounts that must change to be worth an alert."""
@@ -23,7 +26,7 @@ MATERIAL_TARGETS = 0.05
 """Likewise for targets, which are fewer and each need attention: of twenty, any one counts."""
 
 PATIENCE = 3
-"""How many windows in a row must agree before a ring is given up."""
+"""How many windows in a row must lack a ring before it is closed."""
 
 GRACE = 0.25
 """How long a missing ring stays open while its attack is in the window, in window lengths.
@@ -34,8 +37,9 @@ A ring near the threshold comes and goes for a time that does not depend on how 
 SETTLING = 0.25
 """An attack that has been over for this long, in window lengths, has settled.
 
-As the window moves on, the detector draws the same events a little differently each time. That is
-no news, so the members are reviewed once, at this point, and are not withdrawn after it.
+As the window moves on, the detector returns slightly different members for the same events. That is
+not worth an alert. So the members are reviewed once, when the attack settles, and none is withdrawn
+after that.
 """
 
 _AS_SENT = ("alert_id", "ring_id", "status", "window_start", "window_end", "opened_at", "verdict")
@@ -53,8 +57,8 @@ class History(Struct):
 
     alert: Alert
     last_seen: Window
-    users: Side = msgspec.field(default_factory=Side)
-    objects: Side = msgspec.field(default_factory=Side)
+    users: Members = msgspec.field(default_factory=Members)
+    objects: Members = msgspec.field(default_factory=Members)
     cut_short: bool = False
 
     @property
@@ -84,18 +88,18 @@ class History(Struct):
         return self.alert
 
     def completed(self, found: Ring, window: Window) -> Ring | None:
-        """Return a sighting with the members that it overlooks, and without those withdrawn.
+        """Return a sighting plus the known members that it misses, less those withdrawn.
 
-        Until the attack has settled, a sighting that lacks only a few is taken as it is: early
-        drawings hold bystanders, which fuller evidence clears.
+        Until the attack has settled, a sighting that misses only a few is taken as it is: early
+        sightings include innocent accounts, which drop out as more evidence comes.
         """
         review, (users, objects) = self._review(found, window), _members(found)
-        barred = self.users.barred(users, review), self.objects.barred(objects, review)
+        excluded = self.users.excluded(users, review), self.objects.excluded(objects, review)
         lacks_many = _is_material(self.users.change(users).lost, self.objects.change(objects).lost)
         rest = overlooked(self.alert, found, window.start) if review.settled or lacks_many else None
         whole = join_fragments([found, rest]) if rest else found
         users, objects = _members(whole)
-        return narrowed(whole, users - barred[0], objects - barred[1])
+        return narrowed(whole, users - excluded[0], objects - excluded[1])
 
     def seen(self, found: Ring, draft: Alert, window: Window) -> Alert | None:
         """Take a sighting and its `completed` form, and return the alert that is due, if any."""
@@ -105,8 +109,8 @@ class History(Struct):
             grew = accounts.new >= MATERIAL_ACCOUNTS and len(users) >= len(self.users.published)
         else:
             grew = _is_material(accounts.new, targets.new)
-        for side, ids in zip((self.users, self.objects), _members(found), strict=True):
-            side.refresh(ids, review, window)
+        for members, ids in zip((self.users, self.objects), _members(found), strict=True):
+            members.refresh(ids, review, window)
         self.last_seen = window
         if not self.is_open:
             return self.publish(draft, "opened", window) if grew or review.struck_again else None
@@ -142,7 +146,8 @@ class History(Struct):
         struck_again = max(ends) >= (self.last_seen.observed or self.last_seen.end)
         over = max(ends + [end for _, end in _periods(self.alert)])
         settled = window.end - over > SETTLING * window.length
-        # The review rests on two sightings at least, all of the whole attack and its aftermath.
+        # Members are withdrawn only on the evidence of two sightings or more, from windows that
+        # hold the whole attack and the quiet after it.
         since = over + SETTLING * window.length / 2
         is_due = settled and self.last_seen.end >= since
         if not is_due or _has_begun_to_leave(self.alert, window):
@@ -207,7 +212,12 @@ def _has_begun_to_leave(alert: Alert, window: Window) -> bool:
 
 
 def _is_fuller(draft: Alert, held: Alert, window: Window) -> bool:
-    """Tell whether `draft` shows more of the attack, or its aftermath and still the calm before."""
+    """Tell whether `draft` is better evidence than `held`.
+
+    It is if it has more of the ring's events. It also is while the attack began in the window's
+    second half: the window then shows more of the time after the attack, and still enough of the
+    time before it.
+    """
 
     def events(alert: Alert) -> int:
         return sum(target.ring_events for target in alert.objects)

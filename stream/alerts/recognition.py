@@ -1,4 +1,4 @@
-"""Tells which known ring a sighting belongs to."""
+"""Matches a ring detected in one window (a sighting) to a ring that is already known."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from holoscope.rings import Ring
 from stream.alerts.history import History
-from stream.alerts.sides import Side, Window
+from stream.alerts.membership import Members, Window
 
 SHARED_ACCOUNTS = 0.25
 """Two sightings are one ring if this share of the smaller one's accounts is in both."""
@@ -46,10 +46,10 @@ class Recogniser:
         return max(likeness, key=likeness.__getitem__, default=None)
 
 
-def _index(sides: Iterable[Side]) -> dict[str, list[int]]:
-    """Return the positions of the sides that know each id."""
+def _index(memberships: Iterable[Members]) -> dict[str, list[int]]:
+    """Return the positions of the rings that know each id."""
     index: dict[str, list[int]] = {}
-    for at, side in enumerate(sides):
-        for member in side.known:
+    for at, members in enumerate(memberships):
+        for member in members.known:
             index.setdefault(member, []).append(at)
     return index

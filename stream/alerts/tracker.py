@@ -9,13 +9,13 @@ import msgspec
 from msgspec.structs import replace
 
 from holoscope.rings import Ring
-from stream.alerts.clearances import Clearance, Clearances
 from stream.alerts.evidence import draft_alert
 from stream.alerts.format import Alert, Verdict
 from stream.alerts.fragments import join_fragments
 from stream.alerts.history import History, digest, verdict_alert
+from stream.alerts.membership import Window
 from stream.alerts.recognition import Recogniser
-from stream.alerts.sides import Window
+from stream.alerts.suppressions import Suppression, Suppressions
 
 CLOSED_KEPT = 20
 """How many closed rings the page shows. The others are kept for as long as they may return."""
@@ -41,7 +41,7 @@ class Tracker:
     def __init__(self) -> None:
         self.sighted: dict[str, Alert] = {}
         self._state = _State()
-        self._clearances = Clearances()
+        self._suppressions = Suppressions()
 
     @property
     def open_rings(self) -> int:
@@ -61,9 +61,9 @@ class Tracker:
         """Return the last alert of every ring that is remembered, as `recent` would."""
         return [history.alert for history in self._state.rings.values()]
 
-    def keep_quiet(self, clearances: Iterable[Clearance]) -> None:
-        """Name all the groups that were found innocent. They are no part of `dump`."""
-        self._clearances = Clearances(clearances)
+    def keep_quiet(self, clearances: Iterable[Suppression]) -> None:
+        """Replace the suppressions, one for each innocent ring. `dump` does not save them."""
+        self._suppressions = Suppressions(clearances)
 
     def judge(self, last: Alert, verdict: Verdict) -> Alert:
         """Return the alert that tells of a verdict. `last` serves if the ring is forgotten."""
@@ -91,18 +91,18 @@ class Tracker:
         histories = self._state.rings
         recogniser = Recogniser(histories.values(), window)
         pieces: dict[str, list[Ring]] = {}
-        strangers = []
-        for ring in filter(None, map(self._clearances.remainder, rings)):
+        new_rings = []
+        for ring in filter(None, map(self._suppressions.remainder, rings)):
             ring_id = recogniser.ring_id(ring)
             if ring_id is None:
-                strangers.append(ring)
+                new_rings.append(ring)
             else:
                 pieces.setdefault(ring_id, []).append(ring)
 
         # Whatever can fail comes before any change, or an alert could be recorded but never sent.
         found = {ring_id: join_fragments(fragments) for ring_id, fragments in pieces.items()}
         completed = [histories[ring_id].completed(ring, window) for ring_id, ring in found.items()]
-        counted = _with_true_counts([*completed, *strangers], rings, recount)
+        counted = _with_true_counts([*completed, *new_rings], rings, recount)
         drafts = [draft_alert(ring, start, end) if ring else None for ring in counted]
         sighted = {ring_id: draft for ring_id, draft in zip(found, drafts, strict=False) if draft}
 

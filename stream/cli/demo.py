@@ -45,10 +45,12 @@ def demo(
     traffic = generate(EVENTS, seed, days=DAYS)
     announce_compiling()
     schedule = Schedule(WINDOW_DAYS * DAY, DAY)
-    windows = Replay(traffic.events, Detector(Settings()), schedule, for_desk=output.needs_events)
+    windows = Replay(
+        traffic.events, Detector(Settings()), schedule, with_details=output.needs_events
+    )
     for done, examined in enumerate(windows, 1):
         output.emit(examined.alerts)
-        output.file(examined.filings)
+        output.record(examined.case_records)
         output.progress("Examining windows", done, len(windows))
     output.finish(examined.view)
     output.remark(_verdict(traffic.rings[0], examined.view.alerts))

@@ -65,7 +65,7 @@ def detect(
         announce_compiling()
         with closing(ClusterShards(cluster)) as shards:
             rings, count, times, trails = detect_on(
-                shards, files, input_options, lenient, for_desk=output.needs_events
+                shards, files, input_options, lenient, with_details=output.needs_events
             )
     trail_of = dict(zip(map(id, rings), trails, strict=output.needs_events))
     if settings.method == "full":
@@ -73,18 +73,18 @@ def detect(
         if count and not times:
             log.warning("Without times, only rings that do little but hit their targets show.")
     if sample is not None and not rings:
-        from stream.ingest.files.oddities import explain_silence
+        from stream.ingest.files.warnings import explain_silence
 
         explain_silence(sample)
     # A window does not hold its end.
     start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
     alerts = Tracker().observe(rings, start, end)
     if output.needs_events:
-        from stream.desk.dossier import dossier_of
-        from stream.desk.filing import Filing
+        from stream.cases.details import details_of
+        from stream.cases.records import CaseRecord
 
-        output.file(
-            Filing(alert, True, dossier_of(alert, trail_of[id(ring)], start or 0, alert))
+        output.record(
+            CaseRecord(alert, True, details_of(alert, trail_of[id(ring)], start or 0, alert))
             for alert, ring in zip(alerts, rings, strict=True)
         )
     output.show(View(alerts, start, end, count, windows_examined=1))
@@ -106,8 +106,8 @@ def _detect_here(
 ) -> "tuple[Snapshot, Events]":
     """Return the result, and a sample of the events, which are freed during the detection."""
     from holoscope import Detector
-    from stream.ingest.files.oddities import sample_of
     from stream.ingest.files.reader import read_events
+    from stream.ingest.files.warnings import sample_of
     from stream.pipeline.snapshot import snapshot_of
 
     samples = []
@@ -120,4 +120,4 @@ def _detect_here(
         announce_compiling()
         return events
 
-    return snapshot_of(read(), Detector(settings), for_desk=output.needs_events), samples[0]
+    return snapshot_of(read(), Detector(settings), with_details=output.needs_events), samples[0]

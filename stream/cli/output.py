@@ -23,8 +23,8 @@ from stream.logs import printable
 if TYPE_CHECKING:
     from stream.alerts import Alert
     from stream.alerts.view import View
-    from stream.desk.desk import Desk
-    from stream.desk.filing import Filing
+    from stream.cases.records import CaseRecord
+    from stream.cases.store import CaseStore
 
 __all__ = [
     "Format",
@@ -120,10 +120,10 @@ class Output:
         self._has_heading = False
 
     @cached_property
-    def _desk(self) -> Desk:
-        from stream.desk.desk import Desk
+    def _store(self) -> CaseStore:
+        from stream.cases.store import CaseStore
 
-        return Desk()
+        return CaseStore()
 
     def spare(self, inputs: Iterable[Path]) -> None:
         """Refuse to write over a file that is to be read."""
@@ -132,10 +132,10 @@ class Output:
                 f"--export-events would overwrite the input {self._export}. Name another file."
             )
 
-    def file(self, filings: Iterable[Filing]) -> None:
+    def record(self, case_records: Iterable[CaseRecord]) -> None:
         """Keep the rings' events for the files that `finish` writes."""
         if self.needs_events:
-            self._desk.archive.file(filings)
+            self._store.archive.write(case_records)
 
     def emit(self, alerts: Iterable[Alert]) -> None:
         """Print alerts at once, a line each."""
@@ -176,17 +176,17 @@ class Output:
         earlier = [alert for alert in reversed(self._last.values()) if alert.ring_id not in shown]
         view = replace(view, alerts=[*view.alerts, *earlier])
         if self.needs_events:
-            self._desk.archive.adopt(view.alerts)
+            self._store.archive.adopt(view.alerts)
         if self._report:
             from stream.report.page import render_page
 
-            _write(self._report, [render_page(view, desk=self._desk).encode()])
+            _write(self._report, [render_page(view, store=self._store).encode()])
         if self._export:
-            from stream.desk.takedown import events_csv
+            from stream.cases.takedown import events_csv
 
-            lookup = self._desk.lookup
-            dossiers = ((row.ring_id, lookup.dossier(row.ring_id)) for row in lookup.queue(None))
-            _write(self._export, events_csv((name, each) for name, each in dossiers if each))
+            lookup = self._store.lookup
+            details = ((row.ring_id, lookup.details(row.ring_id)) for row in lookup.queue(None))
+            _write(self._export, events_csv((name, each) for name, each in details if each))
         if self._format == Format.TABLE:
             from stream.report.terminal import print_view
 

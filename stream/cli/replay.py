@@ -37,8 +37,8 @@ def replay(
 ) -> None:
     """Print the alerts that the service would have published for the events in files."""
     from stream.alerts.view import View
-    from stream.ingest.files.oddities import explain_silence, sample_of
     from stream.ingest.files.reader import read_events
+    from stream.ingest.files.warnings import explain_silence, sample_of
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
 
@@ -50,12 +50,12 @@ def replay(
     announce_compiling()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:
-        windows = Replay(events, detector, schedule, for_desk=output.needs_events)
+        windows = Replay(events, detector, schedule, with_details=output.needs_events)
         for done, examined in enumerate(windows, 1):
             view = examined.view
             any_alert |= bool(examined.alerts)
             output.emit(examined.alerts)
-            output.file(examined.filings)
+            output.record(examined.case_records)
             output.progress("Examining windows", done, len(windows))
     if not any_alert:
         explain_silence(sample_of(events))

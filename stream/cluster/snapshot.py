@@ -26,7 +26,7 @@ from stream.ingest.fields.tally import Tally, log_tallies
 from stream.ingest.files.parquet import read_row_groups
 from stream.ingest.files.reader import parquet_layouts, read_events
 from stream.ingest.options import InputOptions
-from stream.pipeline.refills import with_refills
+from stream.pipeline.retries import with_retries
 from stream.pipeline.snapshot import Snapshot, snapshot_of
 
 __all__ = ["detect_on"]
@@ -56,7 +56,7 @@ def detect_on(
     options: InputOptions,
     settings: Settings,
     *,
-    for_desk: bool = False,
+    with_details: bool = False,
 ) -> Snapshot:
     """Find the rings in files. If a worker is lost, load them again on the workers that remain."""
     source: Events | list[_Piece]
@@ -74,21 +74,21 @@ def detect_on(
         log.warning("Loading the files again, because %s.", error)
         shards.clear()
 
-    return with_refills(lambda: _detect(shards, source, settings, for_desk), refill)
+    return with_retries(lambda: _detect(shards, source, settings, with_details), refill)
 
 
 def _detect(
-    shards: ClusterShards, source: Events | list[_Piece], settings: Settings, for_desk: bool
+    shards: ClusterShards, source: Events | list[_Piece], settings: Settings, with_details: bool
 ) -> Snapshot:
     if isinstance(source, Events):
-        return snapshot_of(source, Detector(settings, shards=shards), for_desk=for_desk)
+        return snapshot_of(source, Detector(settings, shards=shards), with_details=with_details)
     reads = _load(shards, source, settings)
     log_tallies([(piece.path, read.tally) for piece, read in zip(source, reads, strict=True)])
     span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
     timed = any("timestamp" in piece.layout.mapping for piece in source)
     times = _joined([read.times for read in reads]) if timed else None
     rings = rings_in(shards, span, settings) if count else []
-    trails = trails_of(shards, groups_of(rings)) if for_desk else ()
+    trails = trails_of(shards, groups_of(rings)) if with_details else ()
     return Snapshot(rings, count, times if count else None, trails)
 
 

@@ -1,4 +1,4 @@
-"""One consumer on a fixed set of partitions, for as long as their logs are the ones it knows."""
+"""One consumer on a fixed set of partitions. It stops if a log was truncated or replaced."""
 
 from __future__ import annotations
 
@@ -9,55 +9,55 @@ from kafka import TopicPartition, errors
 from kafka.structs import OffsetAndMetadata
 
 from stream.errors import ServiceError
-from stream.kafka.bookmarks import Bookmark, bookmark_after
 from stream.kafka.connection import Connection
-from stream.kafka.survey import Extent
+from stream.kafka.metadata import OffsetRange
+from stream.kafka.positions import Position, position_after
 from stream.kafka.unpacking import NO_EPOCH, Record
 
 Batch = dict[TopicPartition, list[Record]]
 
 
 class LogChangedError(Exception):
-    """Some bookmarks may not fit their partitions any more.
+    """Some positions may not fit their partitions any more.
 
     Attributes:
-        partings: For each such partition, the offset from which its log differs from what was
-            read. None if the broker only said that the bookmark is out of range.
+        divergences: For each such partition, the offset from which its log differs from what was
+            read. None if the broker only said that the position is out of range.
     """
 
-    def __init__(self, partings: Mapping[TopicPartition, int | None]) -> None:
-        self.partings = partings
+    def __init__(self, divergences: Mapping[TopicPartition, int | None]) -> None:
+        self.divergences = divergences
 
 
 class Cursor:
-    """Reads the partitions of `extents`, from their bookmarks on.
+    """Reads the partitions of `ranges`, from their positions on.
 
     Attributes:
         refusals: The partitions whose last fetch failed, each with the name of its error. They
-            rest until `retry_refused`, and the others go on.
+            are paused until `retry_refused`, and the others go on.
     """
 
     def __init__(
         self,
         connection: Connection,
-        marks: Mapping[TopicPartition, Bookmark],
-        extents: Mapping[TopicPartition, Extent],
+        positions: Mapping[TopicPartition, Position],
+        ranges: Mapping[TopicPartition, OffsetRange],
     ) -> None:
-        self.partitions = set(extents)
+        self.partitions = set(ranges)
         self.refusals: dict[TopicPartition, str] = {}
         self._resting: set[TopicPartition] = set()
         self._paused: set[TopicPartition] = set()
-        self._unchecked: dict[TopicPartition, Bookmark] = {}
+        self._unchecked: dict[TopicPartition, Position] = {}
         self._consumer = connection.consumer(auto_offset_reset="none", fetch_max_wait_ms=100)
-        self._consumer.assign(list(extents))
+        self._consumer.assign(list(ranges))
         self._states = self._consumer._subscription.assignment
-        for partition, extent in extents.items():
-            mark = marks[partition]
-            start = OffsetAndMetadata(mark.offset, "", NO_EPOCH)
+        for partition, offset_range in ranges.items():
+            position = positions[partition]
+            start = OffsetAndMetadata(position.offset, "", NO_EPOCH)
             # Reading the last record again shows whether this is still the log that held it.
-            if mark.last_offset is not None and mark.last_offset >= extent.beginning:
-                start = OffsetAndMetadata(mark.last_offset, "", mark.last_epoch)
-                self._unchecked[partition] = mark
+            if position.last_offset is not None and position.last_offset >= offset_range.beginning:
+                start = OffsetAndMetadata(position.last_offset, "", position.last_epoch)
+                self._unchecked[partition] = position
             # The public `seek` takes no epoch, without which a broker cannot name a truncation.
             self._states[partition].seek(start)
         self._keep_refusals_apart()
@@ -81,14 +81,14 @@ class Cursor:
         except Exception as error:  # The library also raises builtins when metadata is in flux.
             raise ServiceError(f"Cannot read from Kafka ({type(error).__name__}).") from None
         for partition in self._unchecked.keys() & batch.keys():
-            mark, first = self._unchecked.pop(partition), batch[partition][0]
-            if first.offset == mark.last_offset:
-                if bookmark_after(first).last_crc32 != mark.last_crc32:
+            position, first = self._unchecked.pop(partition), batch[partition][0]
+            if first.offset == position.last_offset:
+                if position_after(first).last_crc32 != position.last_crc32:
                     raise LogChangedError({partition: first.offset})
                 del batch[partition][0]
         return {partition: records for partition, records in batch.items() if records}
 
-    def positions(self) -> dict[TopicPartition, int]:
+    def next_offsets(self) -> dict[TopicPartition, int]:
         """Return the next offset that each partition would be read from."""
         return {key: self._states[key].position.offset for key in self.partitions}
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import msgspec
 
-from stream.kafka.parcel import Message
+from stream.kafka.pending import Message
 from stream.kafka.unpacking import Record
 
 EXCERPT_BYTES = 512

@@ -14,7 +14,7 @@ from kafka.structs import OffsetAndMetadata
 
 from stream.errors import InputError, ServiceError
 from stream.kafka.connection import Connection, LoginRefusedError
-from stream.kafka.survey import Survey, take_survey
+from stream.kafka.metadata import TopicMetadata, fetch_metadata
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ COMMIT_RETRY_SECONDS = 15.0
 
 @dataclass(frozen=True)
 class Outage:
-    """Why there is no survey."""
+    """Why the last probe of the brokers failed."""
 
     message: str
 
@@ -34,13 +34,13 @@ class Monitor:
     """Keeps `status` fresh, and commits offsets to the consumer group for lag tools to read.
 
     Args:
-        interval: The seconds between two surveys, within SHORTEST_PAUSE and LONGEST_PAUSE.
+        interval: The seconds between two probes, within SHORTEST_PAUSE and LONGEST_PAUSE.
     """
 
     def __init__(
         self, connection: Connection, topics: Sequence[str], group: str, interval: float
     ) -> None:
-        self.status: Survey | Outage | None = None
+        self.status: TopicMetadata | Outage | None = None
         self._connection = connection
         self._topics = topics
         self._group = group
@@ -54,11 +54,11 @@ class Monitor:
         self._stopping = threading.Event()
 
     def commit(self, offsets: dict[TopicPartition, int]) -> None:
-        """Have these offsets committed after the next survey."""
+        """Have these offsets committed after the next probe."""
         self._offsets = offsets
 
     def hurry(self) -> None:
-        """Have the next survey made soon."""
+        """Have the next probe made soon."""
         self._hurried.set()
 
     def stop(self) -> None:
@@ -82,7 +82,7 @@ class Monitor:
                 pause = backoff = min(2 * backoff, self._interval)
             else:
                 pause, backoff = self._interval, SHORTEST_PAUSE
-            if isinstance(status, Survey):
+            if isinstance(status, TopicMetadata):
                 self._commit()
             if not self._stopping.wait(SHORTEST_PAUSE):
                 self._hurried.wait(pause - SHORTEST_PAUSE)
@@ -90,11 +90,11 @@ class Monitor:
             self._commit()
         self._disconnect()
 
-    def _probe(self) -> Survey | Outage:
+    def _probe(self) -> TopicMetadata | Outage:
         try:
             self._admin = self._admin or self._connection.admin()
             self._has_connected = True
-            return take_survey(self._admin, self._topics)
+            return fetch_metadata(self._admin, self._topics)
         except (InputError, ServiceError) as error:
             if isinstance(error, InputError | LoginRefusedError) and not self._has_connected:
                 raise

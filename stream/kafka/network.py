@@ -1,4 +1,4 @@
-"""The network half of a kafka-python client, mended where a real cluster shows its faults."""
+"""The network layer of a kafka-python client, with workarounds for the library's faults."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ class Network:
     """Opens the network for one client, and keeps hold of it.
 
     A kafka-python constructor that fails leaves its thread and sockets behind, and reports every
-    cause, a wrong password included, as a timeout. Holding this half mends both.
+    cause, a wrong password included, as a timeout. Keeping a reference to the network
+    layer lets us close it, and read the real cause.
 
     Args:
         persist: Whether to try the first connection again, until `bootstrap_timeout_ms`.

@@ -16,7 +16,7 @@ from kafka.future import Future
 from stream.errors import InputError, ServiceError
 from stream.kafka.connection import Connection, close_at_once
 from stream.kafka.network import throttled_brokers
-from stream.kafka.parcel import Message, Parcel
+from stream.kafka.pending import Message, PendingMessage
 from stream.kafka.rights import check_may_write, has_producer_id
 
 IN_FLIGHT = 1000
@@ -36,11 +36,11 @@ _REFUSALS = (
 
 
 class Publisher:
-    """A queue that a parcel leaves only when the broker has confirmed or refused it.
+    """A queue that a message leaves only when the broker has confirmed or refused it.
 
     Args:
-        essential: Parcels go strictly in order, and none is given up. One that is refused for
-            anything but its size is retried until somebody mends the topic.
+        essential: Messages go strictly in order, and none is given up. One that is refused for
+            anything but its size is retried until somebody fixes the topic.
 
     Attributes:
         problem: Why the last attempt failed, until one succeeds.
@@ -55,13 +55,13 @@ class Publisher:
         self._essential = essential
         self._most_at_once = self._at_once = 1 if essential else IN_FLIGHT
         self._producer: Any = None
-        self._queue: deque[Parcel] = deque()
+        self._queue: deque[PendingMessage] = deque()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
 
-    def submit(self, parcels: list[Parcel]) -> None:
+    def submit(self, batch: list[PendingMessage]) -> None:
         with self._changed:
-            self._queue.extend(parcels)
+            self._queue.extend(batch)
             self._changed.notify_all()
 
     def stop(self) -> None:
@@ -92,14 +92,14 @@ class Publisher:
             self._changed.wait_for(
                 lambda: self._queue or not self.checked or self._stopping.is_set()
             )
-            waiting = (parcel for parcel in self._queue if not parcel.done)
-            parcels = list(islice(waiting, self._at_once))
+            waiting = (pending for pending in self._queue if not pending.done)
+            batch = list(islice(waiting, self._at_once))
         if self._stopping.is_set():
             return
         if self._producer is None:
             self._open()
-        if parcels:
-            self._deliver(parcels)
+        if batch:
+            self._deliver(batch)
         else:
             # So that a missing right shows at the start, and not when the first ring strikes.
             with self._connection.admin() as admin:
@@ -111,37 +111,37 @@ class Publisher:
         self._producer.partitions_for(self.topic)
         self._wait_for(lambda: has_producer_id(self._producer))
 
-    def _deliver(self, parcels: list[Parcel]) -> None:
-        """Send parcels together. Unless this raises, a parcel or the search for a culprit moves on.
+    def _deliver(self, batch: list[PendingMessage]) -> None:
+        """Send a batch, and mark the messages that are confirmed or finally refused.
 
-        A broker refuses a batch as a whole. If it names the culprits, each has an error of its
-        own, and the others are sent again as they are. If not, all share one error, and fewer are
-        sent at once until a culprit stands alone.
+        A broker refuses a batch as a whole. If it names the bad messages, each has an error of its
+        own: it moves on to its next form, and the others are sent again as they are. If not, all
+        share one error, and the batch size is halved until the bad message is sent alone.
         """
-        sent = {parcel: [self._send(each) for each in parcel.messages] for parcel in parcels}
-        failures: dict[Parcel, Exception] = {}
-        for parcel, futures in sent.items():
+        sent = {pending: [self._send(each) for each in pending.messages] for pending in batch}
+        failures: dict[PendingMessage, Exception] = {}
+        for pending, futures in sent.items():
             self._wait_for(partial(_are_done, futures))
             raised = [future.exception for future in futures if future.failed()]
             if raised:
-                failures[parcel] = next(filter(self._is_refusal, raised), raised[0])
+                failures[pending] = next(filter(self._is_refusal, raised), raised[0])
             else:
-                parcel.done = True
+                pending.done = True
         if not failures:
             self._at_once = min(2 * self._at_once, self._most_at_once)
             return
         self._close()  # A refusal leaves a gap in an idempotent producer's sequence.
-        refused = {parcel: error for parcel, error in failures.items() if self._is_refusal(error)}
+        refused = {pending: error for pending, error in failures.items() if self._is_refusal(error)}
         if not refused:
             raise next(iter(failures.values()))
         sharers = Counter(map(id, refused.values()))
-        for parcel, error in refused.items():
+        for pending, error in refused.items():
             if sharers[id(error)] > 1:
-                self._at_once = len(parcels) // 2
-            elif not parcel.try_next_form():
+                self._at_once = len(batch) // 2
+            elif not pending.try_next_form():
                 if self._essential:
                     raise error
-                parcel.refusal, parcel.done = type(error).__name__, True
+                pending.refusal, pending.done = type(error).__name__, True
 
     def _is_refusal(self, error: Exception) -> bool:
         return isinstance(error, _TOO_LARGE if self._essential else _REFUSALS)

@@ -1,1 +1,1 @@
-"""From events to alerts, in event time. `replay` and `serve` are this, with different ends."""
+"""From events to alerts, in event time. `replay` feeds this from files, and `serve` from Kafka."""

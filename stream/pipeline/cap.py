@@ -12,7 +12,7 @@ from stream.pipeline.backlog import times_of
 from stream.pipeline.schedule import Schedule
 
 BUCKETS = 4096
-"""A window is counted in at least this many stretches of time, and loses whole ones."""
+"""A window's events are counted in at least this many time buckets, and evicted by bucket."""
 
 
 class Fitted(NamedTuple):

@@ -7,53 +7,60 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import islice
 
-WITNESSES = 5
-NEIGHBOURS = 32
+QUORUM = 5
+"""How many accounts must have reached a time before the stream counts as having reached it."""
+
+RECENT_ACCOUNTS = 32
+"""How many of the accounts heard last are considered."""
 
 
 class Clock:
-    """A stream has reached a time once 5 of the last 32 accounts heard in it have.
+    """Estimates event time from many accounts, so that a few wrong timestamps cannot move it.
 
-    An account counts once, with its latest event, however many it sends. One that is more than
-    `leap` seconds ahead of most of the 32 does not count, since a server with a fast clock stamps
-    the events of many accounts.
+        1. Take the last 32 accounts heard, each with the time of its latest event.
+        2. Leave out those more than `max_jump` seconds ahead of the median, since a server with a
+           fast clock stamps the events of many accounts.
+        3. The stream has reached the fifth highest of the remaining times.
+
+    For example, 32 accounts with the times 1 to 32 give the time 28.
 
     Attributes:
         time: Minus infinity until five accounts have been heard. It never goes back.
     """
 
-    def __init__(self, leap: float, time: float | None = None) -> None:
+    def __init__(self, max_jump: float, time: float | None = None) -> None:
         self.time = -math.inf if time is None else time
-        self._leap = leap
+        self._max_jump = max_jump
         self._recent: dict[str, float] = {}  # The account heard last comes last.
 
     def observe(self, accounts: Sequence[str], times: Sequence[float]) -> None:
         """Note events, in the order in which they came."""
         recent = self._recent
-        for start in range(0, len(times), NEIGHBOURS):
-            run = slice(start, start + NEIGHBOURS)
+        for start in range(0, len(times), RECENT_ACCOUNTS):
+            run = slice(start, start + RECENT_ACCOUNTS)
             for account, time in zip(accounts[run], times[run], strict=True):
                 recent.pop(account, None)
                 recent[account] = time
-            recent = dict(islice(recent.items(), max(len(recent) - NEIGHBOURS, 0), None))
+            recent = dict(islice(recent.items(), max(len(recent) - RECENT_ACCOUNTS, 0), None))
             ordered = sorted(recent.values())
             median = ordered[(len(ordered) - 1) // 2]
-            credible = bisect_right(ordered, median + self._leap)
-            if credible >= WITNESSES:
-                self.time = max(self.time, ordered[credible - WITNESSES])
+            credible = bisect_right(ordered, median + self._max_jump)
+            if credible >= QUORUM:
+                self.time = max(self.time, ordered[credible - QUORUM])
         self._recent = recent
 
     def settle(self) -> None:
-        """The stream has fallen quiet, so no more witnesses come, and fewer have to do.
+        """Move on with fewer than QUORUM accounts, since the stream is idle and no more will come.
 
-        Its last five accounts are believed however far they leap. After those, a time counts if
-        a second account has passed it, and neither is a leap ahead of the one before.
+        First go to the earliest time of the last five accounts heard, however far ahead it is. Then
+        go through the later times in order, up to the first gap of over `max_jump`, and stop at the
+        last but one: every time needs a second account that has passed it.
         """
         times = list(self._recent.values())
-        if len(times) >= WITNESSES:
-            self.time = max(self.time, min(times[-WITNESSES:]))
+        if len(times) >= QUORUM:
+            self.time = max(self.time, min(times[-QUORUM:]))
         reached = self.time
         for time in sorted(time for time in times if time > self.time):
-            if time - reached > self._leap:
+            if time - reached > self._max_jump:
                 break
             self.time, reached = reached, time

@@ -8,26 +8,26 @@ from typing import TYPE_CHECKING
 
 from holoscope import Events, WindowLostError
 from stream.pipeline.backlog import times_of
-from stream.pipeline.examiner import Examined, Examiner
-from stream.pipeline.refills import with_refills
+from stream.pipeline.processor import WindowProcessor, WindowResult
+from stream.pipeline.retries import with_retries
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Windows
 
 if TYPE_CHECKING:
     from holoscope import Detector
 
-__all__ = ["Examined", "Replay", "replay"]
+__all__ = ["Replay", "WindowResult", "replay"]
 
 
-class Replay(Iterator[Examined]):
+class Replay(Iterator[WindowResult]):
     """Examines one window for each step. `len` is the number of windows in all."""
 
     def __init__(
-        self, events: Events, detector: Detector, schedule: Schedule, *, for_desk: bool = False
+        self, events: Events, detector: Detector, schedule: Schedule, *, with_details: bool = False
     ) -> None:
         self._events = events
-        self._examiner = Examiner(detector, schedule.window, for_desk=for_desk)
-        self._for_desk = for_desk
+        self._processor = WindowProcessor(detector, schedule.window, with_details=with_details)
+        self._for_store = with_details
         self._windows = Windows(schedule)
         self._windows.admit(events)
         self._horizon = float(times_of(events).max(initial=-math.inf))
@@ -37,21 +37,21 @@ class Replay(Iterator[Examined]):
     def __len__(self) -> int:
         return self._count
 
-    def __next__(self) -> Examined:
+    def __next__(self) -> WindowResult:
         if not self._windows.due(self._final_end):
             raise StopIteration
         cut = self._windows.cut(self._final_end, self._horizon)
-        findings = self._examiner.findings() if self._for_desk else None
+        state = self._processor.state() if self._for_store else None
 
         def refill(_: WindowLostError) -> None:
             nonlocal cut
-            if findings:
-                self._examiner.recall(findings)
-            self._examiner.clear()
+            if state:
+                self._processor.recall(state)
+            self._processor.clear()
             self._windows.restore(self._windows.progress, [self._events])
             cut = self._windows.cut_again(cut.bounds)
 
-        return with_refills(lambda: self._examiner.examine(cut), refill)
+        return with_retries(lambda: self._processor.examine(cut), refill)
 
 
 def replay(events: Events, detector: Detector, *, window: float, every: float) -> Replay:

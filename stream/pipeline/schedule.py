@@ -31,8 +31,8 @@ class Schedule:
             )
 
     @property
-    def leap(self) -> float:
-        """A time further than this ahead of the stream is suspect: it would expire most events."""
+    def max_jump(self) -> float:
+        """A timestamp this far ahead of the stream is suspect: it would expire most events."""
         return self.window / 2
 
     def end_after(self, time: float) -> float:
@@ -52,7 +52,7 @@ class Schedule:
         return ends
 
 
-class Agenda:
+class PendingWindows:
     """The ends of the windows that are still to be examined, in order."""
 
     def __init__(self) -> None:

@@ -23,11 +23,11 @@ class Snapshot(NamedTuple):
     trails: Sequence[Trail] = ()
 
 
-def snapshot_of(events: Events, detector: Detector, *, for_desk: bool = False) -> Snapshot:
+def snapshot_of(events: Events, detector: Detector, *, with_details: bool = False) -> Snapshot:
     """Give `events` to an empty detector. They are freed early if the caller keeps no reference."""
     count = len(events)
     times = span_of(events) if count and events.times is not None else None
     detector.update(events)
     del events  # The detector has its own, smaller copy.
     rings = detector.rings()
-    return Snapshot(rings, count, times, detector.trails(groups_of(rings)) if for_desk else ())
+    return Snapshot(rings, count, times, detector.trails(groups_of(rings)) if with_details else ())

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import msgspec
 
-from stream.pipeline.clock import NEIGHBOURS, Clock
+from stream.pipeline.clock import RECENT_ACCOUNTS, Clock
 
 Partition = tuple[str, int]
 """A topic's name, and the number of a partition in it."""
@@ -37,25 +37,27 @@ class Watermark:
     idle timeout. `now` is any steady clock, in seconds.
 
     Args:
-        leap: See `Clock`.
+        max_jump: See `Clock`.
 
     Attributes:
         idle: Whether everything has been read, and no event has come for the idle timeout.
     """
 
-    def __init__(self, *, lateness: float, idle_timeout: float, leap: float, saved: Clocks) -> None:
+    def __init__(
+        self, *, lateness: float, idle_timeout: float, max_jump: float, saved: Clocks
+    ) -> None:
         self.idle = False
         self._lateness = lateness
         self._idle_timeout = idle_timeout
-        self._leap = leap
+        self._max_jump = max_jump
         self._clocks = {
-            (topic, number): Clock(leap, time)
+            (topic, number): Clock(max_jump, time)
             for topic, times in saved.topics.items()
             for number, time in times.items()
         }
-        self._overall = Clock(leap, saved.overall)
+        self._overall = Clock(max_jump, saved.overall)
         self._followed: dict[Partition, _Followed] = {}
-        self._standing: set[Partition] = set()
+        self._stalled: set[Partition] = set()
 
     def clocks(self) -> Clocks:
         topics: dict[str, dict[int, float]] = {}
@@ -68,12 +70,12 @@ class Watermark:
         """Wait for these partitions and no others. Those followed already keep their timers."""
         self._followed = {
             key: self._followed.get(key)
-            or _Followed(self._clocks.setdefault(key, Clock(self._leap)), now, now)
+            or _Followed(self._clocks.setdefault(key, Clock(self._max_jump)), now, now)
             for key in partitions
         }
 
-    def excuse(self, since: float, now: float) -> None:
-        """Note an outage. Silence during it does not count as idleness; silence before it does."""
+    def pause_idle_timers(self, since: float, now: float) -> None:
+        """Do not count an outage, from `since` to `now`, towards the idle timeout."""
         for each in self._followed.values():
             each.heard_at = min(each.heard_at + now - since, now)
             each.moved_at = min(each.moved_at + now - since, now)
@@ -92,18 +94,19 @@ class Watermark:
         followed = self._followed[partition]
         before = followed.clock.time
         followed.clock.observe(accounts, times)
-        # This one matters only while no partition has enough accounts, so the last few will do.
-        self._overall.observe(accounts[-NEIGHBOURS:], times[-NEIGHBOURS:])
+        # The overall clock matters only while no partition has five accounts of its own, so the
+        # batch's last few events are enough for it.
+        self._overall.observe(accounts[-RECENT_ACCOUNTS:], times[-RECENT_ACCOUNTS:])
         followed.heard_at, self.idle = now, False
         if followed.clock.time > before:
             followed.moved_at = now
-            self._standing.discard(partition)
+            self._stalled.discard(partition)
 
     def note_caught_up(self, partitions: Iterable[Partition], now: float) -> None:
         """Note the partitions that had nothing to read at `now`."""
         followed, long_ago = self._followed, now - self._idle_timeout
-        self._standing = {key for key in partitions if followed[key].moved_at <= long_ago}
-        silent = [key for key in self._standing if followed[key].heard_at <= long_ago]
+        self._stalled = {key for key in partitions if followed[key].moved_at <= long_ago}
+        silent = [key for key in self._stalled if followed[key].heard_at <= long_ago]
         self.idle = bool(silent) and len(silent) == len(followed)
         if self.idle:
             for clock in self._clocks_in_use():
@@ -119,7 +122,7 @@ class Watermark:
         """No event before this time is expected any more. Minus infinity until that is known."""
         if not self._followed:
             return -math.inf
-        awaited = self._followed.keys() - self._standing
+        awaited = self._followed.keys() - self._stalled
         slowest = min((self._followed[key].clock.time for key in awaited), default=self.confirmed)
         return slowest - self._lateness
 

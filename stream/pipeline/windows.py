@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from holoscope import Events
 from stream.pipeline.backlog import Backlog, in_time_order, times_of
 from stream.pipeline.cap import Cap
-from stream.pipeline.schedule import Agenda, Schedule
+from stream.pipeline.schedule import PendingWindows, Schedule
 
 
 class Bounds(msgspec.Struct, frozen=True):
@@ -64,7 +64,7 @@ class Windows:
         """Start again from `progress` and all events accepted so far, for an empty detector."""
         self._last = progress.last
         self._backlog = Backlog()
-        self._agenda = Agenda()
+        self._pending = PendingWindows()
         self._cap = Cap(self.schedule, self.max_events)
         for batch in map(in_time_order, events):
             # A slice, so that events which are mapped from a file are not copied into memory.
@@ -72,15 +72,16 @@ class Windows:
             self._hold(batch.take(slice(int(expired), None)))
         if self._last is not None:
             open_end, before = self._open_end, self._backlog.count_before
-            self._agenda.remove_up_to(open_end)
-            # `next_is_due` speaks of the schedule before the restart, which may have been another.
+            self._pending.remove_up_to(open_end)
+            # --window or --every may have changed at the restart, so `next_is_due` is not enough:
+            # also look for events that enter or leave the next window.
             entering = before(open_end) - before(self._last.observed)
             if progress.next_is_due or entering or before(open_end - self.schedule.window):
-                self._agenda.add({open_end})
+                self._pending.add({open_end})
 
     @property
     def progress(self) -> Progress:
-        return Progress(self._last, self._agenda.first == self._open_end)
+        return Progress(self._last, self._pending.first == self._open_end)
 
     @property
     def waiting(self) -> int:
@@ -90,7 +91,7 @@ class Windows:
     @property
     def next_end(self) -> float:
         """The end of the next window that differs from the last, or infinity."""
-        return self._agenda.first
+        return self._pending.first
 
     @property
     def overfull(self) -> bool:
@@ -122,7 +123,7 @@ class Windows:
         if len(ordered):
             self._backlog.add(ordered)
             open_end = self._open_end
-            self._agenda.add(
+            self._pending.add(
                 {max(end, open_end) for end in self.schedule.changes(times_of(ordered))}
             )
 
@@ -133,12 +134,12 @@ class Windows:
         that is taken for a wrong timestamp, and goes on waiting. If too few accounts have been
         heard to confirm any time, that holds of an event half a window after all the others.
         """
-        horizon, leap = confirmed, self.schedule.leap
+        horizon, max_jump = confirmed, self.schedule.max_jump
         if self._last is not None:
             horizon = max(horizon, math.nextafter(self._last.observed, -math.inf))
         for time in self._backlog.times_from(horizon).tolist():
             trusted = confirmed if confirmed > -math.inf else horizon
-            if trusted > -math.inf and time - trusted > leap:
+            if trusted > -math.inf and time - trusted > max_jump:
                 break
             horizon = time
         return horizon
@@ -151,7 +152,7 @@ class Windows:
 
     def due(self, limit: float) -> int:
         """Return how many windows are to be examined that end at `limit` or before."""
-        return self._agenda.count_up_to(limit)
+        return self._pending.count_up_to(limit)
 
     def cut(self, limit: float, horizon: float, *, skip: bool = False) -> Cut:
         """Return the next window of those that are `due(limit)`.
@@ -164,8 +165,8 @@ class Windows:
         if skip:
             last = self._last
             previous = min(last.end, self._open_end) if last else end - self.schedule.every
-            end = self._agenda.last_up_to(min(limit, previous + self.schedule.window / 2))
-        self._agenda.remove_up_to(end)
+            end = self._pending.last_up_to(min(limit, previous + self.schedule.window / 2))
+        self._pending.remove_up_to(end)
         start, observed = end - self.schedule.window, end
         added = self._backlog.take_before(end)
         if self._last is not None:

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        """Import the site on first use: the terminal needs neither it nor the desk."""
+        """Import the site on first use: the terminal needs neither it nor the case store."""
         if name != "RingsSite":
             raise AttributeError(f"module 'stream.report' has no attribute {name!r}")
         from stream.report.site import RingsSite

@@ -10,9 +10,9 @@ from msgspec.structs import asdict
 
 from holoscope.numerics.arrays import Records
 from stream.alerts.view import View
-from stream.desk.dossier import Dossier, Member, as_rating
-from stream.desk.lookup import Lookup, Sent
-from stream.desk.rows import with_verdict
+from stream.cases.details import Member, RingDetails, as_rating
+from stream.cases.lookup import Lookup, Sent
+from stream.cases.rows import with_verdict
 
 MOST_EVENTS = 200_000
 """A page gets at most this many events of a ring. Its CSV from the service has them all."""
@@ -36,26 +36,26 @@ def ring_answer(lookup: Lookup, ring_id: str, view: View) -> Json | None:
     return asdict(with_verdict(alert, row.verdict)) | facts
 
 
-def dossier_answer(lookup: Lookup, ring_id: str) -> Json | None:
+def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
     """Return the facts about each member, and the ring's events in columns."""
-    dossier = lookup.dossier(ring_id)
-    if dossier is None:
+    details = lookup.details(ring_id)
+    if details is None:
         return None
     others = lookup.other_rings(ring_id)
 
     def listed(role: str, members: Sequence[Member]) -> list[Json]:
         return [asdict(each) | {"other_rings": others.get((role, each.id), [])} for each in members]
 
-    events = _of_first_accounts(dossier)
+    events = _of_first_accounts(details)
     ratings, kinds = np.unique(events["rating"], return_inverse=True)
     return {
-        "accounts": listed("account", dossier.accounts),
-        "targets": listed("target", dossier.targets),
-        "event_count": len(dossier.events),
+        "accounts": listed("account", details.accounts),
+        "targets": listed("target", details.targets),
+        "event_count": len(details.events),
         "events": {
             "account": events["user"].tolist(),
             "target": events["object"].tolist(),
-            "time": events["time"].tolist() if dossier.timed else None,
+            "time": events["time"].tolist() if details.timed else None,
             "rating": np.array([*map(as_rating, ratings.tolist())], object)[kinds].tolist(),
             "in_attack": events["hit"].tolist(),
         },
@@ -66,9 +66,9 @@ def search_answer(lookup: Lookup, name: str, view: View) -> Json:
     return {"id": name, "rings": lookup.naming(name, view.now), "similar": lookup.similar(name)}
 
 
-def _of_first_accounts(dossier: Dossier) -> Records:
+def _of_first_accounts(details: RingDetails) -> Records:
     """Return all the events of as many of the most suspicious accounts as MOST_EVENTS allows."""
-    events = dossier.events
+    events = details.events
     accounts = np.bincount(events["user"]).cumsum().searchsorted(MOST_EVENTS, "right")
     shown: Records = events[events["user"] < accounts]
     return shown

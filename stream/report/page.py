@@ -9,8 +9,8 @@ import jinja2
 import msgspec
 
 from stream.alerts.view import View
-from stream.desk.desk import Desk
-from stream.report.answers import dossier_answer, queue_answer, ring_answer
+from stream.cases.store import CaseStore
+from stream.report.answers import details_answer, queue_answer, ring_answer
 from stream.report.requests import LONGEST_NOTE
 
 _SCRIPTS = (
@@ -19,19 +19,19 @@ _SCRIPTS = (
 )
 
 
-def render_page(view: View, *, live: bool = False, desk: Desk | None = None) -> str:
-    """Return the page, for the rings of `desk` or else for those of `view`.
+def render_page(view: View, *, live: bool = False, store: CaseStore | None = None) -> str:
+    """Return the page, for the rings of `store` or else for those of `view`.
 
     A report holds every ring. A `live` page asks its own server for them, unless there is only one.
     """
-    lookup = (desk or Desk.of(view.alerts)).lookup
+    lookup = (store or CaseStore.of(view.alerts)).lookup
     queue = queue_answer(lookup, view)
     ring_ids = [row.ring_id for row in queue["rings"] if not live or len(queue["rings"]) == 1]
     rings = [
-        ring | {"dossier": dossier}
+        ring | {"details": details}
         for ring_id in ring_ids
         if (ring := ring_answer(lookup, ring_id, view))
-        and (dossier := dossier_answer(lookup, ring_id))
+        and (details := details_answer(lookup, ring_id))
     ]
     # JSON has "<" only inside strings, and without it no id can end the script element.
     data = msgspec.json.encode({"queue": queue, "rings": rings}).decode().replace("<", "\\u003c")

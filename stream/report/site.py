@@ -11,10 +11,10 @@ import msgspec
 
 from stream.alerts import Alert
 from stream.alerts.view import View
-from stream.desk.database import DatabaseError
-from stream.desk.desk import Desk
-from stream.desk.rows import with_verdict
-from stream.desk.takedown import events_csv
+from stream.cases.database import DatabaseError
+from stream.cases.rows import with_verdict
+from stream.cases.store import CaseStore
+from stream.cases.takedown import events_csv
 from stream.report import answers
 from stream.report.access import check_access, check_origin
 from stream.report.requests import RefusedError, discard_body, id_in, verdict_in
@@ -40,12 +40,12 @@ class RingsSite:
     """Serves `/` and `/api/`, which hold ids and so are not for everyone.
 
     Args:
-        view: Returns what to show now. It is called on the server's threads, as `desk` is.
+        view: Returns what to show now. It is called on the server's threads, as `store` is.
         token: If given, every request needs it: as a bearer token, or as the password of HTTP
             Basic authentication, which makes a browser ask for it.
         loopback: Whether the server listens on loopback only. If not, no token means no site.
-        desk: Returns the desk, or None while it is being opened. Its argument says whether to wait
-            for the rings that are on their way into it. By default, it holds the view's rings.
+        store: Returns the case store, or None while it is being opened. Its argument says whether
+            to wait for pending writes. By default, the store holds the view's rings.
     """
 
     def __init__(
@@ -53,12 +53,12 @@ class RingsSite:
         view: Callable[[], View],
         token: str | None,
         loopback: bool,
-        desk: Callable[[bool], Desk | None] | None = None,
+        store: Callable[[bool], CaseStore | None] | None = None,
     ) -> None:
         self._view = view
         self._token = token
         self._loopback = loopback
-        self._desk_if_open = desk or (lambda _: Desk.of(view().alerts))
+        self._store_if_open = store or (lambda _: CaseStore.of(view().alerts))
         self._routes: dict[str, Callable[[WSGIEnvironment, str], _Response]] = {
             "/": self._page,
             "/api/queue": self._queue,
@@ -66,7 +66,7 @@ class RingsSite:
             "/api/rings": self._recent,
             "/api/rings/{}": self._ring,
             "/api/rings/{}/alerts": self._alerts,
-            "/api/rings/{}/dossier": self._dossier,
+            "/api/rings/{}/dossier": self._details,
             "/api/rings/{}/events.csv": self._events,
             "/api/rings/{}/verdict": self._judge,
         }
@@ -107,49 +107,49 @@ class RingsSite:
             check_origin(environ)
         return self._routes[path](environ, ring_id)
 
-    def _desk(self) -> Desk:
-        if desk := self._desk_if_open(True):
-            return desk
+    def _store(self) -> CaseStore:
+        if store := self._store_if_open(True):
+            return store
         message = "The service is starting. Try again in a moment."
         raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "1"))
 
     def _page(self, *_: object) -> _Response:
         from stream.report.page import render_page  # Jinja2 is slow to import.
 
-        page = render_page(self._view(), live=True, desk=self._desk_if_open(True))
+        page = render_page(self._view(), live=True, store=self._store_if_open(True))
         return _Response(page.encode(), "text/html; charset=utf-8")
 
     def _recent(self, *_: object) -> _Response:
-        view, desk = self._view(), self._desk_if_open(False)
-        verdicts = desk.verdicts.latest() if desk else {}
+        view, store = self._view(), self._store_if_open(False)
+        verdicts = store.verdicts.latest() if store else {}
         alerts = [with_verdict(alert, verdicts.get(alert.ring_id)) for alert in view.alerts]
         return _Response(replace(view, alerts=alerts).to_json())
 
     def _queue(self, *_: object) -> _Response:
-        return _json(answers.queue_answer(self._desk().lookup, self._view()))
+        return _json(answers.queue_answer(self._store().lookup, self._view()))
 
     def _search(self, environ: WSGIEnvironment, _: str) -> _Response:
         name = id_in(environ)
-        return _json(answers.search_answer(self._desk().lookup, name, self._view()))
+        return _json(answers.search_answer(self._store().lookup, name, self._view()))
 
     def _ring(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json(_found(answers.ring_answer(self._desk().lookup, ring_id, self._view())))
+        return _json(_found(answers.ring_answer(self._store().lookup, ring_id, self._view())))
 
     def _alerts(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json({"alerts": _found(self._desk().lookup.sent(ring_id, Alert))})
+        return _json({"alerts": _found(self._store().lookup.sent(ring_id, Alert))})
 
-    def _dossier(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json(_found(answers.dossier_answer(self._desk().lookup, ring_id)))
+    def _details(self, _: WSGIEnvironment, ring_id: str) -> _Response:
+        return _json(_found(answers.details_answer(self._store().lookup, ring_id)))
 
     def _events(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        body = b"".join(events_csv([(ring_id, _found(self._desk().lookup.dossier(ring_id)))]))
+        body = b"".join(events_csv([(ring_id, _found(self._store().lookup.details(ring_id)))]))
         saved_as = ("Content-Disposition", f'attachment; filename="ring-{ring_id}-events.csv"')
         return _Response(body, "text/csv; charset=utf-8", headers=(saved_as,))
 
     def _judge(self, environ: WSGIEnvironment, ring_id: str) -> _Response:
-        request, desk, view = verdict_in(environ), self._desk(), self._view()
-        _found(desk.verdicts.give(ring_id, request.verdict, request.note or "", view.now))
-        return _json(_found(answers.ring_answer(desk.lookup, ring_id, view)))
+        request, store, view = verdict_in(environ), self._store(), self._view()
+        _found(store.verdicts.give(ring_id, request.verdict, request.note or "", view.now))
+        return _json(_found(answers.ring_answer(store.lookup, ring_id, view)))
 
 
 def _json(answer: object) -> _Response:

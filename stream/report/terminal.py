@@ -79,7 +79,7 @@ def _print_view(console: Console, view: View, report: Path | None) -> None:
 
 
 def _console() -> Console:
-    # Ids are strangers' text, so nothing in them may be read as markup or as an emoji code.
+    # Ids are untrusted text, so nothing in them may be read as markup or as an emoji code.
     return Console(markup=False, emoji=False, highlight=False)
 
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from stream.kafka.dead_letter import DeadLetter
-from stream.kafka.parcel import Parcel
+from stream.kafka.pending import PendingMessage
 from stream.kafka.publisher import Publisher
 from stream.service.metrics import Metrics
 
@@ -25,7 +25,7 @@ class DeadLetters:
         self.topic = publisher.topic
         self._publisher = publisher
         self._metrics = metrics
-        self._sent: deque[tuple[DeadLetter, Parcel]] = deque()
+        self._sent: deque[tuple[DeadLetter, PendingMessage]] = deque()
         self._bytes = 0
 
     def __len__(self) -> int:
@@ -39,21 +39,21 @@ class DeadLetters:
         return tuple(letter for letter, _ in self._sent)
 
     def send(self, letters: Iterable[DeadLetter]) -> None:
-        added = [(letter, Parcel(letter.forms())) for letter in letters]
+        added = [(letter, PendingMessage(letter.forms())) for letter in letters]
         self._sent.extend(added)
-        self._bytes += sum(parcel.size for _, parcel in added)
-        self._publisher.submit([parcel for _, parcel in added])
+        self._bytes += sum(pending.size for _, pending in added)
+        self._publisher.submit([pending for _, pending in added])
 
     def forget_confirmed(self) -> None:
         while self._sent and self._sent[0][1].done:
-            letter, parcel = self._sent.popleft()
-            self._bytes -= parcel.size
-            if parcel.refusal is None:
+            letter, pending = self._sent.popleft()
+            self._bytes -= pending.size
+            if pending.refusal is None:
                 self._metrics.dead_letters.inc()
                 continue
             self._metrics.dead_letters_refused.inc()
             log.error(
                 "%s: %s. Topic %r refuses even an excerpt of it (%s), so read the record at that "
                 "offset. Check what the topic's configuration demands of a record.",
-                *(letter.place, letter.reason.rstrip("."), self.topic, parcel.refusal),
+                *(letter.place, letter.reason.rstrip("."), self.topic, pending.refusal),
             )

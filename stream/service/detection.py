@@ -11,17 +11,17 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from holoscope import Events, Settings, WindowLostError
-from stream.alerts.clearances import Clearance
+from stream.alerts.suppressions import Suppression
 from stream.alerts.view import View
-from stream.desk.verdicts import Unannounced
-from stream.pipeline.examiner import Examined, Examiner, Findings
-from stream.pipeline.refills import REFILLS
+from stream.cases.verdicts import Unannounced
+from stream.pipeline.processor import ProcessorState, WindowProcessor, WindowResult
+from stream.pipeline.retries import MAX_RETRIES
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Cut, Progress, Windows
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
-from stream.service.occasional import Occasional
+from stream.service.rate_limiter import RateLimiter
 
 log = logging.getLogger(__name__)
 
@@ -39,15 +39,18 @@ LONGEST_RETRY_SECONDS = 300.0
 class _Job:
     cut: Cut
     is_new: bool
-    future: Future[tuple[Examined, Findings, float]]
-    refills: int
+    future: Future[tuple[WindowResult, ProcessorState, float]]
+    retries: int
 
 
 class Detection:
-    """One window at a time. `progress` and `findings` always stand between two windows.
+    """Examines one window at a time.
+
+    `progress` and `processor_state` never include the window under way, so a checkpoint can save
+    them at any moment.
 
     Args:
-        pass_on: Gets each outcome, for its alerts and filings, before `view` shows it.
+        pass_on: Gets each outcome, for its alerts and case records, before `view` shows it.
 
     Attributes:
         view: The rings after the last window.
@@ -58,19 +61,19 @@ class Detection:
     def __init__(
         self,
         windows: Windows,
-        examiner: Examiner,
+        processor: WindowProcessor,
         metrics: Metrics,
         wake: threading.Event,
-        pass_on: Callable[[Examined], None],
+        pass_on: Callable[[WindowResult], None],
         *,
         every_window: bool,
     ) -> None:
-        self.findings = examiner.findings()
+        self.processor_state = processor.state()
         self.view = View(filling=True)
         self.detected_at = 0.0
         self.owed = False
         self._windows = windows
-        self._examiner = examiner
+        self._processor = processor
         self._metrics = metrics
         self._wake = wake
         self._pass_on = pass_on
@@ -80,7 +83,7 @@ class Detection:
         self._duration = 0.0
         self._retry_at = math.inf
         self._retry_after = FIRST_RETRY_SECONDS
-        self._eviction_warning = Occasional(WARNING_SECONDS)
+        self._eviction_warning = RateLimiter(WARNING_SECONDS)
         self._skipping = False
 
     @property
@@ -100,13 +103,13 @@ class Detection:
     def lost(self) -> bool:
         """Whether the detector has lost its window, and waits for `refill`."""
         job = self._job
-        if job is None or not job.future.done() or job.refills == REFILLS:
+        if job is None or not job.future.done() or job.retries == MAX_RETRIES:
             return False
         return isinstance(job.future.exception(), WindowLostError)
 
-    def resume(self, findings: Findings, detected_at: float, *, owed: bool) -> None:
-        """After a restart, hand the detector the window that it held when it had `findings`."""
-        self.findings, self.detected_at, self.owed = findings, detected_at, owed
+    def resume(self, processor_state: ProcessorState, detected_at: float, *, owed: bool) -> None:
+        """After a restart, feed the detector the window that was examined last."""
+        self.processor_state, self.detected_at, self.owed = processor_state, detected_at, owed
         self._metrics.last_detection.set(detected_at)
         if last := self._windows.progress.last:
             self._before_job = self._windows.progress
@@ -118,17 +121,17 @@ class Detection:
         log.warning("The detector lost its window. Feeding it again from the state folder.")
         self._windows.restore(self._windows.progress, events)
         cut = self._windows.cut_again(self._job.cut.bounds)
-        self._examiner.recall(self.findings)
-        self._launch(cut, is_new=self._job.is_new, afresh=True, refills=self._job.refills + 1)
+        self._processor.recall(self.processor_state)
+        self._launch(cut, is_new=self._job.is_new, afresh=True, retries=self._job.retries + 1)
 
-    def judge(self, verdicts: Sequence[Unannounced], clearances: Sequence[Clearance]) -> None:
+    def judge(self, verdicts: Sequence[Unannounced], suppressions: Sequence[Suppression]) -> None:
         """Between windows, tell the tracker of new verdicts."""
-        self._examiner.keep_quiet(clearances)
+        self._processor.keep_quiet(suppressions)
         if verdicts:
-            judged = self._examiner.judge(
+            judged = self._processor.judge(
                 [(each.last, each.verdict) for each in verdicts], self.view
             )
-            self.findings = self._examiner.findings()
+            self.processor_state = self._processor.state()
             self._show(judged)
 
     def reconfigure(self, settings: Settings, events: Iterable[Events] | None) -> None:
@@ -136,7 +139,7 @@ class Detection:
 
         Another allow-list needs the window fed anew, and so all the `events` accepted so far.
         """
-        self._examiner.configure(settings)
+        self._processor.configure(settings)
         progress = self._before_job = self._windows.progress
         if progress.last is None:
             return
@@ -165,7 +168,7 @@ class Detection:
             self._note_evicted(cut.evicted)
             self._launch(cut, is_new=True)
         elif time.monotonic() >= self._retry_at and (last := windows.progress.last):
-            # The examiner still has the window's events, so the cut adds none.
+            # The window processor still has the window's events, so the cut adds none.
             self._before_job = windows.progress
             self._launch(Cut(last, [], 0), is_new=self.owed)
 
@@ -177,7 +180,7 @@ class Detection:
         self._job = None
         metrics = self._metrics
         try:
-            examined, self.findings, duration = job.future.result()
+            examined, self.processor_state, duration = job.future.result()
         except Exception:
             log.exception(
                 "The detection failed. Its events stay in the window, which is examined again in "
@@ -188,7 +191,7 @@ class Detection:
             self._retry_at = time.monotonic() + self._retry_after
             self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
             metrics.detection_failures.inc()
-            self._examiner.recall(self.findings)
+            self._processor.recall(self.processor_state)
             return
         self.owed = False
         self._show(examined)
@@ -201,21 +204,21 @@ class Detection:
             metrics.detection_duration.observe(duration)
             metrics.last_detection.set(self.detected_at)
 
-    def _show(self, examined: Examined) -> None:
+    def _show(self, examined: WindowResult) -> None:
         self._pass_on(examined)
         self.view = examined.view
         self._metrics.rings_open.set(examined.open_rings)
 
-    def _launch(self, cut: Cut, *, is_new: bool, afresh: bool = False, refills: int = 0) -> None:
-        def work() -> tuple[Examined, Findings, float]:
+    def _launch(self, cut: Cut, *, is_new: bool, afresh: bool = False, retries: int = 0) -> None:
+        def work() -> tuple[WindowResult, ProcessorState, float]:
             started = time.monotonic()
             if afresh:
-                self._examiner.clear()
-            examined = self._examiner.examine(cut) if is_new else self._examiner.load(cut)
+                self._processor.clear()
+            examined = self._processor.examine(cut) if is_new else self._processor.load(cut)
             release_unused()
-            return examined, self._examiner.findings(), time.monotonic() - started
+            return examined, self._processor.state(), time.monotonic() - started
 
-        self._job = _Job(cut, is_new, in_background("detection", work, self._wake), refills)
+        self._job = _Job(cut, is_new, in_background("detection", work, self._wake), retries)
 
     def _note_skipped(self, count: int) -> None:
         self._metrics.windows_skipped.inc(count)

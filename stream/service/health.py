@@ -9,11 +9,11 @@ from collections.abc import Callable
 log = logging.getLogger(__name__)
 
 STALL_SECONDS = 120.0
-"""The polling loop waits for nothing nearly this long, so it is stuck."""
+"""A polling loop that has not run for this long is stuck: none of its waits is that long."""
 
 
 class Health:
-    """The problems that stand, by part of the service. Each is logged as it comes and goes."""
+    """The current problems, by part of the service. Each is logged as it comes and goes."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock

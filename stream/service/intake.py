@@ -22,11 +22,11 @@ from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Windows
 from stream.service.dead_letters import DeadLetters
 from stream.service.metrics import Metrics
-from stream.service.occasional import Occasional
+from stream.service.rate_limiter import RateLimiter
 
 log = logging.getLogger(__name__)
 
-COMPLAINT_SECONDS = 60.0
+WARNING_SECONDS = 60.0
 """Each kind of bad record is logged this often at most. All are counted."""
 
 Rows = NDArray[np.int64]
@@ -34,7 +34,7 @@ Rows = NDArray[np.int64]
 
 
 class _DecoderError(Exception):
-    """An unforeseen failure. Ending the service over it would only meet the record again."""
+    """An unforeseen failure. Stopping would not help: a restart reads the same record."""
 
 
 class Intake:
@@ -63,9 +63,9 @@ class Intake:
         self._dead_letters = dead_letters
         self._metrics = metrics
         self._max_clock_skew = max_clock_skew
-        self._invalid_complaint = Occasional(COMPLAINT_SECONDS)
-        self._fault_complaint = Occasional(COMPLAINT_SECONDS)
-        self._late_complaint = Occasional(COMPLAINT_SECONDS)
+        self._invalid_warning = RateLimiter(WARNING_SECONDS)
+        self._fault_warning = RateLimiter(WARNING_SECONDS)
+        self._late_warning = RateLimiter(WARNING_SECONDS)
 
     def tally(self, records: dict[str, int]) -> None:
         """Add to the outcomes that are counted over the life of the state folder."""
@@ -78,7 +78,7 @@ class Intake:
         try:
             return self._take(batch)
         except _DecoderError as error:
-            if self._fault_complaint.is_due():
+            if self._fault_warning.is_due():
                 log.error("The decoder failed on a record.", exc_info=error.__cause__)
         return self._take({key: list(map(self._tried_alone, part)) for key, part in batch.items()})
 
@@ -103,7 +103,7 @@ class Intake:
         usable = times_of(events) >= self._windows.oldest_usable
         if not usable.all():
             first = int(np.argmin(usable))
-            self._complain_of_late(fetched[rows[first]], float(times_of(events)[first]))
+            self._warn_of_late(fetched[rows[first]], float(times_of(events)[first]))
         accepted = self._windows.admit(events)
         accepted_records = self._show_watermark(batch, accepted, rows[usable])
 
@@ -145,7 +145,10 @@ class Intake:
         }
 
     def _show_watermark(self, batch: Batch, accepted: Events, rows: Rows) -> int:
-        """Show it one event of each record, since one clock stamped all. Return how many."""
+        """Pass each record's first event to the watermark, and return the number of records.
+
+        A record's events share one clock, so they count as one observation.
+        """
         firsts = _firsts(rows)
         accounts = accepted.users.to_numpy(zero_copy_only=False)[firsts].tolist()
         times = times_of(accepted)[firsts].tolist()
@@ -160,14 +163,14 @@ class Intake:
         if not letters:
             return
         self._dead_letters.send(letters)
-        if self._invalid_complaint.is_due():
+        if self._invalid_warning.is_due():
             log.warning(
                 "%s: %s. This and other invalid records go to topic %r.",
                 *(letters[0].place, letters[0].reason.rstrip("."), self._dead_letters.topic),
             )
 
-    def _complain_of_late(self, record: Record, event_time: float) -> None:
-        if self._late_complaint.is_due():
+    def _warn_of_late(self, record: Record, event_time: float) -> None:
+        if self._late_warning.is_due():
             log.warning(
                 "Topic %r, partition %d, offset %d: the event of %s is late, since the window now "
                 "starts at %s. It and others like it are counted and dropped. To examine a "

@@ -14,18 +14,18 @@ from kafka import TopicPartition
 
 from holoscope import Detector, Settings
 from stream.alerts.view import View
-from stream.desk.desk import Desk
+from stream.cases.store import CaseStore
 from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.kafka.monitor import Monitor
 from stream.kafka.publisher import Publisher
 from stream.kafka.source import Reason, Source
-from stream.pipeline.examiner import Examined, Examiner
+from stream.pipeline.processor import WindowProcessor, WindowResult
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Partition, Watermark
 from stream.pipeline.windows import Windows
 from stream.service.background import in_background
-from stream.service.clerk import Clerk
+from stream.service.case_writer import CaseWriter
 from stream.service.dead_letters import DeadLetters
 from stream.service.detection import Detection
 from stream.service.health import Health
@@ -77,8 +77,8 @@ class Service:
         self._reloads = reloads
         self._wake = threading.Event()
         self._windows = Windows(Schedule(options.window, options.every), options.max_events)
-        self._examiner = Examiner(detector, options.window, for_desk=True)
-        # Only a survey can show that a partition is idle.
+        self._processor = WindowProcessor(detector, options.window, with_details=True)
+        # A partition is found idle only when the brokers are probed, so probe twice per timeout.
         self._monitor = Monitor(
             connection, options.input_topics, options.group, interval=options.idle_timeout / 2
         )
@@ -90,10 +90,10 @@ class Service:
         self._dead_letters = DeadLetters(letters, self.metrics)
         self._webhook = Webhook(options.webhook, self.metrics) if options.webhook else None
         on_messages = self._webhook.look_again if self._webhook else None
-        self._clerk = Clerk(self._wake, keep=options.keep_rings, on_messages=on_messages)
+        self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, on_messages=on_messages)
         self._detection = Detection(
             self._windows,
-            self._examiner,
+            self._processor,
             self.metrics,
             self._wake,
             self._pass_on,
@@ -108,16 +108,16 @@ class Service:
         """Return what the rings page shows. Any thread may call this."""
         return self._detection.view
 
-    def desk(self, wait: bool) -> Desk | None:
-        """Return the desk, as `RingsSite` takes it. Any thread may call this."""
-        return self._clerk.current_desk(wait)
+    def store(self, wait: bool) -> CaseStore | None:
+        """Return the case store, as `RingsSite` takes it. Any thread may call this."""
+        return self._case_writer.current_store(wait)
 
     def run(self, folder: StateFolder, stop: threading.Event, site: str = "") -> None:
         """Go on from the state in `folder`. A detection that is under way at the end is left.
 
         `site` is the address of the rings page, for the webhook's links.
         """
-        desk = self._restore(folder)
+        store = self._restore(folder)
         threads = [
             in_background("monitor", self._monitor.run, self._wake),
             *(in_background(name, each.run, self._wake) for name, each in self._publishers.items()),
@@ -126,7 +126,7 @@ class Service:
         if webhook := self._webhook:
             log.info("Alerts go to the webhook too, with links to %s", site)
             posting = [
-                in_background("webhook", lambda: webhook.run(desk.messages, site), self._wake)
+                in_background("webhook", lambda: webhook.run(store.messages, site), self._wake)
             ]
         try:
             while not stop.is_set():
@@ -145,9 +145,9 @@ class Service:
                 webhook.stop()
             self._source.close()
             wait([*threads, *posting], timeout=1)
-            desk.close()
+            store.close()
 
-    def _restore(self, folder: StateFolder) -> Desk:
+    def _restore(self, folder: StateFolder) -> CaseStore:
         options, metrics = self._options, self.metrics
         restored = folder.restore(*options.input_topics)
         saved = restored.checkpoint
@@ -157,21 +157,23 @@ class Service:
         if restored.events:
             log.info("Restored %d events from %s.", self._windows.waiting, folder.path)
         restored.events.clear()
-        rings, examiner = restored.rings, self._examiner
-        examiner.recall(rings.findings)
-        desk = self._clerk.open(folder.path, rings.filings, examiner.known_rings(), rings.outbox)
-        examiner.keep_quiet(desk.verdicts.clearances())
-        self._detection.resume(rings.findings, saved.detected_at, owed=saved.detection_owed)
+        rings, processor = restored.rings, self._processor
+        processor.recall(rings.processor_state)
+        store = self._case_writer.open(
+            folder.path, rings.case_records, processor.known_rings(), rings.outbox
+        )
+        processor.keep_quiet(store.verdicts.suppressions())
+        self._detection.resume(rings.processor_state, saved.detected_at, owed=saved.detection_owed)
         self._outbox.add(rings.outbox)
         self._outbox.release(self._outbox.unsaved)
         self._dead_letters.send(rings.dead_letters)
         self._watermark = Watermark(
             lateness=options.allowed_lateness,
             idle_timeout=options.idle_timeout,
-            leap=self._windows.schedule.leap,
+            max_jump=self._windows.schedule.max_jump,
             saved=saved.clocks,
         )
-        self._source = Source(self._connection, saved.bookmarks, self._count_reset)
+        self._source = Source(self._connection, saved.positions, self._count_reset)
         self._intake = Intake(
             self._decoder,
             self._windows,
@@ -185,13 +187,13 @@ class Service:
             self._monitor, self._source, self._intake, self._watermark, self.health, metrics
         )
         self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
-        return desk
+        return store
 
     def _turn(self) -> bool:
         """Do each step once, and return whether there were records."""
         self.health.turn()
         self.metrics.process.refresh()
-        surveyed = self._monitor.status is not None
+        has_metadata = self._monitor.status is not None
         self._reading.follow()
         accepted = None if self._must_wait() else self._reading.read(self._too_far_ahead())
         if accepted is not None:
@@ -202,12 +204,12 @@ class Service:
             self._detection.refill(self._saver.events())
         if self._detection.between_windows:
             self._start_next()
-        self._save(urgent=bool(self._outbox.unsaved or self._clerk.unsaved))
+        self._save(urgent=bool(self._outbox.unsaved or self._case_writer.unsaved))
 
         checked = all(each.checked or each.problem for each in self._publishers.values())
         for name, publisher in self._publishers.items():
             self.health.report(name, publisher.problem)
-        if surveyed and checked:
+        if has_metadata and checked:
             self.health.started()
         self.metrics.waiting_events.set(self._windows.waiting)
         if math.isfinite(self._watermark.time):
@@ -216,12 +218,12 @@ class Service:
 
     def _start_next(self) -> None:
         """Take in new verdicts and settings, which must not change during a detection."""
-        if news := self._clerk.news():
-            self._detection.judge(*news)
+        if changes := self._case_writer.new_verdicts():
+            self._detection.judge(*changes)
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)
-        elif not (self._outbox.full or self._clerk.full):
+        elif not (self._outbox.full or self._case_writer.full):
             self._detection.start_next(self._watermark)
 
     def _reload(self, reloads: Reloads) -> None:
@@ -231,9 +233,9 @@ class Service:
             same_ids = replace(old, min_score=new.min_score) == new
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 
-    def _pass_on(self, examined: Examined) -> None:
+    def _pass_on(self, examined: WindowResult) -> None:
         self._outbox.add(examined.alerts)
-        self._clerk.add(examined.filings)
+        self._case_writer.add(examined.case_records)
 
     def _must_wait(self) -> bool:
         saver, letters = self._saver, self._dead_letters
@@ -250,37 +252,45 @@ class Service:
     def _save(self, *, urgent: bool) -> None:
         if saved := self._saver.collect():
             self._outbox.release(saved.new_alerts)
-            self._clerk.release(saved.new_filings)
+            self._case_writer.release(saved.new_case_records)
             self._monitor.commit(
                 {
-                    TopicPartition(topic, number): mark.offset
+                    TopicPartition(topic, number): position.offset
                     for topic in self._options.input_topics
-                    for number, mark in saved.checkpoint.bookmarks[topic].partitions.items()
+                    for number, position in saved.checkpoint.positions[topic].partitions.items()
                 }
             )
         self.health.report("Saving", self._saver.problem)
-        self._clerk.turn()
-        self.health.report("Filing rings", self._clerk.problem)
+        self._case_writer.turn()
+        self.health.report("Storing rings", self._case_writer.problem)
         self._outbox.forget_confirmed()
         self._dead_letters.forget_confirmed()
         if self._saver.is_due(urgent=urgent):
             checkpoint = Checkpoint(
-                bookmarks=self._source.bookmarks(),
+                positions=self._source.positions(),
                 clocks=self._watermark.clocks(),
                 progress=self._detection.progress,
                 records=dict(self._intake.records),
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
             )
-            unconfirmed = self._outbox.alerts(), self._dead_letters.letters(), self._clerk.filings()
-            rings = Rings(self._detection.findings, *unconfirmed)
-            self._saver.start(Saved(checkpoint, rings, self._outbox.unsaved, self._clerk.unsaved))
+            unconfirmed = (
+                self._outbox.alerts(),
+                self._dead_letters.letters(),
+                self._case_writer.records(),
+            )
+            rings = Rings(self._detection.processor_state, *unconfirmed)
+            self._saver.start(
+                Saved(checkpoint, rings, self._outbox.unsaved, self._case_writer.unsaved)
+            )
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
         while time.monotonic() < deadline:
             self._save(urgent=True)
-            unconfirmed = len(self._outbox) + len(self._dead_letters) + len(self._clerk.filings())
+            unconfirmed = (
+                len(self._outbox) + len(self._dead_letters) + len(self._case_writer.records())
+            )
             if not (self._saver.busy or self._saver.problem or unconfirmed):
                 log.info("Stopped, with the state saved.")
                 return

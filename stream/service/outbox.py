@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 
 from stream.alerts import Alert, encode_parts
 from stream.errors import ServiceError
-from stream.kafka.parcel import Message, Parcel
+from stream.kafka.pending import Message, PendingMessage
 from stream.kafka.publisher import Publisher
 from stream.service.metrics import Metrics
 
@@ -48,7 +48,7 @@ class Outbox:
         self._max_bytes = max_bytes
         self._metrics = metrics
         self._unsaved: deque[Alert] = deque()
-        self._sent: deque[tuple[Alert, Parcel]] = deque()
+        self._sent: deque[tuple[Alert, PendingMessage]] = deque()
 
     def __len__(self) -> int:
         return len(self._unsaved) + len(self._sent)
@@ -72,9 +72,9 @@ class Outbox:
         """Publish the oldest `count` unsaved alerts, which a checkpoint now holds."""
         for _ in range(count):
             alert = self._unsaved.popleft()
-            parcel = Parcel(alert_forms(alert, self._max_bytes))
-            self._publisher.submit([parcel])
-            self._sent.append((alert, parcel))
+            pending = PendingMessage(alert_forms(alert, self._max_bytes))
+            self._publisher.submit([pending])
+            self._sent.append((alert, pending))
 
     def forget_confirmed(self) -> None:
         while self._sent and self._sent[0][1].done:

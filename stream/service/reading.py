@@ -10,9 +10,9 @@ from kafka import TopicPartition
 from holoscope import Events
 from stream.errors import InputError, ServiceError
 from stream.ingest.records.decoder import RegistryUnavailableError
+from stream.kafka.metadata import OffsetRange, TopicMetadata
 from stream.kafka.monitor import Monitor, Outage
 from stream.kafka.source import Source
-from stream.kafka.survey import Extent, Survey
 from stream.pipeline.watermark import Partition, Watermark
 from stream.service.health import Health
 from stream.service.intake import Intake
@@ -44,8 +44,8 @@ class Reading:
         self._watermark = watermark
         self._health = health
         self._metrics = metrics
-        self._status: Survey | Outage | None = None
-        self._extents: dict[TopicPartition, Extent] = {}
+        self._status: TopicMetadata | Outage | None = None
+        self._ranges: dict[TopicPartition, OffsetRange] = {}
         self._unreachable: dict[TopicPartition, str] = {}
         self._failing: set[TopicPartition] = set()
         self._blocked_since: dict[tuple[TopicPartition, int], float] = {}
@@ -54,12 +54,12 @@ class Reading:
         self._retry_at = 0.0
 
     def follow(self) -> None:
-        """Act on the monitor's latest word."""
+        """Act on the result of the monitor's latest probe, if it is new."""
         status = self._monitor.status
         if status is self._status:
             return
         self._status = status
-        self._metrics.broker_up.set(isinstance(status, Survey))
+        self._metrics.broker_up.set(isinstance(status, TopicMetadata))
         if isinstance(status, Outage):
             self._health.report("Kafka", status.message)
             self._source.close()
@@ -80,7 +80,7 @@ class Reading:
         except ServiceError as error:
             self._health.report("Reading", str(error))
             return None
-        if self._source.wants_survey and isinstance(self._status, Survey):
+        if self._source.wants_metadata and isinstance(self._status, TopicMetadata):
             self._monitor.hurry()
         if not batch:
             return None
@@ -94,15 +94,16 @@ class Reading:
         self._health.report("The schema registry", None)
         self._source.acknowledge()
         self._count_lag()
-        self._note_caught_up()  # A busy partition is always a little behind a fresh survey.
+        # Check after reading too: when metadata arrives, a busy partition is always behind it.
+        self._note_caught_up()
         return accepted
 
-    def _align(self, survey: Survey) -> None:
+    def _align(self, metadata: TopicMetadata) -> None:
         was_open = self._source.is_open
         try:
-            self._source.align(survey)
+            self._source.align(metadata)
         except (InputError, ServiceError) as error:
-            if isinstance(error, InputError) and not self._extents:
+            if isinstance(error, InputError) and not self._ranges:
                 raise
             self._health.report("Kafka", str(error))
         else:
@@ -110,15 +111,17 @@ class Reading:
             if was_open:
                 self._health.report("Reading", None)
         # A partition without a leader keeps the lag that it was last known to have.
-        kept = {key: self._extents[key] for key in survey.unreachable if key in self._extents}
-        self._extents = kept | survey.extents
+        kept = {key: self._ranges[key] for key in metadata.unreachable if key in self._ranges}
+        self._ranges = kept | metadata.ranges
         self._count_lag()
 
-    def _report_partitions(self, survey: Survey) -> None:
-        # A leader that moves between two requests is no trouble, so it takes two surveys.
-        lasting = {key: why for key, why in survey.unreachable.items() if key in self._unreachable}
-        self._unreachable = survey.unreachable
-        problems = sorted(survey.absent.values())
+    def _report_partitions(self, metadata: TopicMetadata) -> None:
+        # A leader may move between two requests, so report only what two probes in a row found.
+        lasting = {
+            key: why for key, why in metadata.unreachable.items() if key in self._unreachable
+        }
+        self._unreachable = metadata.unreachable
+        problems = sorted(metadata.absent.values())
         if failing := lasting | self._source.refusals:
             (topic, number), cause = min(failing.items())
             others = f", nor can {len(failing) - 1} more" if len(failing) > 1 else ""
@@ -128,36 +131,44 @@ class Reading:
             )
         self._health.report("The input", " ".join(problems) or None)
 
-    def _follow_partitions(self, survey: Survey) -> None:
+    def _follow_partitions(self, metadata: TopicMetadata) -> None:
         source, now = self._source, time.monotonic()
-        self._failing = {*survey.unreachable, *source.refusals}
-        for topic in survey.absent:
+        self._failing = {*metadata.unreachable, *source.refusals}
+        for topic in metadata.absent:
             self._failing.update(source.partitions_of(topic) or [TopicPartition(topic, 0)])
-        self._watermark.follow(self._failing | survey.extents.keys(), now)
-        if not source.is_open or survey.extents.keys() <= self._failing:
+        self._watermark.follow(self._failing | metadata.ranges.keys(), now)
+        if not source.is_open or metadata.ranges.keys() <= self._failing:
             self._interrupt()
             return
         if self._interrupted:
-            self._watermark.excuse(self._worked_at, now)
+            self._watermark.pause_idle_timers(self._worked_at, now)
         self._worked_at, self._interrupted = now, False
 
     def _note_caught_up(self) -> None:
-        """A partition that cannot be read is waited for like a silent one, while others can be."""
-        survey = self._status
-        if isinstance(survey, Survey) and not self._interrupted:
-            unread = {key: self._source.unread(key, at) for key, at in survey.extents.items()}
-            caught_up = {key for key, extent in unread.items() if extent.beginning == extent.stable}
-            self._watermark.note_caught_up(caught_up | self._failing, survey.started)
+        """Tell the watermark which partitions have nothing to read.
+
+        One that cannot be read counts too, so that it holds the others up only for the idle
+        timeout.
+        """
+        metadata = self._status
+        if isinstance(metadata, TopicMetadata) and not self._interrupted:
+            unread = {key: self._source.unread(key, at) for key, at in metadata.ranges.items()}
+            caught_up = {
+                key
+                for key, offset_range in unread.items()
+                if offset_range.beginning == offset_range.stable
+            }
+            self._watermark.note_caught_up(caught_up | self._failing, metadata.started)
 
     def _interrupt(self) -> None:
         self._interrupted = True
         self._watermark.note_caught_up([], time.monotonic())
 
-    def _warn_of_open_transactions(self, survey: Survey) -> None:
-        blocked = [(key, at.stable) for key, at in survey.extents.items() if at.stable < at.end]
-        since = {place: self._blocked_since.get(place, survey.started) for place in blocked}
+    def _warn_of_open_transactions(self, metadata: TopicMetadata) -> None:
+        blocked = [(key, at.stable) for key, at in metadata.ranges.items() if at.stable < at.end]
+        since = {place: self._blocked_since.get(place, metadata.started) for place in blocked}
         for ((topic, number), offset), start in since.items():
-            if survey.started - start >= TRANSACTION_SECONDS:
+            if metadata.started - start >= TRANSACTION_SECONDS:
                 since[TopicPartition(topic, number), offset] = float("inf")  # Once is enough.
                 log.warning(
                     "Topic %r, partition %d: the records from offset %d on wait behind an open "
@@ -167,5 +178,7 @@ class Reading:
         self._blocked_since = since
 
     def _count_lag(self) -> None:
-        unread = (self._source.unread(*item) for item in self._extents.items())
-        self._metrics.lag.set(sum(extent.end - extent.beginning for extent in unread))
+        unread = (self._source.unread(*item) for item in self._ranges.items())
+        self._metrics.lag.set(
+            sum(offset_range.end - offset_range.beginning for offset_range in unread)
+        )

@@ -22,12 +22,12 @@ DUE_EVENTS = 500_000
 
 @dataclass(frozen=True)
 class Saved:
-    """A checkpoint, and how many alerts and filings it is the first to hold."""
+    """A checkpoint, and how many alerts and case records it is the first to hold."""
 
     checkpoint: Checkpoint
     rings: Rings
     new_alerts: int
-    new_filings: int
+    new_case_records: int
 
 
 class Saver:
@@ -86,7 +86,7 @@ class Saver:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
         is_same = last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings)
-        if is_same and not state.new_filings:
+        if is_same and not state.new_case_records:
             self._ended_at = time.monotonic()
             return
         added = list(self._unsaved)

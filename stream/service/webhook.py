@@ -1,4 +1,4 @@
-"""Posts the desk's messages to `--webhook`, in order and at least once. Its URL is never shown."""
+"""Posts chat messages to `--webhook`, in order and at least once. Its URL is never shown."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
-from stream.desk.chat import Waiting
-from stream.desk.database import DatabaseError
+from stream.cases.chat import MessageQueue
+from stream.cases.database import DatabaseError
 from stream.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Webhook:
             self._headers["Authorization"] = f"Basic {encoded}"
         self._opener = build_opener(_NoRedirects)
         self._metrics = metrics
-        self._messages: Waiting | None = None
+        self._messages: MessageQueue | None = None
         self._counting = threading.Lock()
         self._wake = threading.Event()
         self._stop = threading.Event()
@@ -58,7 +58,7 @@ class Webhook:
         self._stop.set()
         self._wake.set()
 
-    def run(self, messages: Waiting, site: str) -> None:
+    def run(self, messages: MessageQueue, site: str) -> None:
         """Deliver until `stop`. Links lead to the page at `site`."""
         self._messages = messages
         pause, last_cause = FIRST_RETRY_SECONDS, None
@@ -79,7 +79,7 @@ class Webhook:
                 pause = min(2 * pause, LONGEST_RETRY_SECONDS)
             last_cause = cause
 
-    def _deliver_next(self, messages: Waiting, site: str) -> str | None:
+    def _deliver_next(self, messages: MessageQueue, site: str) -> str | None:
         """Post the oldest message, or wait for one. Return why it failed, if it did."""
         self._wake.clear()
         self._count()

@@ -1,4 +1,7 @@
-"""Format 2 of the state. A field may be added with a default; any other change is a new format."""
+"""Format 2 of the state. A field may be added with a default; any other change is a new format.
+
+`field(name=...)` gives the key under which a field is stored, which must not change.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +11,11 @@ from pathlib import Path
 import msgspec
 
 from stream.alerts import Alert
-from stream.desk.filing import Filing
+from stream.cases.records import CaseRecord
 from stream.errors import InputError
-from stream.kafka.bookmarks import Bookmarks
 from stream.kafka.dead_letter import DeadLetter
-from stream.pipeline.examiner import Findings
+from stream.kafka.positions import TopicPositions
+from stream.pipeline.processor import ProcessorState
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Progress
 from stream.state import format_1
@@ -26,13 +29,13 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     """Where the service stands in its input.
 
     Attributes:
-        bookmarks: By topic, for every topic that has been an input.
-        records: How many records lie before the bookmarks, by outcome.
+        positions: By topic, for every topic that has been an input.
+        records: How many records lie before the positions, by outcome.
         detected_at: The wall time of the last detection.
         detection_owed: Whether the detection of the last window failed.
     """
 
-    bookmarks: dict[str, Bookmarks]
+    positions: dict[str, TopicPositions] = msgspec.field(name="bookmarks")
     clocks: Clocks = Clocks()
     progress: Progress = Progress()
     records: dict[str, int] = {}
@@ -41,12 +44,12 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Rings(msgspec.Struct, frozen=True):
-    """The rings so far, and what Kafka and the desk have yet to confirm."""
+    """The rings so far, and what Kafka and the case store have yet to confirm."""
 
-    findings: Findings = Findings()
+    processor_state: ProcessorState = msgspec.field(default=ProcessorState(), name="findings")
     outbox: tuple[Alert, ...] = ()
     dead_letters: tuple[DeadLetter, ...] = ()
-    filings: tuple[Filing, ...] = ()
+    case_records: tuple[CaseRecord, ...] = msgspec.field(default=(), name="filings")
 
 
 class Manifest(msgspec.Struct, frozen=True):

@@ -1,4 +1,4 @@
-"""Locks the state folder, saves checkpoints into it and restores the newest sound one."""
+"""Locks the state folder, saves checkpoints into it and restores the newest intact one."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from holoscope import Events
 from stream.errors import InputError, ServiceError
-from stream.kafka.bookmarks import Bookmarks
+from stream.kafka.positions import TopicPositions
 from stream.state.checkpoint import Checkpoint, Manifest, Rings, encode_manifest, read_manifest
 from stream.state.files import DamagedError, read_file, sync_folder, write_file
 from stream.state.segments import extended, read_segment
@@ -69,9 +69,9 @@ class StateFolder:
         self._lock.close()
 
     def restore(self, *topics: str) -> Restored:
-        """Return the newest sound checkpoint, or else what lets the topics be read again.
+        """Return the newest intact checkpoint, or else what lets the topics be read again.
 
-        A topic that is new to the state gets empty bookmarks, and so is read from its beginning.
+        A topic that is new to the state gets empty positions, and so is read from its beginning.
 
         Raises:
             InputError: If the state is of a newer format, or has none of these topics.
@@ -82,16 +82,16 @@ class StateFolder:
             raise ServiceError(f"Cannot read the state in {self.path}: {error}") from None
 
     def _restore(self, topics: Sequence[str]) -> Restored:
-        unread = Checkpoint(bookmarks={topic: Bookmarks() for topic in topics})
+        unread = Checkpoint(positions={topic: TopicPositions() for topic in topics})
         paths = [path for path, _ in self._own_files() if path.suffix == ".json"]
         salvaged = None
         for path in sorted(paths, reverse=True):
             try:
                 manifest = read_manifest(path)
                 saved = manifest.checkpoint
-                if saved.bookmarks.keys().isdisjoint(topics):
+                if saved.positions.keys().isdisjoint(topics):
                     raise InputError(
-                        f"{self.path} holds the state of topic {_listed(saved.bookmarks)}, not "
+                        f"{self.path} holds the state of topic {_listed(saved.positions)}, not "
                         f"{_listed(topics)}. Choose another --state-dir, or to add a topic, repeat "
                         "--input-topic with the old one too."
                     )
@@ -104,11 +104,11 @@ class StateFolder:
                 log.error("The checkpoint %s is damaged: %s.", path, damage)
                 continue
             self._manifest, self._rings, self._in_use = manifest, rings, _names(path, manifest)
-            if added := [topic for topic in topics if topic not in saved.bookmarks]:
+            if added := [topic for topic in topics if topic not in saved.positions]:
                 log.info("Adding topic %s, from its oldest record.", _listed(added))
-            if dropped := [topic for topic in saved.bookmarks if topic not in topics]:
+            if dropped := [topic for topic in saved.positions if topic not in topics]:
                 log.info("Topic %s is no longer an input. Its offsets are kept.", _listed(dropped))
-            saved = replace(saved, bookmarks=unread.bookmarks | saved.bookmarks)
+            saved = replace(saved, positions=unread.positions | saved.positions)
             if path == max(paths):
                 return Restored(saved, rings, events)
             log.warning("Going on from the previous checkpoint, %s.", path.name)

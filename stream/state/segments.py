@@ -40,11 +40,11 @@ def read_segment(folder: Path, segment: Segment) -> Events:
 def extended(
     segments: Sequence[Segment], added: Sequence[Events], start: float, path: Path
 ) -> list[Segment]:
-    """Return the segments with `added` written to `path`, and less those all before `start`.
+    """Write `added` to `path`, and return the segments that have events from `start` on.
 
-    The new segment swallows the last ones while they are not much larger, as digits carry in a
-    counter. So a slow topic makes few files, and an event is rewritten a logarithmic number of
-    times.
+    The last segment is merged into the new one for as long as it is at most twice that size and
+    both fit in FULL_SEGMENT. So a slow topic makes few files, and an event is rewritten a
+    logarithmic number of times.
     """
     kept = [segment for segment in segments if segment.newest >= start]
     batches = list(added)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from holoscope.events import Events
-from stream.traffic.patterns import family, sittings, small_group
+from stream.traffic.patterns import family, sessions, small_group
 from stream.traffic.platform import Platform, Rows
 
 START = 1_735_689_600
@@ -88,7 +88,7 @@ def generate(
             objects = max(objects, int(extra.objects.max()) + 1)
     ordinary = events - sum(len(rows.users) for rows in attacks + camouflage + innocent)
     if brief := int(short_lived * ordinary):
-        innocent.append(sittings(rng, brief, population, objects, days))
+        innocent.append(sessions(rng, brief, population, objects, days))
         objects = int(innocent[-1].objects.max()) + 1
     rows = _in_time_order([platform.honest(ordinary - brief), *attacks, *camouflage, *innocent])
     del innocent

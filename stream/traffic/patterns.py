@@ -15,7 +15,7 @@ FAMILY_BUYERS = 150
 
 CLICKS_PER_STORY = 60
 STORY_FADE_HOURS = 3.0
-SITTING_MINUTES = 20
+SESSION_MINUTES = 20
 SECTIONS = 20
 LOCAL_READERS = 0.7  # Of a local story's. On a real news site it was 0.62 to 0.81.
 
@@ -38,10 +38,10 @@ def family(rng: np.random.Generator, users: int, first_object: int) -> Rows:
     return _rows(buyers, first_object + products, positions, rng.normal(4, 1, len(buyers)))
 
 
-def sittings(
+def sessions(
     rng: np.random.Generator, clicks: int, users: int, first_object: int, days: float
 ) -> Rows:
-    """Return clicks on stories that fade within hours, about three to a sitting.
+    """Return clicks on stories that fade within hours, about three to a session.
 
     Half of the stories are local news, with most of their readers in one section.
     """
@@ -51,7 +51,7 @@ def sittings(
     positions %= 1
     local = (read % 2 == 1) & (rng.random(clicks) < LOCAL_READERS)
     sections = np.where(local, read // 2 % SECTIONS, rng.integers(0, SECTIONS, clicks))
-    moments = (positions * days * 1_440 / SITTING_MINUTES).astype(np.int64)
+    moments = (positions * days * 1_440 / SESSION_MINUTES).astype(np.int64)
     order = np.lexsort((rng.random(clicks), moments * SECTIONS + sections))
     read, positions, sections, moments = (
         read[order],

@@ -16,8 +16,8 @@ from holoscope import Detector
 from holoscope.rings import Target
 from stream.alerts import Tracker
 from stream.alerts.view import View
-from stream.desk.desk import Desk
-from stream.desk.takedown import events_csv
+from stream.cases.store import CaseStore
+from stream.cases.takedown import events_csv
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
 from stream.report import RingsSite
@@ -34,10 +34,10 @@ pytestmark = pytest.mark.system
 def show(page, tmp_path):
     """Open a report of some alerts, and return the addresses that it asked for."""
 
-    def show(*alerts, desk=None, address=""):
+    def show(*alerts, store=None, address=""):
         file, requests = tmp_path / "rings.html", []
         file.write_text(
-            render_page(View(alerts, day(0), day(30), 9000, 1), desk=desk), encoding="utf-8"
+            render_page(View(alerts, day(0), day(30), 9000, 1), store=store), encoding="utf-8"
         )
         page.on("request", lambda request: requests.append(request.url))
         page.goto(file.as_uri() + address)
@@ -115,13 +115,13 @@ def test_a_full_block_is_said_in_words_instead_of_a_picture_of_one_colour(page, 
 def test_a_ring_that_outlasts_the_window_says_how_large_all_of_it_is(page, show):
     log = [(f"p{n}", f"page{m}", day(m / 2) + 97 * n, 1.0) for m in range(40) for n in range(4)]
     log += rows_from(generate(5_000, days=20, rings=0).events)
-    desk = Desk()
+    store = CaseStore()
     for examined in Replay(
-        events_from(log), Detector(), Schedule(10 * DAY, 5 * DAY), for_desk=True
+        events_from(log), Detector(), Schedule(10 * DAY, 5 * DAY), with_details=True
     ):
-        desk.archive.file(examined.filings)
+        store.archive.write(examined.case_records)
     [last] = examined.view.alerts
-    show(last, desk=desk)
+    show(last, store=store)
     assert last.object_count < 40
     said = page.inner_text("#evidence")
     assert "the first hit was on 2025-01-01 00:00 UTC" in said
@@ -194,9 +194,9 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
         return Tracker().observe([replace(one, kinds=kinds, action=action)], day(0), day(30))[0]
 
     alerts = [made(n) for n in range(2000)]
-    desk, view = Desk.of(alerts), View([], day(0), day(29.2), 9000, 2)
-    desk.verdicts.give(alerts[40].ring_id, "confirmed", "", None)
-    desk.verdicts.give(alerts[41].ring_id, "innocent", "", None)
+    store, view = CaseStore.of(alerts), View([], day(0), day(29.2), 9000, 2)
+    store.verdicts.give(alerts[40].ring_id, "confirmed", "", None)
+    store.verdicts.give(alerts[41].ring_id, "innocent", "", None)
 
     def shown(**choices):
         for name, value in choices.items():
@@ -204,7 +204,7 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
             (field.fill if name in ("fewest", "from", "to") else field.select_option)(value)
         return [int(text[5:]) for text in page.locator("#queue bdi").all_text_contents()]
 
-    with serving(RingsSite(lambda: view, None, True, lambda _: desk)) as address:
+    with serving(RingsSite(lambda: view, None, True, lambda _: store)) as address:
         page.goto(address)
         assert page.inner_text("#queue-pager span") == "1\u201325 of 2,000 rings"
         assert page.locator("body *").count() < 1000
@@ -228,14 +228,16 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
     log += [
         (f"=p{n}", f"=p{m}", day(2 + m / 2) + 97.25 * n, 1.0) for m in range(30) for n in range(4)
     ]
-    desk = Desk()
-    [examined] = Replay(events_from(log), Detector(), Schedule(360 * DAY, 360 * DAY), for_desk=True)
-    desk.archive.file(examined.filings)
+    store = CaseStore()
+    [examined] = Replay(
+        events_from(log), Detector(), Schedule(360 * DAY, 360 * DAY), with_details=True
+    )
+    store.archive.write(examined.case_records)
     assert {kind for each in examined.alerts for kind in each.kinds} == {"surges", "meetings"}
 
     for shown in examined.alerts:
         page.goto("about:blank")
-        show(*examined.alerts, desk=desk, address=f"#{shown.ring_id}")
+        show(*examined.alerts, store=store, address=f"#{shown.ring_id}")
         query = Query(shown, log)
         ours, times = query.ours(query.held), [row[2] for row in query.hits]
         names, values = (
@@ -270,7 +272,7 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
             others = [each[3] for each in own if each[0] not in query.users]
             assert float(row["rating_with_ring"]) == pytest.approx(mean(each[3] for each in own))
             assert float(row["rating_without_ring"] or 0) == pytest.approx(mean(others or [0]))
-        served = b"".join(events_csv([(shown.ring_id, desk.lookup.dossier(shown.ring_id))]))
+        served = b"".join(events_csv([(shown.ring_id, store.lookup.details(shown.ring_id))]))
         assert downloaded(page, "#events-csv") == list(csv.DictReader(io.StringIO(served.decode())))
 
         if shown.user_count == 4:
@@ -321,14 +323,14 @@ def test_the_live_page_shows_a_first_ring_by_itself_and_offers_later_news(page):
 
 def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page):
     shown = alert("ab")
-    desk = Desk.of([shown])
+    store = CaseStore.of([shown])
 
     def elsewhere(_, start_response):
         start_response("200 OK", [("Content-Type", "text/html")])
         return [b"<p>Another site"]
 
     with (
-        serving(RingsSite(View, None, True, lambda _: desk)) as address,
+        serving(RingsSite(View, None, True, lambda _: store)) as address,
         serving(elsewhere) as other,
     ):
         tab = page.context.new_page()
@@ -338,11 +340,11 @@ def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page)
                 .then(() => "answered", () => "refused")""",
             f"{address}api/rings/{shown.ring_id}/verdict",
         )
-        assert (outcome, desk.verdicts.latest()) == ("refused", {})
+        assert (outcome, store.verdicts.latest()) == ("refused", {})
 
         page.goto(address)
         page.fill("#note", "Long thought")
-        desk.close()
+        store.close()
         page.click("#confirmed")
         assert page.inner_text(".failure").startswith("Not saved. Cannot use")
         assert page.input_value("#note") == "Long thought"

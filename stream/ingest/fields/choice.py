@@ -9,8 +9,8 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from stream.ingest.fields.changes import is_connectors_time, snapshot_marks
+from stream.ingest.fields.checks import counts_pages, id_question
 from stream.ingest.fields.columns import python_values
-from stream.ingest.fields.doubts import counts_pages, id_question
 from stream.ingest.fields.header import choose_by_content, holds_times
 from stream.ingest.fields.lists import holds_lists
 from stream.ingest.fields.lookup import columns_to_open, find, is_key, parents
@@ -33,7 +33,7 @@ class Choice:
         names: The table's columns, then its folders' keys, then the paths inside its columns.
         mapping: The position in `names` of each field. Empty if `--where` leaves out every row.
         kind: The name of a column that may tell kinds of events apart.
-        warnings: Doubts that are too slight to ask about.
+        warnings: Problems that are logged, and do not stop the run.
     """
 
     names: list[str]

@@ -101,7 +101,7 @@ def convert_ids(column: Column, field: str, faults: Faults) -> pa.LargeStringArr
                 rounded if value and abs(value) >= _MAX_SINGLE_ID else value
                 for value in column.to_pylist()
             ]
-    rows = _doubtful_ids(column) if is_text(column) else np.arange(len(column))
+    rows = _ids_to_check(column) if is_text(column) else np.arange(len(column))
     if not len(rows):
         return column
     ids = buffers.from_texts(apply_rule(partial(read_id, field=field), column, rows, faults, ""))
@@ -112,7 +112,7 @@ def convert_ids(column: Column, field: str, faults: Faults) -> pa.LargeStringArr
     return pa.concat_arrays([column, ids]).take(buffers.from_numpy(order))
 
 
-def _doubtful_ids(column: pa.LargeStringArray) -> NDArray[np.intp]:
+def _ids_to_check(column: pa.LargeStringArray) -> NDArray[np.intp]:
     offsets, text = buffers.text_parts(column)
     lengths = np.diff(offsets)
     doubtful = (lengths == 0) | (lengths > MAX_ID_BYTES) | buffers.nulls(column)

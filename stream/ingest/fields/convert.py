@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from holoscope.events import Events
 from stream.errors import InputError
 from stream.ingest.fields import buffers
+from stream.ingest.fields.checks import rounded_by_float, rounded_by_spreadsheet
 from stream.ingest.fields.columns import (
     Faults,
     convert_ids,
@@ -21,7 +22,6 @@ from stream.ingest.fields.columns import (
     python_values,
     values_at,
 )
-from stream.ingest.fields.doubts import float_survivor, spreadsheet_survivor
 from stream.ingest.fields.event_buffer import EventBuffer
 from stream.ingest.fields.layout import Layout
 from stream.ingest.fields.names import IDS, simplified
@@ -177,12 +177,12 @@ def _check_long_ids(name: str, events: Events) -> None:
         first = ids.slice(0, _IDS_EXAMINED)
         if np.diff(buffers.text_parts(first)[0]).max() <= _DIGITS_ALWAYS_KEPT:
             continue
-        if example := float_survivor(first.to_pylist()):
+        if example := rounded_by_float(first.to_pylist()):
             raise InputError(
                 f"{name}: the {field} ids, such as {example}, have lost digits: each is rounded as "
                 "a floating-point number is. Export that column as text."
             )
-        if example := spreadsheet_survivor(first.to_pylist()):
+        if example := rounded_by_spreadsheet(first.to_pylist()):
             log.warning(
                 "%s: the %s ids, such as %s, may have lost digits: a spreadsheet keeps only 15.",
                 *(name, field, example),
@@ -190,7 +190,7 @@ def _check_long_ids(name: str, events: Events) -> None:
 
 
 def _is_total(converted: Converted, row: int) -> bool:
-    """A sum of Unix seconds passes for milliseconds, so only its label gives such a row away."""
+    """Tell a totals row by its label. Its sum of Unix seconds would pass for milliseconds."""
     return any(
         simplified(label := ids[row].as_py()) in _TOTALS and ids.to_pylist().count(label) == 1
         for ids in converted[:2]

@@ -10,12 +10,12 @@ from numpy.typing import DTypeLike, NDArray
 from holoscope.events import Events
 from stream.ingest.fields import buffers
 
-# Room that is not written to takes no memory, and numpy fills large arrays faster than small ones.
+# Unwritten capacity takes no memory, and numpy fills large arrays faster than small ones.
 _FIRST_BYTES = 1 << 24
 
 
 class _Growing:
-    """An array that doubles its room when it is full."""
+    """An array that doubles its capacity when it is full."""
 
     def __init__(self, kind: DTypeLike) -> None:
         self._room = np.empty(_FIRST_BYTES, np.uint8).view(kind)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from stream.ingest.fields.doubts import LARGEST_RATING
+from stream.ingest.fields.checks import LARGEST_RATING
 from stream.ingest.fields.mapping import Mapping, MappingError, names_in, propose_named
 from stream.ingest.fields.names import FIELDS, simplified
 from stream.ingest.fields.table import Head

@@ -1,4 +1,4 @@
-"""Settles how to read a table from all of its rows, so that any part can then be read alone."""
+"""Decides how to read a table from all of its rows, so that any part can then be read alone."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 
 from stream.errors import InputError
 from stream.ingest.fields import buffers
+from stream.ingest.fields.checks import are_counts
 from stream.ingest.fields.choice import Choice, choose
 from stream.ingest.fields.columns import Column, is_text, python_values, uniform, values_at
 from stream.ingest.fields.dates import NUMERIC_DATE
-from stream.ingest.fields.doubts import are_counts
 from stream.ingest.fields.mapping import Mapping, MappingError
 from stream.ingest.fields.names import FIELDS, IDS, simplified
 from stream.ingest.fields.selection import KIND, Selected, Selection, select
@@ -68,19 +68,19 @@ def settle(
     try:
         choice = choose(table, options, need_times=need_times)
         if table.stores_columns:
-            survey, parts = (
-                _survey_columns(table, choice.selection),
+            metadata, parts = (
+                _sample_columns(table, choice.selection),
                 select(table, choice.selection),
             )
         else:
             held = deque(select(table, choice.selection))
             # Each part is freed as soon as it is converted.
-            survey, parts = iter(held), (held.popleft() for _ in range(len(held)))
+            metadata, parts = iter(held), (held.popleft() for _ in range(len(held)))
         rule, comma = TimeRule.from_options(options), False
         numbers: list[float] = []
         ratings: list[float] = []
         dates: set[bytes] = set()
-        for batch in (part.batch for part in survey):
+        for batch in (part.batch for part in metadata):
             comma = comma or _has_decimal_comma(batch)
             if "rating" in batch and options.rating is None and len(ratings) < SAMPLE_ROWS:
                 ratings += _some_numbers(batch["rating"])
@@ -90,7 +90,7 @@ def settle(
                 if rule.day_first is None:
                     dates |= _numeric_dates(batch["timestamp"])
         if are_counts(ratings):
-            _doubt_ratings(choice, max(ratings))
+            _check_ratings(choice, max(ratings))
         if numbers:
             rule = _settle_numbers(rule, numbers)
         if dates:
@@ -100,7 +100,7 @@ def settle(
     return Layout(tuple(table.head.columns), choice, rule, comma), parts
 
 
-def _survey_columns(table: Table, selection: Selection) -> Iterator[Selected]:
+def _sample_columns(table: Table, selection: Selection) -> Iterator[Selected]:
     """Read no more than it takes to settle the spelling of times and numbers."""
     spelled = [path for name, path in selection.paths.items() if name in FIELDS and name not in IDS]
     if selection.is_flat:
@@ -111,7 +111,7 @@ def _survey_columns(table: Table, selection: Selection) -> Iterator[Selected]:
     return islice(parts, int(bool(spelled)) if typed else None)
 
 
-def _doubt_ratings(choice: Choice, largest: float) -> None:
+def _check_ratings(choice: Choice, largest: float) -> None:
     """Ask about a column such as "score". One that is called a rating only gets a warning."""
     name = choice.names[choice.mapping["rating"]]
     doubt = f"{shown(name)} seems to hold counts, such as {largest:.0f}, not ratings"
@@ -164,7 +164,7 @@ def _settle_numbers(rule: TimeRule, numbers: list[float]) -> TimeRule:
             f"times such as {days[0]:.10g} could be a spreadsheet's serial days or seconds. "
             "Pass --time-format excel or --time-format s"
         )
-    # Dates among other numbers stay doubtful; a few are what counting seconds gives by chance.
+    # If many numbers look like 20240131, they may be dates. A few Unix times do so by chance.
     return replace(rule, unix_numbers=len(compact) < len(numbers) / 4)
 
 

@@ -33,7 +33,7 @@ class Proposal:
             field that the user named may be absent.
         absent: The name that the user gave to a field, where no column has it.
         unknown: The fields that are needed, and that no column's name suggests.
-        questions: Any other doubt about a field, with the option that settles it.
+        questions: Any other question about a field, with the option that settles it.
     """
 
     columns: Sequence[str]

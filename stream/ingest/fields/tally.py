@@ -31,7 +31,7 @@ class Tally:
 
     Attributes:
         events: The events that were read.
-        left_out: Sound rows that gave none: "blank", "filtered", "empty" or "snapshot".
+        left_out: Valid rows that gave none: "blank", "filtered", "empty" or "snapshot".
         invalid: Bad rows that were skipped.
         first_fault: The place and cause of the first of those.
         kind: The name of a column that may tell kinds of events apart.

@@ -1,4 +1,4 @@
-"""The rule for one time. Files and Kafka both answer to it."""
+"""Reads one time value. Files and Kafka records share this rule."""
 
 from __future__ import annotations
 

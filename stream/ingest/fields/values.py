@@ -1,4 +1,4 @@
-"""The rules for one id, rating or weight. Files and Kafka both answer to them."""
+"""Reads one id, rating or weight. Files and Kafka records share these rules."""
 
 from __future__ import annotations
 
@@ -116,7 +116,7 @@ def _has_lost_digits(text: str) -> bool:
         return False
     if abs(float(text.replace(",", "."))) >= MAX_EXACT_FLOAT:
         return True
-    # C's %g and its heirs stop at six digits. R writes a round id, such as 100000, as 1e+05.
+    # C's %g and similar stop at six digits. R writes a round id, such as 100000, as 1e+05.
     kept, power = len(spelling["fraction"] or ""), int(spelling["power"] or 0)
     return bool(spelling["plus"]) and kept < power and (kept == 5 or power > 10)
 

@@ -23,8 +23,8 @@ from stream.ingest.fields.values import listed
 from stream.ingest.files.content import Content
 from stream.ingest.files.delimited import DelimitedTable
 from stream.ingest.files.folders import File, files_at
-from stream.ingest.files.oddities import warn_of_misreads
 from stream.ingest.files.text import Text
+from stream.ingest.files.warnings import warn_of_misreads
 from stream.ingest.options import InputOptions
 
 __all__ = ["parquet_layouts", "read_events"]

@@ -1,4 +1,4 @@
-"""Decodes Kafka records into events. No record's fate depends on any other record."""
+"""Decodes Kafka records into events. No record's outcome depends on any other record."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Decoded:
         events: The events of the accepted records, in order. All have times.
         rows: The position in the batch of each event's record.
         invalid: The position and reason of each record that cannot be read, in order.
-        skipped: How many sound records gave no event, for each outcome in `Skipped`.
+        skipped: How many valid records gave no event, for each outcome in `Skipped`.
     """
 
     events: Events

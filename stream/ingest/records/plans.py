@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stream.ingest.fields.changes import is_connectors_time, snapshot_marks
-from stream.ingest.fields.doubts import page_question
+from stream.ingest.fields.checks import page_question
 from stream.ingest.fields.lists import Walk
 from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
 from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose

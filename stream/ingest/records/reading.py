@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from stream.ingest.fields.changes import SNAPSHOT_ADVICE, is_delete
-from stream.ingest.fields.doubts import LARGEST_RATING, is_page_number
+from stream.ingest.fields.checks import LARGEST_RATING, is_page_number
 from stream.ingest.fields.lists import Walk, too_many_events
 from stream.ingest.fields.lookup import KEY
 from stream.ingest.fields.names import FIELDS, IDS
@@ -33,7 +33,7 @@ class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 class Skipped(StrEnum):
-    """Why a sound record gives no event. Each value is the name of an outcome."""
+    """Why a valid record gives no event. Each value is the name of an outcome."""
 
     TOMBSTONE = "tombstone"
     DELETE = "delete"

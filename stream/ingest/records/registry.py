@@ -32,7 +32,7 @@ _NO_SUCH_ROUTE = (400, 404, 405, 501)
 
 
 class RegistryUnavailableError(Exception):
-    """The registry gave no verdict on a schema. The record is not at fault: try it again later."""
+    """The registry did not answer for a schema. The record is not at fault: try it again later."""
 
 
 class SchemaRegistry:

@@ -4,7 +4,7 @@ const ACCOUNTS_A_PAGE = 15;
 const EVENTS_LISTED = 200;
 const RINGS_LINKED = 3;
 
-const isComplete = (dossier) => dossier.events.account.length === dossier.event_count;
+const isComplete = (details) => details.events.account.length === details.event_count;
 const standingMembers = (members) => members.filter((each) => each.standing !== "withdrawn");
 const idsOf = (members) => new Set(standingMembers(members).map((each) => each.id));
 
@@ -43,8 +43,8 @@ function accountEvents({ events, targets }, account, position) {
 }
 
 /** List the accounts. The one whose id is `wanted` is shown with its events. */
-function showAccounts({ dossier }, wanted) {
-  const targetIds = idsOf(dossier.targets);
+function showAccounts({ details }, wanted) {
+  const targetIds = idsOf(details.targets);
   const rows = (account, rank) => {
     const { events, events_on_targets: spent, hits, partners } = account;
     const toggle = html("button", { "aria-expanded": false }, counted(partners, "target"));
@@ -58,18 +58,18 @@ function showAccounts({ dossier }, wanted) {
       otherRings(account),
       [toggle],
     ];
-    const details = html("td", { colspan: cells.length });
-    const detailRow = html("tr", { class: "details", hidden: "" }, details);
+    const cell = html("td", { colspan: cells.length });
+    const detailRow = html("tr", { class: "details", hidden: "" }, cell);
     toggle.onclick = () => {
       detailRow.hidden = !detailRow.hidden;
       toggle.setAttribute("aria-expanded", !detailRow.hidden);
-      details.replaceChildren(...accountEvents(dossier, account, rank));
+      cell.replaceChildren(...accountEvents(details, account, rank));
     };
     if (account.id === wanted) toggle.click();
     return [html("tr", {}, ...cells.map((cell) => html("td", {}, ...cell))), detailRow];
   };
   searchableList({
-    members: dossier.accounts,
+    members: details.accounts,
     noun: "account",
     pageSize: ACCOUNTS_A_PAGE,
     search: byId("account-search"),

@@ -1,4 +1,4 @@
-// A ring as CSV. Cells follow the rules of `as_cell` in stream/desk/takedown.py.
+// A ring as CSV. Cells follow the rules of `as_cell` in stream/cases/takedown.py.
 
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";
@@ -37,10 +37,10 @@ async function downloadEvents(ring) {
     if (!response) throw new Error("This ring is no longer kept.");
     return save(`ring-${ring.ring_id}-events.csv`, csvFile(await response.blob()));
   }
-  if (!isComplete(ring.dossier)) {
+  if (!isComplete(ring.details)) {
     throw new Error("This ring has too many events for a report. Run again with --export-events.");
   }
-  const { events, accounts, targets } = ring.dossier;
+  const { events, accounts, targets } = ring.details;
   const row = (account, at) => [
     accounts[account].id,
     targets[events.target[at]].id,
@@ -53,7 +53,7 @@ async function downloadEvents(ring) {
 }
 
 function downloadAccounts(ring) {
-  const targetIds = idsOf(ring.dossier.targets);
+  const targetIds = idsOf(ring.details.targets);
   const fields = ["hits", "first_seen", "events", "events_on_targets"];
   const row = (account) => [
     account.id,
@@ -64,11 +64,11 @@ function downloadAccounts(ring) {
     account.other_rings.join(" "),
   ];
   const header = ["user", "score", "targets_hit", ...fields, "is_also_target", "other_rings"];
-  downloadCsv(ring, "accounts", header, standingMembers(ring.dossier.accounts).map(row));
+  downloadCsv(ring, "accounts", header, standingMembers(ring.details.accounts).map(row));
 }
 
 function downloadTargets(ring) {
-  const accountIds = idsOf(ring.dossier.accounts);
+  const accountIds = idsOf(ring.details.accounts);
   const fields = ["score", "events", "ring_events", "ring_share", "rating_deviation"];
   const ratings = ["rating_with_ring", "rating_without_ring"];
   const row = (target) => [

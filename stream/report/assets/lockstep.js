@@ -23,7 +23,7 @@ function meetingsOf(ring, marks) {
   const periods = new Map(ring.objects.map((target) => [target.id, target.periods]));
   const meetings = new Map();
   for (const mark of marks) {
-    const own = periods.get(ring.dossier.targets[mark.target].id) ?? [];
+    const own = periods.get(ring.details.targets[mark.target].id) ?? [];
     const at = own.findIndex((period) => mark.time < Date.parse(period.end) + 1);
     if (at < 0 || mark.time < Date.parse(own[at].start)) continue;
     if (!meetings.has(own[at])) meetings.set(own[at], []);
@@ -33,8 +33,8 @@ function meetingsOf(ring, marks) {
 }
 
 function drawLockstep(ring) {
-  const { dossier } = ring;
-  const { marks, accounts } = dossier.events.time ? lockstepMarks(dossier) : { marks: [] };
+  const { details } = ring;
+  const { marks, accounts } = details.events.time ? lockstepMarks(details) : { marks: [] };
   byId("lockstep-section").hidden = !marks.length;
   if (!marks.length) return;
   const met = ring.kinds.includes("meetings");
@@ -46,14 +46,14 @@ function drawLockstep(ring) {
   canvas.style.height = `${bottom + LOCKSTEP.axis}px`;
   byId("lockstep-labels").hidden = !labelled;
   if (labelled) {
-    const names = accounts.map((at) => html("div", {}, idLabel(dossier.accounts[at].id)));
+    const names = accounts.map((at) => html("div", {}, idLabel(details.accounts[at].id)));
     byId("lockstep-labels").append(...names);
   }
   byId("lockstep-note").textContent =
     "A row for each account, in the order of their first hits, and a mark for each hit. " +
     "The hits on one target share a colour. " +
     (meetings.length ? "A line joins those of one meeting." : "Marks in a column came together.") +
-    (isComplete(dossier) ? "" : " Only the most suspicious accounts are drawn.");
+    (isComplete(details) ? "" : " Only the most suspicious accounts are drawn.");
 
   const everything = [marks[0].time, marks.at(-1).time];
   let from, to;
@@ -101,7 +101,7 @@ function drawLockstep(ring) {
     const distance = (mark) => Math.hypot(x(mark.time) - offsetX, y(mark) - offsetY);
     const mark = marks.reduce((best, each) => (distance(each) < distance(best) ? each : best));
     if (distance(mark) > LOCKSTEP.reach) return;
-    const [account, target] = [dossier.accounts[mark.account], dossier.targets[mark.target]];
+    const [account, target] = [details.accounts[mark.account], details.targets[mark.target]];
     const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${second(mark.time)} UTC`];
     byId("lockstep-mark").replaceChildren(...words);
   }

@@ -37,8 +37,8 @@ function showFigures(ring) {
 }
 
 /** If the ring has hits from before the window of its figures, say how large all of it is. */
-function wholeRing({ dossier, evidence_start }) {
-  const [accounts, targets] = [dossier.accounts, dossier.targets].map(standingMembers);
+function wholeRing({ details, evidence_start }) {
+  const [accounts, targets] = [details.accounts, details.targets].map(standingMembers);
   const began = least(targets.flatMap(({ first_hit }) => (first_hit ? Date.parse(first_hit) : [])));
   const hasEarlier = [...accounts, ...targets].some(({ standing }) => standing === "earlier");
   const beganBefore = began < Date.parse(evidence_start);
@@ -46,22 +46,22 @@ function wholeRing({ dossier, evidence_start }) {
   return (
     `The figures above are for one window${beganBefore ? `, but the first hit was on ${minute(began)} UTC` : ""}. ` +
     `The lists and downloads hold the whole ring: ${counted(accounts.length, "account")}, ` +
-    `${counted(targets.length, "target")} and ${counted(dossier.event_count, "event")}.`
+    `${counted(targets.length, "target")} and ${counted(details.event_count, "event")}.`
   );
 }
 
 function showEvidence(ring) {
-  const { kinds, dossier } = ring;
-  const targetIds = idsOf(dossier.targets);
-  const both = [...idsOf(dossier.accounts)].filter((id) => targetIds.has(id)).length;
+  const { kinds, details } = ring;
+  const targetIds = idsOf(details.targets);
+  const both = [...idsOf(details.accounts)].filter((id) => targetIds.has(id)).length;
   const earlier = wholeRing(ring);
-  const isPartial = dossier.event_count < ringEvents(ring);
+  const isPartial = details.event_count < ringEvents(ring);
   const points = [
     ...kinds.map((kind) => EVIDENCE[kind]),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
     earlier && ["Earlier", earlier],
-    isPartial && ["Missing events", `The lists and downloads have ${whole(dossier.event_count)} of its ${whole(ringEvents(ring))} events. The rest had left the window when this ring was first kept.`],
+    isPartial && ["Missing events", `The lists and downloads have ${whole(details.event_count)} of its ${whole(ringEvents(ring))} events. The rest had left the window when this ring was first kept.`],
   ];
   const item = ([name, text]) => html("li", {}, html("b", {}, `${name}. `), text);
   byId("evidence").append(...points.filter(Boolean).map(item));
@@ -121,5 +121,5 @@ function showOverview(ring) {
   byId("accounts-csv").onclick = () => downloadAccounts(ring);
   byId("targets-csv").onclick = () => downloadTargets(ring);
   byId("events-csv").onclick = () => downloadEvents(ring).catch((error) => alert(error.message));
-  byId("events-csv").disabled = !ring.dossier.event_count;
+  byId("events-csv").disabled = !ring.details.event_count;
 }

@@ -27,8 +27,8 @@ const service = {
   },
   async ring(id) {
     if (embeddedRing(id)) return embeddedRing(id);
-    const [ring, dossier] = await Promise.all([ask(ringPath(id)), ask(`${ringPath(id)}/dossier`)]);
-    return ring && dossier && { ...ring, dossier };
+    const [ring, details] = await Promise.all([ask(ringPath(id)), ask(`${ringPath(id)}/dossier`)]);
+    return ring && details && { ...ring, details };
   },
   search: (id) => ask(`search?id=${encodeURIComponent(id)}`),
   judge: (id, verdict, note) =>
@@ -47,8 +47,8 @@ const reportFile = {
   async search(id) {
     const rows = new Map(embedded.queue.rings.map((row) => [row.ring_id, row]));
     const [rings, similar, text] = [[], new Set(), id.toLowerCase()];
-    for (const { ring_id, dossier } of embedded.rings) {
-      const [account, target] = [dossier.accounts, dossier.targets].map((members) => {
+    for (const { ring_id, details } of embedded.rings) {
+      const [account, target] = [details.accounts, details.targets].map((members) => {
         for (const { id: name } of members) if (name.toLowerCase().includes(text)) similar.add(name);
         return members.find((member) => member.id === id) ?? null;
       });

@@ -2,10 +2,10 @@
 
 const TARGETS_A_PAGE = 6;
 
-/** Return the dossier's targets, each with the evidence that the alert has on it. */
-function targetsOf({ objects, dossier }) {
+/** Return the ring's targets, each with the evidence that the alert has on it. */
+function targetsOf({ objects, details }) {
   const evidence = new Map(objects.map((target) => [target.id, target]));
-  return dossier.targets.map((facts) => ({ periods: [], ...facts, ...evidence.get(facts.id) }));
+  return details.targets.map((facts) => ({ periods: [], ...facts, ...evidence.get(facts.id) }));
 }
 
 function ratingNote({ rating_with_ring: withRing, rating_without_ring: without }) {
@@ -27,7 +27,7 @@ function attackNote({ periods }) {
 
 function showTargets(ring, wanted) {
   const { objects, evidence_end } = ring;
-  const accountIds = idsOf(ring.dossier.accounts);
+  const accountIds = idsOf(ring.details.accounts);
   // All targets share one time axis, so that attacks in lockstep line up.
   const spans = objects.flatMap(({ timeline }) => (timeline ? timelineSpan(timeline) : []));
   // A last bin may reach past the window, and time that was not observed is not silence.

@@ -26,7 +26,7 @@ def listening(address: str, token: str | None, service: Service) -> Iterator[int
     with _listener(address) as listener:
         host, port = listener.getsockname()[:2]
         loopback = ipaddress.ip_address(host).is_loopback
-        site = RingsSite(service.view, token, loopback, service.desk)
+        site = RingsSite(service.view, token, loopback, service.store)
         registry = service.metrics.registry
         with closing(Back(Server(listener, routes(registry, service.health, site)), registry)):
             log.info("Listening on http://%s:%d/", address.rpartition(":")[0], port)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from stream.alerts import Tracker
-from stream.alerts.clearances import Clearance
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
+from stream.alerts.suppressions import Suppression
 from tests.made_up import day, ring
 
 CLASS = ring(range(100))
@@ -25,7 +25,7 @@ def cleared():
     tracker = Tracker()
     [opened] = observe(tracker, 13, CLASS)
     members = (frozenset(map(str, range(count))) for count in (100, 10))
-    tracker.keep_quiet([Clearance(*members, day(13))])
+    tracker.keep_quiet([Suppression(*members, day(13))])
     closed = tracker.judge(opened, verdict("innocent"))
     assert (closed.ring_id, closed.status, tracker.open_rings) == (opened.ring_id, "closed", 0)
     return tracker

@@ -81,11 +81,11 @@ def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events
         )
 
 
-def test_the_dossiers_and_recounts_are_those_of_one_machine(shards, events, tmp_path):
+def test_the_details_and_recounts_are_those_of_one_machine(shards, events, tmp_path):
     files = [parquet(tmp_path / "events.parquet", events)]
-    found = snapshot.detect_on(shards, files, InputOptions(), Settings(), for_desk=True)
+    found = snapshot.detect_on(shards, files, InputOptions(), Settings(), with_details=True)
     detector = Detector()
-    here = snapshot_of(events, detector, for_desk=True)
+    here = snapshot_of(events, detector, with_details=True)
     assert len(here.trails) == 2
     np.testing.assert_equal([*map(vars, found.trails)], [*map(vars, here.trails)])
 

@@ -14,7 +14,7 @@ from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRef
 from stream.kafka.options import parse_options
 from tests.broker import free_port
 from tests.scripted_broker import ScriptedBroker, frozen_address
-from tests.stream.kafka.doorman import LOGIN, PASSWORD, doorman
+from tests.stream.kafka.refusing_broker import LOGIN, PASSWORD, refusing_broker
 
 
 def test_options_are_typed_and_may_be_spelled_as_for_other_clients():
@@ -83,7 +83,7 @@ def test_failed_attempts_to_connect_do_not_pile_up_threads_or_sockets(client):
 
 def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(caplog):
     caplog.set_level(logging.DEBUG)
-    with doorman() as (address, logins), pytest.raises(LoginRefusedError) as refusal:
+    with refusing_broker() as (address, logins), pytest.raises(LoginRefusedError) as refusal:
         Connection(address, LOGIN).admin()
     assert logins == {("ann", PASSWORD)}
     assert "Authentication failed" in str(refusal.value)
@@ -96,7 +96,10 @@ def test_the_login_travels_over_tls_only_to_a_broker_that_is_trusted(tmp_path):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     options = [*LOGIN, "security.protocol=SASL_SSL"]
-    with doorman(lambda peer: context.wrap_socket(peer, server_side=True)) as (address, logins):
+    with refusing_broker(lambda peer: context.wrap_socket(peer, server_side=True)) as (
+        address,
+        logins,
+    ):
         with pytest.raises(BrokerUnavailableError, match="certificate verify failed"):
             Connection(address, options).admin()
         assert not logins

@@ -1,7 +1,7 @@
 import threading
 
 from stream.kafka.connection import Connection, close_at_once
-from stream.kafka.parcel import Message, Parcel
+from stream.kafka.pending import Message, PendingMessage
 from stream.kafka.publisher import Publisher
 from stream.service.background import in_background
 from tests.broker import PATIENCE, Broker, create_topic, read_topic, wait_until
@@ -11,21 +11,21 @@ from tests.scripted_broker import ScriptedBroker
 def test_messages_caught_by_an_outage_are_delivered_in_order_after_it(tmp_path, monkeypatch):
     monkeypatch.setattr("stream.kafka.publisher.CONFIRM_SECONDS", 1.0)
     values = [str(number).encode() for number in range(50)]
-    parcels = [Parcel(iter([[Message(b"key", value)]])) for value in [*values, b"stuck"]]
+    batch = [PendingMessage(iter([[Message(b"key", value)]])) for value in [*values, b"stuck"]]
     threads = set(threading.enumerate())
 
     def confirmed():
-        return sum(parcel.done and not parcel.refusal for parcel in parcels)
+        return sum(pending.done and not pending.refusal for pending in batch)
 
     with Broker(tmp_path) as broker:
         topic = create_topic(broker.address)
         publisher = Publisher(Connection(broker.address), topic, essential=True)
         running = in_background("publisher", publisher.run, threading.Event())
-        publisher.submit(parcels[:1])
+        publisher.submit(batch[:1])
         wait_until(lambda: confirmed() == 1, "the first message")
 
         broker.stop()
-        publisher.submit(parcels[1:50])
+        publisher.submit(batch[1:50])
         wait_until(lambda: publisher.problem or running.done(), "the failure")
         assert (confirmed(), running.done()) == (1, False)
 
@@ -35,7 +35,7 @@ def test_messages_caught_by_an_outage_are_delivered_in_order_after_it(tmp_path, 
         assert list(dict.fromkeys(received)) == values
 
         with broker.frozen():
-            publisher.submit(parcels[50:])
+            publisher.submit(batch[50:])
             wait_until(lambda: publisher.problem, "the freeze")
             publisher.stop()
             running.result(PATIENCE)

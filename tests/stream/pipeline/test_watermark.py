@@ -10,7 +10,9 @@ YEAR = 3e7
 
 
 def following(*partitions, lateness=0, saved=None):
-    watermark = Watermark(lateness=lateness, idle_timeout=60, leap=5000, saved=saved or Clocks())
+    watermark = Watermark(
+        lateness=lateness, idle_timeout=60, max_jump=5000, saved=saved or Clocks()
+    )
     watermark.follow(partitions, now=0)
     return watermark
 
@@ -62,7 +64,7 @@ def test_a_partition_with_unread_records_is_never_idle():
 def test_silence_during_an_outage_is_not_idleness_and_silence_before_it_is():
     watermark = following(A)
     watermark.follow([A], now=1000)
-    watermark.excuse(since=50, now=1000)
+    watermark.pause_idle_timers(since=50, now=1000)
     watermark.note_caught_up([A], now=1009)
     assert not watermark.idle
     watermark.note_caught_up([A], now=1010)
@@ -100,7 +102,7 @@ def test_a_stream_that_really_leaps_is_followed():
     few = after(steady(0, 100) + later[:5], 1)
     assert few.time < 100
     few.note_caught_up([A], now=60)
-    assert few.time == YEAR + 3  # The last account's time has no second witness.
+    assert few.time == YEAR + 3  # No second account has passed the last one's time.
 
 
 def test_a_partition_that_one_account_fills_does_not_hold_the_watermark():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holoscope import Detector, Settings
-from stream.pipeline.examiner import Examiner
+from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.replay import replay
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Windows
@@ -14,12 +14,12 @@ from tests.serving import ListDetector, events_of
 
 
 class Pipeline:
-    """The scheduler and an examiner, with the watermark in the test's hands."""
+    """The scheduler and an window processor, with the watermark in the test's hands."""
 
     def __init__(self, window=30, every=10, max_events=None):
         self.windows = Windows(Schedule(window, every), max_events)
         self.detector = ListDetector()
-        self.examiner = Examiner(self.detector, window)
+        self.processor = WindowProcessor(self.detector, window)
         self.accepted = []
         self.ends = []
         self.evicted = 0
@@ -33,7 +33,7 @@ class Pipeline:
             cut = self.windows.cut(limit, limit if horizon is None else horizon, skip=skip)
             self.evicted += cut.evicted
             self.ends.append(cut.bounds.end)
-            self.examiner.examine(cut)
+            self.processor.examine(cut)
 
     def fall_idle(self, confirmed=-math.inf):
         horizon = self.windows.horizon(confirmed)
@@ -43,9 +43,9 @@ class Pipeline:
         progress = self.windows.progress
         self.windows = Windows(schedule or self.windows.schedule, self.windows.max_events)
         self.windows.restore(progress, self.accepted)
-        self.examiner.clear()
+        self.processor.clear()
         if progress.last:
-            self.examiner.load(self.windows.cut_again(progress.last))
+            self.processor.load(self.windows.cut_again(progress.last))
 
     def held(self):
         return sorted(time for _, _, time in self.detector.seen[-1][2])
@@ -222,14 +222,14 @@ def test_a_restored_window_is_fed_in_a_few_bounded_chunks(monkeypatch, least, si
         return update(added, **span)
 
     pipeline.detector.update = counting
-    monkeypatch.setattr("stream.pipeline.examiner.LEAST_CHUNK", least)
+    monkeypatch.setattr("stream.pipeline.processor.LEAST_CHUNK", least)
     pipeline.restart()
     assert fed == sizes
     assert [time for _, _, time in pipeline.detector.rows] == list(range(100))
 
 
 def test_a_failure_between_two_chunks_neither_loses_nor_repeats_an_event(monkeypatch):
-    monkeypatch.setattr("stream.pipeline.examiner.LEAST_CHUNK", 1)
+    monkeypatch.setattr("stream.pipeline.processor.LEAST_CHUNK", 1)
     pipeline = Pipeline()
     for time in (1, 2, 3, 11):
         pipeline.admit(time)

@@ -9,7 +9,7 @@ import pytest
 
 from stream.alerts import encode
 from stream.alerts.view import View
-from stream.desk.desk import Desk
+from stream.cases.store import CaseStore
 from stream.report import RingsSite
 from tests.made_up import AWKWARD_IDS, alert, day
 
@@ -20,26 +20,26 @@ PATHS += [f"{RING}/{part}" for part in ("alerts", "dossier", "events.csv")]
 
 
 @pytest.fixture
-def desk():
-    return Desk.of(VIEW.alerts)
+def store():
+    return CaseStore.of(VIEW.alerts)
 
 
-def get(path, *, token=None, loopback=True, desk=None, **environ):
+def get(path, *, token=None, loopback=True, store=None, **environ):
     path, _, query = path.partition("?")
     environ |= {"PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": query}
     setup_testing_defaults(environ)
     answers = []
-    site = validator(RingsSite(lambda: VIEW, token, loopback, desk and (lambda _: desk)))
+    site = validator(RingsSite(lambda: VIEW, token, loopback, store and (lambda _: store)))
     chunks = site(environ, lambda status, headers: answers.append((int(status[:3]), dict(headers))))
     body = b"".join(chunks).decode()
     chunks.close()
     return *answers[0], body
 
 
-def put(body, desk, path=f"{RING}/verdict", **options):
+def put(body, store, path=f"{RING}/verdict", **options):
     body = body if isinstance(body, bytes) else json.dumps(body).encode()
     sent = {"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))}
-    return get(path, desk=desk, REQUEST_METHOD="PUT", **sent | options)
+    return get(path, store=store, REQUEST_METHOD="PUT", **sent | options)
 
 
 def basic(credentials):
@@ -107,30 +107,30 @@ def test_other_paths_and_methods_get_no_data():
 
 
 @pytest.mark.parametrize("part", ["", "/alerts", "/dossier", "/events.csv"])
-def test_an_unknown_ring_is_not_found(part, desk):
+def test_an_unknown_ring_is_not_found(part, store):
     assert get(RING + part)[0] == 200
     assert get(f"/api/rings/' OR 1=1 --{part}")[0] == 404
-    assert put({"verdict": "confirmed"}, desk, "/api/rings/other/verdict")[0] == 404
+    assert put({"verdict": "confirmed"}, store, "/api/rings/other/verdict")[0] == 404
 
 
-def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(desk):
+def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(store):
     def shown():
-        rings = [json.loads(get(path, desk=desk)[2]) for path in PATHS[1:5]]
+        rings = [json.loads(get(path, store=store)[2]) for path in PATHS[1:5]]
         rings = [each["rings"][0] if "rings" in each else each for each in rings]
         [(status, verdict)] = {(each["status"], json.dumps(each["verdict"])) for each in rings}
         return status, json.loads(verdict)
 
     assert shown() == ("opened", None)
     note = "\x00".join(AWKWARD_IDS)
-    answers = [put({"verdict": "innocent", "note": note}, desk) for _ in range(2)]
+    answers = [put({"verdict": "innocent", "note": note}, store) for _ in range(2)]
     status, verdict = shown()
     assert (status, verdict["verdict"], verdict["note"]) == ("closed", "innocent", note)
     assert [json.loads(answer[2])["verdict"] for answer in answers] == [verdict] * 2
-    assert put({"verdict": "confirmed"}, desk)[0] == 200
+    assert put({"verdict": "confirmed"}, store)[0] == 200
     status, changed = shown()
     assert (status, changed["verdict"], changed["note"]) == ("opened", "confirmed", "")
     assert changed["time"] > verdict["time"]
-    assert len(desk.verdicts.unannounced()) == 2
+    assert len(store.verdicts.unannounced()) == 2
 
 
 @pytest.mark.parametrize(
@@ -150,15 +150,15 @@ def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(desk):
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_a_bad_verdict_is_refused_with_its_cause(desk, body, status, cause):
-    answer = put(body, desk)
+def test_a_bad_verdict_is_refused_with_its_cause(store, body, status, cause):
+    answer = put(body, store)
     assert (answer[0], cause in answer[2]) == (status, True), answer[2]
-    assert desk.verdicts.latest() == {}
+    assert store.verdicts.latest() == {}
 
 
-def test_the_longest_note_fits_however_it_is_escaped(desk):
-    assert put({"verdict": "confirmed", "note": "\U0001f600" * 2000}, desk)[0] == 200
-    assert put({"verdict": "confirmed"}, desk, CONTENT_LENGTH="")[0] == 411
+def test_the_longest_note_fits_however_it_is_escaped(store):
+    assert put({"verdict": "confirmed", "note": "\U0001f600" * 2000}, store)[0] == 200
+    assert put({"verdict": "confirmed"}, store, CONTENT_LENGTH="")[0] == 411
 
 
 @pytest.mark.parametrize(
@@ -179,9 +179,9 @@ def test_the_longest_note_fits_however_it_is_escaped(desk):
         ({"HTTP_SEC_FETCH_SITE": "same-origin", "HTTP_ORIGIN": "https://proxy.example"}, 200),
     ],
 )
-def test_a_write_needs_what_a_read_does_and_cannot_come_from_another_site(desk, options, status):
-    assert put({"verdict": "innocent"}, desk, **options)[0] == status
-    assert len(desk.verdicts.latest()) == (status == 200)
+def test_a_write_needs_what_a_read_does_and_cannot_come_from_another_site(store, options, status):
+    assert put({"verdict": "innocent"}, store, **options)[0] == status
+    assert len(store.verdicts.latest()) == (status == 200)
 
 
 @pytest.mark.parametrize("query", ["", "id=", "id=a&id=b", "id=%ff", "id=" + "x" * 5000], ids=len)
@@ -191,13 +191,13 @@ def test_a_bad_search_is_refused_with_its_cause(query):
 
 
 def test_search_takes_any_id():
-    desk = Desk.of([alert(AWKWARD_IDS)])
+    store = CaseStore.of([alert(AWKWARD_IDS)])
     for name in AWKWARD_IDS:
-        [found] = json.loads(get(f"/api/search?id={quote(name)}", desk=desk)[2])["rings"]
+        [found] = json.loads(get(f"/api/search?id={quote(name)}", store=store)[2])["rings"]
         assert found["account"]["id"] == name
 
 
-def test_a_verdict_that_cannot_be_saved_is_not_acknowledged(desk):
-    desk.close()
-    status, _, body = put({"verdict": "confirmed"}, desk)
+def test_a_verdict_that_cannot_be_saved_is_not_acknowledged(store):
+    store.close()
+    status, _, body = put({"verdict": "confirmed"}, store)
     assert (status, body.startswith("Cannot use")) == (503, True)

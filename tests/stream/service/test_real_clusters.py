@@ -5,7 +5,7 @@ from kafka import errors
 
 from stream.alerts import Inbox
 from stream.kafka.connection import Connection
-from stream.kafka.survey import take_survey
+from stream.kafka.metadata import fetch_metadata
 from tests.broker import PATIENCE, wait_until
 from tests.scripted_broker import ScriptedBroker, emptied_marker, packed, resealed
 from tests.serving import DAY, START, ListDetector, ServiceThread, story, values_of
@@ -124,12 +124,12 @@ def test_a_throttled_answer_is_no_outage(broker, state, caplog):
     assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
 
 
-def test_a_survey_asks_for_metadata_once_and_a_leader_three_times(broker):
+def test_a_probe_asks_for_metadata_once_and_a_leader_three_times(broker):
     with Connection(broker.address).admin() as admin:
         before = broker.asked.copy()
-        survey = take_survey(admin, ["in", "alerts"])
+        metadata = fetch_metadata(admin, ["in", "alerts"])
     asked = broker.asked - before
-    assert (len(survey.extents), asked["describe"], asked["offsets"]) == (3, 1, 3)
+    assert (len(metadata.ranges), asked["describe"], asked["offsets"]) == (3, 1, 3)
 
 
 @pytest.mark.parametrize("fault", [{"leader": -1}, {"leader": 7}, {"fetch_error": 2}])
@@ -186,7 +186,7 @@ def test_a_partition_that_is_always_busy_with_no_events_holds_back_no_alert(
         return offsets(request)
 
     monkeypatch.setattr(broker, "offsets", offsets_after_one_more_tombstone)
-    # With one record a poll, the reader is behind whenever a survey comes.
+    # With one record a poll, the reader is behind whenever a probe comes.
     with ServiceThread(broker.topics, state, kafka=["max_poll_records=1"]) as service:
         service.wait_for("alerts_total", 2)
 

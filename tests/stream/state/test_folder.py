@@ -11,22 +11,22 @@ import pytest
 
 from holoscope import Events
 from stream.errors import InputError, ServiceError
-from stream.kafka.bookmarks import Bookmarks
-from stream.pipeline.examiner import Findings
+from stream.kafka.positions import TopicPositions
+from stream.pipeline.processor import ProcessorState
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Bounds, Progress, Windows
 from stream.state import Checkpoint, Rings, StateFolder
 from tests.serving import events_of, rows_of
 
-MARKS = {"t": Bookmarks()}
+MARKS = {"t": TopicPositions()}
 
 
 def step(number, count=1, start=0.0):
     """Return the arguments of a save whose every part tells its number."""
     progress = Progress(Bounds(start, 1e6, 1e6))
-    checkpoint = Checkpoint(bookmarks=MARKS, records={"accepted": number}, progress=progress)
+    checkpoint = Checkpoint(positions=MARKS, records={"accepted": number}, progress=progress)
     events = events_of([(f"u{number}-{n}", "o", number) for n in range(count)])
-    return checkpoint, Rings(Findings(windows_examined=number)), [events]
+    return checkpoint, Rings(ProcessorState(windows_examined=number)), [events]
 
 
 def restore(path, topic="t"):
@@ -37,7 +37,7 @@ def restore(path, topic="t"):
 def summary(restored):
     times = {row[2] for events in restored.events for row in rows_of(events)}
     accepted = restored.checkpoint.records.get("accepted")
-    return accepted, restored.rings.findings.windows_examined, times
+    return accepted, restored.rings.processor_state.windows_examined, times
 
 
 @pytest.fixture
@@ -62,8 +62,8 @@ def test_ids_ratings_and_weights_come_back_exactly(tmp_path):
         events_of([("7", "o", 2)]), ratings=np.float32([4.5]), weights=np.float32([0.5])
     )
     with StateFolder(tmp_path) as folder:
-        folder.save(Checkpoint(bookmarks=MARKS), Rings(), [rated])
-        folder.save(Checkpoint(bookmarks=MARKS), Rings(), [plain])
+        folder.save(Checkpoint(positions=MARKS), Rings(), [rated])
+        folder.save(Checkpoint(positions=MARKS), Rings(), [plain])
     events = Events.concat(restore(tmp_path).events)
     assert rows_of(events) == [("007", "é\0\n", 1.25), ("7", "o", 2)]
     np.testing.assert_equal(events.ratings, [np.nan, 4.5])
@@ -190,7 +190,7 @@ def test_a_slow_topic_makes_few_files_and_expired_events_leave_the_disk(tmp_path
 def test_a_restored_window_takes_no_memory_and_outlives_its_files(tmp_path):
     events = events_of([(f"u{n}", "o", n) for n in range(50_000)])
     with StateFolder(tmp_path) as folder:
-        folder.save(Checkpoint(bookmarks=MARKS), Rings(), [events])
+        folder.save(Checkpoint(positions=MARKS), Rings(), [events])
     windows, bounds = Windows(Schedule(1e6, 1e6)), Bounds(10, 1e6, 1e6)
     arrow_before = pa.total_allocated_bytes()
     tracemalloc.start()

@@ -6,8 +6,8 @@ Each holds the first seven days of `story`, and the alert that opens its ring, u
 import shutil
 from pathlib import Path
 
-from stream.kafka.bookmarks import Bookmark, Bookmarks
-from stream.pipeline.examiner import Examiner
+from stream.kafka.positions import Position, TopicPositions
+from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Windows
@@ -28,7 +28,7 @@ def opened_copy(name, tmp_path, *topics):
 def test_the_state_folder_of_format_1_still_opens(tmp_path):
     restored = opened_copy("format-1", tmp_path, "events")
     saved = restored.checkpoint
-    assert saved.bookmarks == {"events": Bookmarks(None, {0: Bookmark(173, 172, 1282444106)})}
+    assert saved.positions == {"events": TopicPositions(None, {0: Position(173, 172, 1282444106)})}
     assert saved.clocks == Clocks({"events": {0: 1642186800.0}}, 1642186800.0)
     assert_goes_on_with_the_story(restored)
 
@@ -37,7 +37,7 @@ def test_the_state_folder_of_format_2_still_opens(tmp_path):
     """Its events came through two topics in turn, and the dead letter of one is undelivered."""
     restored = opened_copy("format-2", tmp_path, "web", "app")
     saved = restored.checkpoint
-    marks = {topic: each.partitions[0] for topic, each in saved.bookmarks.items()}
+    marks = {topic: each.partitions[0] for topic, each in saved.positions.items()}
     assert {topic: (mark.offset, mark.last_epoch) for topic, mark in marks.items()} == {
         "web": (87, 0),
         "app": (87, 0),
@@ -56,12 +56,12 @@ def assert_goes_on_with_the_story(restored):
     assert [user.id for user in opened.users] == [f"bad{n}" for n in range(5)]
 
     windows, detector = Windows(Schedule(5 * DAY, DAY)), ListDetector()
-    examiner = Examiner(detector, 5 * DAY, restored.rings.findings)
+    processor = WindowProcessor(detector, 5 * DAY, restored.rings.processor_state)
     windows.restore(saved.progress, restored.events)
-    assert examiner.load(windows.cut_again(saved.progress.last)).open_rings == 1
+    assert processor.load(windows.cut_again(saved.progress.last)).open_rings == 1
     assert detector.rows == sorted(row for row in EARLY if row[2] >= START + 2 * DAY)
     windows.admit(events_of(ROWS[len(EARLY) :]))
     later = []
     while windows.due(END):
-        later += examiner.examine(windows.cut(END, END)).alerts
+        later += processor.examine(windows.cut(END, END)).alerts
     assert [(alert.status, alert.ring_id) for alert in later] == [("closed", opened.ring_id)]

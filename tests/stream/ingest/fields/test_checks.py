@@ -89,7 +89,7 @@ def test_a_known_name_with_the_wrong_content_is_asked_about(read, refusal, heade
 
 
 @pytest.mark.parametrize("name", ["page", "product"])
-def test_a_small_id_beside_its_own_name_is_not_doubted(read, name):
+def test_a_small_id_beside_its_own_name_is_accepted(read, name):
     content = table(f"{name}\tproduct_name\tuser", PAGES, [f"n{each}" for each in PAGES], range(60))
     assert read(content)[-1][1] == "6"
 
@@ -120,7 +120,7 @@ def test_a_count_of_votes_is_not_taken_for_a_rating(read, refusal, consume, capl
 
 
 @pytest.mark.parametrize("scale", [(1, 5), (-10, 10), (0, 100), (300, 850)])
-def test_ratings_on_any_scale_are_not_doubted(read, caplog, scale):
+def test_ratings_on_any_scale_are_accepted(read, caplog, scale):
     ratings = [round(random.Random(n).triangular(*scale, scale[0])) for n in range(300)]
     assert len(read(table("user\titem\tscore", range(300), range(300), ratings))) == 300
     assert caplog.text == ""

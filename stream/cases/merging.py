@@ -1,4 +1,4 @@
-"""Adds what a new window shows of a ring to its dossier, which may outlast many windows."""
+"""Adds what a new window shows of a ring to its details, which may outlast many windows."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from holoscope.numerics.arrays import Flags, Ints, Records
-from stream.desk.dossier import AccountFacts, Dossier, Facts, Member, Standing, with_events
+from stream.cases.details import AccountFacts, Facts, Member, RingDetails, Standing, with_events
 
 
-def merged(old: Dossier, new: Dossier) -> Dossier:
+def merged(old: RingDetails, new: RingDetails) -> RingDetails:
     """Return the ring's members and events so far, each once. Merging `new` again changes nothing.
 
     A member that `new` lacks was withdrawn if the whole attack is still in the window. Otherwise
@@ -20,7 +20,8 @@ def merged(old: Dossier, new: Dossier) -> Dossier:
     """
     has_left = old.began < new.start
     lacking: Standing = "earlier" if has_left else "withdrawn"
-    # The facts go with the alert's counts, so a later window only fills in where there are none.
+    # A member's facts must agree with the alert's counts. So they are replaced only from the window
+    # that those counts come from, or if no events were stored yet.
     refresh = new.is_evidence or not old.packed_events
     accounts = _merged_members(old.accounts, new.accounts, lacking, refresh=refresh)
     targets = _merged_members(old.targets, new.targets, lacking, refresh=refresh)

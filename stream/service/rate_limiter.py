@@ -1,4 +1,4 @@
-"""Keeps a lasting trouble from flooding the log."""
+"""Limits how often something is done, such as logging a problem that lasts."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import time
 
 
-class Occasional:
+class RateLimiter:
     """Says yes the first time, and then at most once in so many seconds."""
 
     def __init__(self, seconds: float) -> None:

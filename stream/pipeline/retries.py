@@ -9,15 +9,15 @@ from holoscope import WindowLostError
 
 Result = TypeVar("Result")
 
-REFILLS = 5
-"""How often one window is fed again to a cluster that keeps losing it."""
+MAX_RETRIES = 5
+"""How many times one window is fed again to a cluster that keeps losing it."""
 
 
-def with_refills(
+def with_retries(
     attempt: Callable[[], Result], refill: Callable[[WindowLostError], None]
 ) -> Result:
-    """Return what `attempt` does. Call `refill` after each loss, and give up after REFILLS."""
-    for _ in range(REFILLS):
+    """Return what `attempt` does. Call `refill` after each loss, and give up after MAX_RETRIES."""
+    for _ in range(MAX_RETRIES):
         try:
             return attempt()
         except WindowLostError as error:

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from stream.alerts import Alert
-from stream.desk.archive import Archive
-from stream.desk.database import DatabaseError
+from stream.cases.archive import Archive
+from stream.cases.database import DatabaseError
 from stream.errors import InputError
 from tests.broker import PATIENCE, free_port, produce, wait_until
 from tests.receiver import Receiver
@@ -23,7 +23,7 @@ def feed(topics, rows):
 
 
 def the_ring(service):
-    [row] = wait_until(lambda: service.desk.lookup.queue(None), "a ring")
+    [row] = wait_until(lambda: service.store.lookup.queue(None), "a ring")
     return row.ring_id
 
 
@@ -43,7 +43,7 @@ def test_a_verdict_that_a_stop_left_unannounced_is_announced_once_and_keeps_the_
     feed(topics, LATER[:30])
     with ServiceThread(topics, state, stuck) as service:
         detecting.wait(PATIENCE)
-        assert service.desk.verdicts.give(ring_id, "innocent", "a school class", None)
+        assert service.store.verdicts.give(ring_id, "innocent", "a school class", None)
     release.set()
     assert told(topics) == [("opened", None)]
 
@@ -53,29 +53,29 @@ def test_a_verdict_that_a_stop_left_unannounced_is_announced_once_and_keeps_the_
     feed(topics, sorted(LATER[30:] + again, key=lambda row: row[2]))
     with ServiceThread(topics, state) as service:
         service.wait_for("window_end_timestamp_seconds", START + 20 * DAY)
-        assert service.desk.lookup.sent(ring_id, Alert) == topics.alerts()
+        assert service.store.lookup.sent(ring_id, Alert) == topics.alerts()
     assert told(topics) == [("opened", None), ("closed", "innocent")]
 
 
-def test_rings_that_the_desk_cannot_take_wait_in_the_checkpoints(topics, state, monkeypatch):
-    file = Archive.file
+def test_rings_that_the_store_cannot_take_wait_in_the_checkpoints(topics, state, monkeypatch):
+    write = Archive.write
 
-    def refuse(self, filings):
-        if filings:
-            raise DatabaseError("Cannot use the desk: database or disk is full.")
+    def refuse(self, case_records):
+        if case_records:
+            raise DatabaseError("Cannot use the case store: database or disk is full.")
 
-    monkeypatch.setattr(Archive, "file", refuse)
+    monkeypatch.setattr(Archive, "write", refuse)
     monkeypatch.setattr("stream.service.loop.FINISH_SECONDS", 0.3)
     feed(topics, ROWS)
     with ServiceThread(topics, state) as service:
         service.wait_for_problem("disk is full")
         service.wait_for("alerts_total", 2)
 
-    monkeypatch.setattr(Archive, "file", file)
+    monkeypatch.setattr(Archive, "write", write)
     with ServiceThread(topics, state) as service:
         ring_id = the_ring(service)
-        assert service.desk.lookup.sent(ring_id, Alert) == topics.alerts()
-        assert len(service.desk.lookup.dossier(ring_id).events) == 5
+        assert service.store.lookup.sent(ring_id, Alert) == topics.alerts()
+        assert len(service.store.lookup.details(ring_id).events) == 5
 
 
 def test_state_of_format_1_brings_its_open_and_its_closed_ring(topics, state):
@@ -84,13 +84,13 @@ def test_state_of_format_1_brings_its_open_and_its_closed_ring(topics, state):
     for _ in range(2):
         with ServiceThread(replace(topics, input="events"), state) as service:
             service.wait_for("rings_open", 1)
-            lookup = service.desk.lookup
+            lookup = service.store.lookup
             [closed], [opened] = (lookup.naming(name, None) for name in ("bad0", "bad9"))
             assert (closed["status"], opened["status"]) == ("closed", "opened")
             assert (opened["action"], len(lookup.queue(None))) == ("smeared", 2)
-            times = lookup.dossier(opened["ring_id"]).events["time"].tolist()
+            times = lookup.details(opened["ring_id"]).events["time"].tolist()
             assert times == [START + 18 * DAY + n for n in range(5, 10)]
-            service.desk.verdicts.give(closed["ring_id"], "confirmed", "", None)
+            service.store.verdicts.give(closed["ring_id"], "confirmed", "", None)
             wait_until(topics.alerts, "the verdict")
     assert told(topics) == [("closed", "confirmed")]
 
@@ -99,7 +99,7 @@ def test_a_closed_ring_is_deleted_after_keep_rings(topics, state):
     feed(topics, ROWS)
     with ServiceThread(topics, state, keep_rings=1) as service:
         service.wait_for("alerts_total", 2)
-        wait_until(lambda: not service.desk.lookup.queue(None), "the ring to expire")
+        wait_until(lambda: not service.store.lookup.queue(None), "the ring to expire")
 
 
 def test_a_receiver_that_hangs_delays_no_alert(topics, state):

@@ -9,10 +9,10 @@ import msgspec
 from stream.kafka.unpacking import NO_EPOCH, Record
 
 
-class Bookmark(msgspec.Struct, frozen=True):
+class Position(msgspec.Struct, frozen=True):
     """The next offset to read, and the place, checksum and leader epoch of the last record read.
 
-    Given the epoch, a broker can say where its log parts from the one that was read.
+    Given the epoch, a broker can say where its log diverges from the one that was read.
     """
 
     offset: int
@@ -21,13 +21,13 @@ class Bookmark(msgspec.Struct, frozen=True):
     last_epoch: int = NO_EPOCH
 
 
-class Bookmarks(msgspec.Struct, frozen=True):
-    """The bookmarks of one topic. `topic_id` is None if the broker gives topics no ids."""
+class TopicPositions(msgspec.Struct, frozen=True):
+    """The positions of one topic. `topic_id` is None if the broker gives topics no ids."""
 
     topic_id: str | None = None
-    partitions: dict[int, Bookmark] = {}
+    partitions: dict[int, Position] = {}
 
 
-def bookmark_after(record: Record) -> Bookmark:
+def position_after(record: Record) -> Position:
     checksum = zlib.crc32(record.value or b"", record.timestamp & 0xFFFFFFFF)
-    return Bookmark(record.offset + 1, record.offset, checksum, record.leader_epoch)
+    return Position(record.offset + 1, record.offset, checksum, record.leader_epoch)

@@ -14,7 +14,7 @@ def text(data):
     return struct.pack(">h", len(data)) + data
 
 
-class Doorman(socketserver.BaseRequestHandler):
+class RefusingBroker(socketserver.BaseRequestHandler):
     """Speaks Kafka as far as SASL PLAIN, and refuses every login, quoting it."""
 
     def handle(self):
@@ -39,8 +39,8 @@ class Doorman(socketserver.BaseRequestHandler):
 
 
 @contextlib.contextmanager
-def doorman(secure=lambda connection: connection):
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Doorman) as server:
+def refusing_broker(secure=lambda connection: connection):
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), RefusingBroker) as server:
         server.daemon_threads, server.logins, server.secure = True, set(), secure
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:

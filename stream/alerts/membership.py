@@ -31,7 +31,7 @@ class Change(NamedTuple):
 
 
 class Review(NamedTuple):
-    """How a sighting stands to those before it.
+    """How a sighting (the ring as one window shows it) compares with the earlier ones.
 
     Attributes:
         struck_again: Whether it may show hits that are newer than the last sighting.
@@ -44,7 +44,7 @@ class Review(NamedTuple):
     since: float
 
 
-class Side(Struct):
+class Members(Struct):
     """The accounts, or the targets, of a ring.
 
     Attributes:
@@ -64,24 +64,28 @@ class Side(Struct):
         self.known = dict.fromkeys(self.published, window.end) | self.known
         self.unnamed = [member for member in self.unnamed if member not in ids]
 
-    def barred(self, found: set[str], review: Review) -> set[str]:
-        """Return those who are not members, whether or not this sighting has `found` them."""
+    def excluded(self, found: set[str], review: Review) -> set[str]:
+        """Return the ids to leave out of the ring, given the ids `found` in this sighting.
+
+        Those are the members not seen since `review.since`, and the ones withdrawn earlier, unless
+        the ring has struck again.
+        """
         failed = {member for member, seen in self.known.items() if seen < review.since} - found
         return failed if review.struck_again else failed.union(self.withdrawn)
 
     def refresh(self, found: set[str], review: Review, window: Window) -> None:
         """Note a sighting. Members unseen for a whole window are forgotten, to bound memory."""
-        barred = self.barred(found, review)
-        ids = found - barred
+        excluded = self.excluded(found, review)
+        ids = found - excluded
         unnamed = self._never_named(ids).union(self.unnamed)
         recent = {
             member: seen
             for member, seen in self.known.items()
-            if seen > window.start and member not in barred
+            if seen > window.start and member not in excluded
         }
         self.known = recent | dict.fromkeys(sorted(ids), window.end)
         self.unnamed = sorted(unnamed.intersection(self.known))
-        self.withdrawn = sorted(barred)
+        self.withdrawn = sorted(excluded)
 
     def change(self, ids: set[str]) -> Change:
         size = max(len(self.published), 1)

@@ -1,4 +1,4 @@
-"""Keeps verdicts. One stays `unannounced` until the alert that tells of it has been filed."""
+"""Keeps verdicts. One stays `unannounced` until the alert that tells of it has been stored."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from msgspec.msgpack import decode, encode
 
-from stream.alerts.clearances import Clearance
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Alert, Decision, Verdict
-from stream.desk.database import Database
+from stream.alerts.suppressions import Suppression
+from stream.cases.database import Database
 
 
 class Unannounced(NamedTuple):
@@ -88,7 +88,7 @@ class Verdicts:
                     values = [alert.ring_id, encode(verdict)]
                     sql.execute("INSERT OR IGNORE INTO unannounced VALUES (NULL, ?, ?)", values)
 
-    def clearances(self) -> list[Clearance]:
+    def suppressions(self) -> list[Suppression]:
         """Return the members of each ring that is innocent."""
         groups: dict[tuple[str, float], dict[str, set[str]]] = {}
         for ring_id, cleared_at, role, name in self._database.query(
@@ -98,6 +98,6 @@ class Verdicts:
             group = groups.setdefault((ring_id, cleared_at), {"account": set(), "target": set()})
             group[role].add(name)
         return [
-            Clearance(frozenset(group["account"]), frozenset(group["target"]), cleared_at)
+            Suppression(frozenset(group["account"]), frozenset(group["target"]), cleared_at)
             for (_, cleared_at), group in groups.items()
         ]

@@ -14,11 +14,12 @@ class Message:
     timestamp_ms: int | None = None
 
 
-class Parcel:
-    """One thing to publish, such as an alert.
+class PendingMessage:
+    """An alert or a dead letter that waits for the broker to confirm it.
 
     Args:
-        forms: The messages that carry it, and then others to try if the broker refuses those.
+        forms: Ways to send it, best first. Each is a list of Kafka messages, and the next is
+            tried if the broker refuses it.
 
     Attributes:
         size: The bytes of its first form.

@@ -11,20 +11,20 @@ from msgspec.msgpack import encode
 from msgspec.structs import replace
 
 from stream.alerts import Alert
-from stream.desk.chat import message_of
-from stream.desk.database import Database
-from stream.desk.dossier import Dossier, bare_dossier
-from stream.desk.filing import Filing
-from stream.desk.lookup import Lookup
-from stream.desk.merging import merged
-from stream.desk.rows import row_of
+from stream.cases.chat import message_of
+from stream.cases.database import Database
+from stream.cases.details import RingDetails, bare_details
+from stream.cases.lookup import Lookup
+from stream.cases.merging import merged
+from stream.cases.records import CaseRecord
+from stream.cases.rows import row_of
 
-FILINGS_AT_ONCE = 50
+RECORDS_AT_ONCE = 50
 """In one transaction. Each transaction waits for the disk, and readers wait for it to end."""
 
 
 class Archive:
-    """Files rings, from one thread at a time.
+    """Writes rings to the database, from one thread at a time.
 
     Args:
         chat: Whether each new alert also leaves a message for the webhook.
@@ -39,20 +39,21 @@ class Archive:
         self._chat = chat
         self._clock = clock
 
-    def file(self, filings: Iterable[Filing]) -> None:
-        """File each in turn. After a crash, filing the last ones again doubles nothing."""
-        self._file_all(filings, chat=self._chat)
+    def write(self, records: Iterable[CaseRecord]) -> None:
+        """Write the records in order. Writing one again, as after a crash, duplicates nothing."""
+        self._write_all(records, chat=self._chat)
 
     def adopt(self, alerts: Iterable[Alert]) -> None:
-        """File the rings that are missing, from their alerts alone, which come in order."""
+        """Add the rings that are missing, from their alerts alone. `alerts` come oldest first."""
         present = {ring_id for (ring_id,) in self._database.query("SELECT ring_id FROM rings")}
         missing = (alert for alert in alerts if alert.ring_id not in present)
-        self._file_all((Filing(alert, sent=True) for alert in missing), chat=False)
+        self._write_all((CaseRecord(alert, sent=True) for alert in missing), chat=False)
 
     def agree_with(self, known: Sequence[Alert], unsent: Sequence[Alert]) -> None:
-        """At a start, take in the tracker's rings, and close those that it has lost.
+        """At a start, add the tracker's rings, and close those that it no longer knows.
 
-        Closed rings are taken only once, as from state of format 1, or expired ones would return.
+        The tracker's closed rings are added only to a new database, as after an upgrade from state
+        format 1. Adding them at every start would bring back rings that have expired.
         """
         is_new = not self._database.query("SELECT 1 FROM steps_done WHERE step = 'adoption'")
         open_ids = {alert.ring_id for alert in known if alert.status != "closed"}
@@ -61,7 +62,9 @@ class Archive:
             self._database.query("INSERT INTO steps_done VALUES ('adoption')")
         for (ring_id,) in self._database.query("SELECT ring_id FROM rings WHERE is_open"):
             if ring_id not in open_ids and (lost := self._lookup.alert(ring_id)):
-                self._file_all([Filing(replace(lost, status="closed"), sent=False)], chat=False)
+                self._write_all(
+                    [CaseRecord(replace(lost, status="closed"), sent=False)], chat=False
+                )
 
     def expire(self, keep: float) -> int:
         """Delete the closed rings that have not changed for `keep` seconds. Return how many."""
@@ -72,22 +75,23 @@ class Archive:
                 [self._clock() - keep],
             ).rowcount
 
-    def _file_all(self, filings: Iterable[Filing], *, chat: bool) -> None:
-        rest = iter(filings)
-        while batch := list(islice(rest, FILINGS_AT_ONCE)):
+    def _write_all(self, records: Iterable[CaseRecord], *, chat: bool) -> None:
+        rest = iter(records)
+        while batch := list(islice(rest, RECORDS_AT_ONCE)):
             with self._database.transaction() as sql:
-                for filing in batch:
-                    self._file(sql, filing, chat=chat)
+                for record in batch:
+                    self._write(sql, record, chat=chat)
 
-    def _file(self, sql: Connection, filing: Filing, *, chat: bool) -> None:
-        alert, new = filing.alert, filing.dossier
-        old = self._lookup.dossier(alert.ring_id)
-        # A closed ring is finished. A restart only offers its events, in case it has none.
-        is_offer = new is not None and not filing.sent and alert.status == "closed"
-        if is_offer and (old is None or old.packed_events):
+    def _write(self, sql: Connection, record: CaseRecord, *, chat: bool) -> None:
+        alert, new = record.alert, record.details
+        old = self._lookup.details(alert.ring_id)
+        # A restart looks up the events of closed rings too. They are written only if the stored
+        # ring has none: by now the window may hold just a part of the attack.
+        is_backfill = new is not None and not record.sent and alert.status == "closed"
+        if is_backfill and (old is None or old.packed_events):
             return
-        dossier = merged(old, new) if old and new else new or old or bare_dossier(alert)
-        row, evidence = encode(row_of(alert, dossier)), (encode(alert), encode(dossier))
+        details = merged(old, new) if old and new else new or old or bare_details(alert)
+        row, evidence = encode(row_of(alert, details)), (encode(alert), encode(details))
         sql.execute(
             "INSERT INTO rings (ring_id, is_open, changed_at, row) VALUES (?, ?, ?, ?) "
             "ON CONFLICT (ring_id) DO UPDATE SET is_open = excluded.is_open, "
@@ -95,18 +99,18 @@ class Archive:
             [alert.ring_id, alert.status != "closed", self._clock(), row],
         )
         sql.execute("REPLACE INTO evidence VALUES (?, ?, ?)", [alert.ring_id, *evidence])
-        if dossier is not old:
-            _list_members(sql, alert.ring_id, dossier)
-        if filing.sent:
+        if details is not old:
+            _list_members(sql, alert.ring_id, details)
+        if record.sent:
             _note_sent(sql, alert, evidence[0], chat=chat)
 
 
-def _list_members(sql: Connection, ring_id: str, dossier: Dossier) -> None:
+def _list_members(sql: Connection, ring_id: str, details: RingDetails) -> None:
     sql.executemany(
         "REPLACE INTO members VALUES (?, ?, ?, ?, ?)",
         (
             (member.id, role, ring_id, member.standing == "withdrawn", encode(member))
-            for role, members in (("account", dossier.accounts), ("target", dossier.targets))
+            for role, members in (("account", details.accounts), ("target", details.targets))
             for member in members
         ),
     )

@@ -1,4 +1,4 @@
-"""The parts of the desk, on one database."""
+"""The parts of the case store, on one database."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from stream.alerts import Alert
-from stream.desk.archive import Archive
-from stream.desk.chat import Waiting
-from stream.desk.database import Database
-from stream.desk.lookup import Lookup
-from stream.desk.verdicts import Verdicts
+from stream.cases.archive import Archive
+from stream.cases.chat import MessageQueue
+from stream.cases.database import Database
+from stream.cases.lookup import Lookup
+from stream.cases.verdicts import Verdicts
 
 FILE_NAME = "desk.sqlite"
 
 
-class Desk:
-    """Kept in a state folder or, for a report, in memory.
+class CaseStore:
+    """The database and its readers and writers, in a state folder or, for a report, in memory.
 
     Args:
         chat: Whether alerts leave messages for a webhook.
@@ -34,14 +34,14 @@ class Desk:
         self.archive = Archive(self._database, chat=chat)
         self.lookup = Lookup(self._database)
         self.verdicts = Verdicts(self._database, on_verdict)
-        self.messages = Waiting(self._database)
+        self.messages = MessageQueue(self._database)
 
     @classmethod
-    def of(cls, alerts: Iterable[Alert]) -> Desk:
-        """Return a desk in memory, with these rings but not their events."""
-        desk = cls()
-        desk.archive.adopt(alerts)
-        return desk
+    def of(cls, alerts: Iterable[Alert]) -> CaseStore:
+        """Return a case store in memory, with these rings but not their events."""
+        store = cls()
+        store.archive.adopt(alerts)
+        return store
 
     def close(self) -> None:
         self._database.close()

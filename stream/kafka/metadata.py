@@ -16,7 +16,7 @@ from kafka.protocol.metadata import MetadataRequest
 from stream.kafka.network import LOGIN_ERRORS
 
 
-class Extent(NamedTuple):
+class OffsetRange(NamedTuple):
     """A partition's offsets. From `stable` to `end`, records wait behind an open transaction."""
 
     beginning: int
@@ -29,59 +29,59 @@ _QUESTIONS = (
     (OffsetSpec.LATEST, IsolationLevel.READ_COMMITTED),
     (OffsetSpec.LATEST, IsolationLevel.READ_UNCOMMITTED),
 )
-"""What to ask a leader for each field of an `Extent`."""
+"""What to ask a leader for each field of an `OffsetRange`."""
 
 
 @dataclass(frozen=True)
-class Survey:
+class TopicMetadata:
     """The input topics, as they were no earlier than `started` on the monotonic clock.
 
     Attributes:
         topic_ids: The topics that exist. An id is None if the broker gives topics none.
-        extents: Their partitions whose leader answered.
+        ranges: Their partitions whose leader answered.
         unreachable: Their other partitions, each with the name of its error.
         absent: The other topics, each with a sentence that says what is wrong.
     """
 
     started: float
     topic_ids: dict[str, str | None] = field(default_factory=dict)
-    extents: dict[TopicPartition, Extent] = field(default_factory=dict)
+    ranges: dict[TopicPartition, OffsetRange] = field(default_factory=dict)
     unreachable: dict[TopicPartition, str] = field(default_factory=dict)
     absent: dict[str, str] = field(default_factory=dict)
 
 
-def take_survey(admin: KafkaAdminClient, topics: Sequence[str]) -> Survey:
-    """Survey the topics, with one request for metadata and three to each leader.
+def fetch_metadata(admin: KafkaAdminClient, topics: Sequence[str]) -> TopicMetadata:
+    """Fetch the topics' partitions and offsets: one metadata request, and three to each leader.
 
     The admin client's own calls fail as a whole when a single partition has no leader.
 
     Raises:
         KafkaError: If no broker answers, or one refuses the login.
     """
-    survey: Survey = admin._manager.run(_survey, admin, topics)
-    return survey
+    metadata: TopicMetadata = admin._manager.run(_fetch, admin, topics)
+    return metadata
 
 
-async def _survey(admin: KafkaAdminClient, topics: Sequence[str]) -> Survey:
-    manager, survey = admin._manager, Survey(time.monotonic())
-    metadata = await _metadata(manager, topics)
-    manager.cluster.update_metadata(metadata)
+async def _fetch(admin: KafkaAdminClient, topics: Sequence[str]) -> TopicMetadata:
+    manager, metadata = admin._manager, TopicMetadata(time.monotonic())
+    response = await _ask_for_topics(manager, topics)
+    manager.cluster.update_metadata(response)
     led_by = defaultdict(list)
-    for topic in metadata.topics:
+    for topic in response.topics:
         error = errors.for_code(topic.error_code)
         if error is not errors.NoError or not topic.partitions:
-            survey.absent[topic.name] = _why_absent(topic.name, error)
+            metadata.absent[topic.name] = _why_absent(topic.name, error)
             continue
-        survey.topic_ids[topic.name] = str(topic.topic_id) if topic.topic_id else None
+        metadata.topic_ids[topic.name] = str(topic.topic_id) if topic.topic_id else None
         for each in topic.partitions:
             led_by[each.leader_id].append(TopicPartition(topic.name, each.partition_index))
-    survey.unreachable.update(dict.fromkeys(led_by.pop(-1, ()), "LeaderNotAvailableError"))
-    for asked in [manager.call_soon(_measure, admin, *led, survey) for led in led_by.items()]:
+    metadata.unreachable.update(dict.fromkeys(led_by.pop(-1, ()), "LeaderNotAvailableError"))
+    for asked in [manager.call_soon(_measure, admin, *led, metadata) for led in led_by.items()]:
         await asked
-    return survey
+    return metadata
 
 
-async def _metadata(manager: Any, topics: Sequence[str]) -> Any:
+async def _ask_for_topics(manager: Any, topics: Sequence[str]) -> Any:
     """Ask one broker, and all if that one fails: a lost broker is not an outage."""
 
     def ask(broker: int | None) -> Any:
@@ -101,9 +101,9 @@ async def _metadata(manager: Any, topics: Sequence[str]) -> Any:
 
 
 async def _measure(
-    admin: KafkaAdminClient, leader: int, partitions: list[TopicPartition], survey: Survey
+    admin: KafkaAdminClient, leader: int, partitions: list[TopicPartition], metadata: TopicMetadata
 ) -> None:
-    """Add one leader's partitions to the survey."""
+    """Add one leader's partitions to `metadata`."""
     offsets = defaultdict(list)
     causes = dict.fromkeys(partitions, "NoAnswer")
     try:
@@ -123,9 +123,9 @@ async def _measure(
         causes = dict.fromkeys(partitions, type(error).__name__)
     for partition in partitions:
         if len(offsets[partition]) == len(_QUESTIONS):
-            survey.extents[partition] = Extent(*offsets[partition])
+            metadata.ranges[partition] = OffsetRange(*offsets[partition])
         else:
-            survey.unreachable[partition] = causes[partition]
+            metadata.unreachable[partition] = causes[partition]
 
 
 def _why_absent(topic: str, error: type[Exception]) -> str:

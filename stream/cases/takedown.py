@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 
 from stream.alerts.evidence import to_datetime
-from stream.desk.dossier import Dossier, as_rating
+from stream.cases.details import RingDetails, as_rating
 
 HEADER = ("ring_id", "user", "object", "timestamp", "rating", "in_attack")
 
@@ -19,20 +19,20 @@ _CONTROL = r"\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f"
 _FORMULA_STARTS = "=+-@\uff1d\uff0b\uff0d\uff20"
 
 
-def events_csv(rings: Iterable[tuple[str, Dossier]]) -> Iterator[bytes]:
+def events_csv(rings: Iterable[tuple[str, RingDetails]]) -> Iterator[bytes]:
     """Yield the header and then the events of each ring, in pieces of UTF-8."""
     yield _lines([HEADER])
-    for ring_id, dossier in rings:
-        users = [as_cell(account.id) for account in dossier.accounts]
-        objects = [as_cell(target.id) for target in dossier.targets]
-        for first in range(0, len(dossier.events), ROWS_AT_ONCE):
-            events = dossier.events[first : first + ROWS_AT_ONCE].tolist()
+    for ring_id, details in rings:
+        users = [as_cell(account.id) for account in details.accounts]
+        objects = [as_cell(target.id) for target in details.targets]
+        for first in range(0, len(details.events), ROWS_AT_ONCE):
+            events = details.events[first : first + ROWS_AT_ONCE].tolist()
             yield _lines(
                 (
                     ring_id,
                     users[user],
                     objects[target],
-                    to_datetime(time).isoformat().replace("+00:00", "Z") if dossier.timed else "",
+                    to_datetime(time).isoformat().replace("+00:00", "Z") if details.timed else "",
                     "" if as_rating(rating) is None else f"{rating:.7g}",
                     "true" if hit else "false",
                 )

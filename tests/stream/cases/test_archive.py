@@ -13,15 +13,15 @@ from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
 from stream.alerts.members import groups_of
-from stream.desk.archive import Archive
-from stream.desk.chat import message_of
-from stream.desk.database import Database
-from stream.desk.desk import Desk
-from stream.desk.dossier import dossier_of
-from stream.desk.filing import Filing
-from stream.desk.lookup import Lookup
-from stream.desk.takedown import as_cell, events_csv
-from stream.desk.verdicts import Verdicts
+from stream.cases.archive import Archive
+from stream.cases.chat import message_of
+from stream.cases.database import Database
+from stream.cases.details import details_of
+from stream.cases.lookup import Lookup
+from stream.cases.records import CaseRecord
+from stream.cases.store import CaseStore
+from stream.cases.takedown import as_cell, events_csv
+from stream.cases.verdicts import Verdicts
 from stream.errors import InputError
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
@@ -30,13 +30,13 @@ from tests.made_up import AWKWARD_IDS, alert, day, restored, ring
 from tests.serving import DAY, START, ListDetector, events_of, story
 
 
-def filings_of(events, detector):
-    windows = Replay(events, detector, Schedule(5 * DAY, DAY), for_desk=True)
-    return [filing for examined in windows for filing in examined.filings]
+def records_of(events, detector):
+    windows = Replay(events, detector, Schedule(5 * DAY, DAY), with_details=True)
+    return [record for examined in windows for record in examined.case_records]
 
 
-def exported(desk, ring_id):
-    text = b"".join(events_csv([(ring_id, desk.lookup.dossier(ring_id))])).decode()
+def exported(store, ring_id):
+    text = b"".join(events_csv([(ring_id, store.lookup.details(ring_id))])).decode()
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
@@ -50,49 +50,51 @@ def campaign():
     strikes = [
         (f"bad-{n}", "victim", START + (n + d) * DAY) for n in range(10) for d in range(3)
     ] * 2
-    return strikes, filings_of(events_of(story(days=25, per_day=4) + strikes), ListDetector())
+    return strikes, records_of(events_of(story(days=25, per_day=4) + strikes), ListDetector())
 
 
 def test_an_attack_that_outlasts_the_window_keeps_each_of_its_events_once(campaign):
-    strikes, filings = campaign
-    desk = Desk()
-    desk.archive.file(filings)
-    [row] = desk.lookup.queue(None)
+    strikes, records = campaign
+    store = CaseStore()
+    store.archive.write(records)
+    [row] = store.lookup.queue(None)
     planted = strikes + [each for each in story() if each[0].startswith("bad")]
-    found = [(each["user"], each["timestamp"]) for each in exported(desk, row.ring_id)]
+    found = [(each["user"], each["timestamp"]) for each in exported(store, row.ring_id)]
     assert Counter(found) == Counter((user, stamp(time)) for user, _, time in planted)
-    assert row.user_count == len({user for user, _, _ in planted}) > filings[-1].alert.user_count
-    [entry] = desk.lookup.naming("bad-0", None)
+    assert row.user_count == len({user for user, _, _ in planted}) > records[-1].alert.user_count
+    [entry] = store.lookup.naming("bad-0", None)
     assert (entry["account"].standing, entry["account"].hits) == ("earlier", 6)
     assert entry["account"].first_seen == to_datetime(START)
 
 
-def test_filing_the_last_ones_again_after_a_crash_doubles_nothing(campaign):
-    _, filings = campaign
+def test_writing_the_last_records_again_after_a_crash_doubles_nothing(campaign):
+    _, records = campaign
 
     def outcome(*runs):
-        desk = Desk(chat=True)
+        store = CaseStore(chat=True)
         for run in runs:
-            desk.archive.file(run)
-        [row] = desk.lookup.queue(None)
-        sent = desk.lookup.sent(row.ring_id, Alert)
-        assert sent == [filing.alert for filing in filings if filing.sent]
-        return row, exported(desk, row.ring_id), desk.messages.count()
+            store.archive.write(run)
+        [row] = store.lookup.queue(None)
+        sent = store.lookup.sent(row.ring_id, Alert)
+        assert sent == [record.alert for record in records if record.sent]
+        return row, exported(store, row.ring_id), store.messages.count()
 
-    whole = outcome(filings)
-    for cut in range(1, len(filings) + 1):
-        assert outcome(filings[:cut], filings[max(cut - 4, 0) :]) == whole
+    whole = outcome(records)
+    for cut in range(1, len(records) + 1):
+        assert outcome(records[:cut], records[max(cut - 4, 0) :]) == whole
 
 
 def test_events_stay_when_a_rebuilt_window_lacks_them():
     """Lost state is read again from the topic, which may no longer hold the attack."""
-    opened = filings_of(events_of(story()), ListDetector())[0]
+    opened = records_of(events_of(story()), ListDetector())[0]
     [nothing] = ListDetector().trails(groups_of([opened.alert]))
-    desk = Desk()
-    desk.archive.file([opened])
-    before = exported(desk, opened.alert.ring_id)
-    desk.archive.file([Filing(opened.alert, False, dossier_of(opened.alert, nothing, START, None))])
-    assert (exported(desk, opened.alert.ring_id), len(before)) == (before, 5)
+    store = CaseStore()
+    store.archive.write([opened])
+    before = exported(store, opened.alert.ring_id)
+    store.archive.write(
+        [CaseRecord(opened.alert, False, details_of(opened.alert, nothing, START, None))]
+    )
+    assert (exported(store, opened.alert.ring_id), len(before)) == (before, 5)
 
 
 class Drawn(Detector):
@@ -112,29 +114,29 @@ def test_a_withdrawn_account_is_not_taken_down_but_search_still_tells_of_it():
     log += [("passer", "x", day(n), 2.0) for n in range(11, 14)]
     drawings = [ring(users, "x", attack=(10, 10.5)) for users in ["abcd"] + ["abc"] * 3]
     detector = Drawn([ring("z", "x")] * 2 + drawings)
-    desk = Desk()
-    desk.archive.file(filings_of(events_from(log), detector))
+    store = CaseStore()
+    store.archive.write(records_of(events_from(log), detector))
 
-    [row] = desk.lookup.queue(None)
-    found = [(e["user"], e["rating"], e["in_attack"]) for e in exported(desk, row.ring_id)]
+    [row] = store.lookup.queue(None)
+    found = [(e["user"], e["rating"], e["in_attack"]) for e in exported(store, row.ring_id)]
     assert found == [("a", "1", "false"), *((name, "5", "true") for name in "abc")]
-    assert desk.lookup.naming("d", None)[0]["account"].standing == "withdrawn"
+    assert store.lookup.naming("d", None)[0]["account"].standing == "withdrawn"
     assert row.user_count == 3
-    dossier = desk.lookup.dossier(row.ring_id)
-    [first], [target] = (a for a in dossier.accounts if a.id == "a"), dossier.targets
+    details = store.lookup.details(row.ring_id)
+    [first], [target] = (a for a in details.accounts if a.id == "a"), details.targets
     assert (first.first_seen, first.events, first.events_on_targets) == (to_datetime(day(8)), 3, 2)
     assert (target.rating_with_ring, target.rating_without_ring) == pytest.approx((25 / 7, 3))
 
 
 @pytest.mark.parametrize(("now", "going_on"), [(12.5, True), (13.9, True), (14.1, False)])
 def test_an_attack_is_going_on_until_it_is_silent_for_longer_than_it_ever_paused(now, going_on):
-    [row] = Desk.of([alert("ab", attack=(10, 12))]).lookup.queue(day(now))
+    [row] = CaseStore.of([alert("ab", attack=(10, 12))]).lookup.queue(day(now))
     assert row.going_on == going_on
 
 
 def test_search_finds_any_id_in_each_role_and_the_other_rings_of_a_member():
     first, second = alert(AWKWARD_IDS, ["shop", "007"]), alert(["007", "Shopper"], "y")
-    lookup = Desk.of([first, second]).lookup
+    lookup = CaseStore.of([first, second]).lookup
     for name in AWKWARD_IDS:
         assert lookup.naming(name, None)[-1]["account"].id == name
     roles = [
@@ -158,13 +160,13 @@ def test_only_closed_rings_expire_and_a_verdict_starts_their_time_again():
     now[0] = 60
     verdicts.give(judged.ring_id, "innocent", "", None)
     [news] = verdicts.unannounced()
-    archive.file([Filing(replace(judged, alert_id="news", verdict=news.verdict), sent=True)])
+    archive.write([CaseRecord(replace(judged, alert_id="news", verdict=news.verdict), sent=True)])
 
     def kept_at(time):
         now[0] = time
         archive.expire(100)
         archive.agree_with([still_open, closed, judged], ())  # As at a restart.
-        return [row.ring_id for row in Lookup(database).queue(None)], len(verdicts.clearances())
+        return [row.ring_id for row in Lookup(database).queue(None)], len(verdicts.suppressions())
 
     assert kept_at(99) == ([still_open.ring_id, closed.ring_id, judged.ring_id], 1)
     assert kept_at(101) == ([still_open.ring_id, judged.ring_id], 1)
@@ -174,28 +176,30 @@ def test_only_closed_rings_expire_and_a_verdict_starts_their_time_again():
 
 def test_a_ring_that_the_tracker_has_lost_is_closed_and_a_verdict_it_missed_is_told_again():
     lost, known = alert("ab", "x"), alert("cd", "y")
-    desk = Desk.of([lost, known])
-    desk.verdicts.give(known.ring_id, "confirmed", "", None)
-    [news] = desk.verdicts.unannounced()
-    desk.archive.file([Filing(replace(known, alert_id="news", verdict=news.verdict), sent=True)])
-    assert desk.verdicts.unannounced() == []
+    store = CaseStore.of([lost, known])
+    store.verdicts.give(known.ring_id, "confirmed", "", None)
+    [news] = store.verdicts.unannounced()
+    store.archive.write(
+        [CaseRecord(replace(known, alert_id="news", verdict=news.verdict), sent=True)]
+    )
+    assert store.verdicts.unannounced() == []
 
-    desk.archive.agree_with([known], ())
-    desk.verdicts.agree_with([known])
-    assert [row.status for row in desk.lookup.queue(None)] == ["closed", "opened"]
-    assert [each.verdict for each in desk.verdicts.unannounced()] == [news.verdict]
+    store.archive.agree_with([known], ())
+    store.verdicts.agree_with([known])
+    assert [row.status for row in store.lookup.queue(None)] == ["closed", "opened"]
+    assert [each.verdict for each in store.verdicts.unannounced()] == [news.verdict]
 
 
 @pytest.mark.parametrize("place", [0, 4096])
 def test_a_damaged_file_is_set_aside_and_said_to_be(tmp_path, caplog, place):
-    with closing(Desk(tmp_path)) as desk:
-        desk.archive.adopt([alert("ab")])
+    with closing(CaseStore(tmp_path)) as store:
+        store.archive.adopt([alert("ab")])
     with (tmp_path / "desk.sqlite").open("r+b") as file:
         file.seek(place)
         file.write(b"junk" * 5000)
     damaged = (tmp_path / "desk.sqlite").read_bytes()
-    with closing(Desk(tmp_path)) as desk:
-        assert desk.lookup.queue(None) == []
+    with closing(CaseStore(tmp_path)) as store:
+        assert store.lookup.queue(None) == []
     assert (tmp_path / "desk.sqlite.damaged-1").read_bytes() == damaged
     assert "is damaged, and is now desk.sqlite.damaged-1" in caplog.text
 
@@ -204,7 +208,7 @@ def test_a_file_of_a_newer_version_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "desk.sqlite")) as connection:
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="is of version 99"):
-        Desk(tmp_path)
+        CaseStore(tmp_path)
 
 
 @pytest.mark.parametrize("name", [*AWKWARD_IDS, "\u200b=1", "\x9b31m", "back\\slash"])

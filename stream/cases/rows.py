@@ -15,13 +15,13 @@ from holoscope.rings import Action
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert, Status, Verdict
 from stream.alerts.history import is_innocent
-from stream.desk.dossier import Dossier, Member
+from stream.cases.details import Member, RingDetails
 
 TARGETS_NAMED = 3
 
 LULL_SECONDS = 86_400.0
 LULL_SHARE = 0.1
-"""Any attack may pause for a day, or for this share of the window if that is shorter."""
+"""The shortest silence that ends an attack: a day, or this share of the window if less."""
 
 
 class Row(Struct, frozen=True, kw_only=True):
@@ -53,9 +53,9 @@ class Row(Struct, frozen=True, kw_only=True):
 Judged = TypeVar("Judged", Alert, Row)
 
 
-def row_of(alert: Alert, dossier: Dossier) -> Row:
+def row_of(alert: Alert, details: RingDetails) -> Row:
     """An attack is over once it has been silent for longer than any of its earlier pauses."""
-    times = dossier.events["time"][dossier.events["hit"]]
+    times = details.events["time"][details.events["hit"]]
     if not len(times):
         times = np.sort([t for target in alert.objects for p in target.periods for t in bounds(p)])
     first = last = over = None
@@ -69,8 +69,8 @@ def row_of(alert: Alert, dossier: Dossier) -> Row:
         action=action_of(alert),
         kinds=alert.kinds,
         score=alert.score,
-        user_count=_standing(dossier.accounts),
-        object_count=_standing(dossier.targets),
+        user_count=_standing(details.accounts),
+        object_count=_standing(details.targets),
         targets=tuple(target.id for target in alert.objects[:TARGETS_NAMED]),
         summary=alert.summary,
         opened_at=alert.opened_at,

@@ -1,4 +1,4 @@
-"""Notices columns that have a known name but the wrong content, and ids that lost digits."""
+"""Checks for columns that have a known name but the wrong content, and ids that lost digits."""
 
 from __future__ import annotations
 
@@ -88,11 +88,11 @@ def are_counts(ratings: Sequence[float]) -> bool:
     return bool(high - middle > 4 * max(middle - low, 2)) and not on_a_scale
 
 
-def float_survivor(ids: Sequence[str]) -> str | None:
-    """Return one of some long ids if all are what a floating-point number leaves of an id.
+def rounded_by_float(ids: Sequence[str]) -> str | None:
+    """Return an example if all the long ids were rounded to floating-point numbers, or None.
 
-    Such ids are floats written in full, or in the shortest digits that tell floats apart. Sound
-    ids that are merely round, such as snowflakes, do not use all of a float's precision.
+    Such ids are floats written in full, or in the shortest digits that tell floats apart. Valid ids
+    that merely end in zero bits, such as Snowflake ids, do not use all of a float's precision.
     """
     numbers = [number for number in _long_numbers(ids) if number >= _SPARSE_FLOATS]
     if len(numbers) < _FEWEST_LONG_IDS:
@@ -106,8 +106,8 @@ def float_survivor(ids: Sequence[str]) -> str | None:
     return str(precise[0]) if precise else None
 
 
-def spreadsheet_survivor(ids: Sequence[str]) -> str | None:
-    """Return one of some long ids if all end in zeros where a spreadsheet's 15 digits end."""
+def rounded_by_spreadsheet(ids: Sequence[str]) -> str | None:
+    """Return an example if all the long ids have only zeros after a spreadsheet's 15 digits."""
     numbers = _long_numbers(ids)
     if len(numbers) >= _FEWEST_LONG_IDS and max(map(_digits, numbers)) == _SPREADSHEET_DIGITS:
         return str(numbers[0])

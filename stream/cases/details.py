@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 EVENT = np.dtype(
     [("user", "<i4"), ("object", "<i4"), ("time", "<f8"), ("rating", "<f4"), ("hit", "?")]
 )
-"""`user` and `object` are positions in a dossier's lists. A hit is an event in an attack period."""
+"""`user` and `object` are positions in `RingDetails`' lists. A hit is in an attack period."""
 
 Standing = Literal["named", "earlier", "withdrawn"]
 """In the ring's last alert; in an earlier one, whose events have left the window; or taken back."""
@@ -59,13 +59,13 @@ class TargetFacts(Member, frozen=True, kw_only=True):
     rating_without_ring: float | None = None
 
 
-class Dossier(Struct, frozen=True, kw_only=True):
+class RingDetails(Struct, frozen=True, kw_only=True):
     """A ring's members and events, from one window or merged from many.
 
     Attributes:
         packed_events: An array of EVENT, in time order.
-        began: When the attack did, as far as is known.
-        start: Of the last window that it was gathered from.
+        began: When the attack began, as far as is known.
+        start: The start of the last window that it was gathered from.
         is_evidence: Whether that is the window that the alert's counts come from.
     """
 
@@ -85,12 +85,12 @@ class Dossier(Struct, frozen=True, kw_only=True):
 Facts = TypeVar("Facts", bound=Member)
 
 
-def bare_dossier(alert: Alert) -> Dossier:
+def bare_details(alert: Alert) -> RingDetails:
     """Return what the alert alone tells, for a ring whose events are not at hand."""
     hit = [at for user in alert.users for at in user.targets]
     hitters = np.bincount(np.array(hit, np.int64), minlength=len(alert.objects)).tolist()
     starts = (bounds(period)[0] for target in alert.objects for period in target.periods)
-    return Dossier(
+    return RingDetails(
         accounts=[
             AccountFacts(id=user.id, score=user.score, partners=len(user.targets))
             for user in alert.users
@@ -104,9 +104,13 @@ def bare_dossier(alert: Alert) -> Dossier:
     )
 
 
-def dossier_of(alert: Alert, trail: Trail, start: float, sighting: Alert | None) -> Dossier:
-    """Return the dossier that one window gives. Its `sighting` may have newer periods."""
-    bare = bare_dossier(alert)
+def details_of(alert: Alert, trail: Trail, start: float, sighting: Alert | None) -> RingDetails:
+    """Return a ring's details from one window.
+
+    `sighting` is the ring as detected in that window. It may have attack periods that are newer
+    than those of `alert`, the last one published.
+    """
+    bare = bare_details(alert)
     events = np.empty(len(trail.times), EVENT)
     events["user"], events["object"] = trail.users, trail.objects
     events["time"], events["rating"] = trail.times, trail.ratings
@@ -135,14 +139,14 @@ def dossier_of(alert: Alert, trail: Trail, start: float, sighting: Alert | None)
     return with_events(whole, events)
 
 
-def with_events(dossier: Dossier, events: Records) -> Dossier:
-    """Return the dossier with these events, and with each member's hits counted from them."""
+def with_events(details: RingDetails, events: Records) -> RingDetails:
+    """Return the details with these events, and with each member's hits counted from them."""
     hits = events[events["hit"]]
     users, objects = hits["user"].astype(np.int64), hits["object"].astype(np.int64)
     return replace(
-        dossier,
-        accounts=_with_hits(dossier.accounts, users, objects, hits, dossier.timed),
-        targets=_with_hits(dossier.targets, objects, users, hits, dossier.timed),
+        details,
+        accounts=_with_hits(details.accounts, users, objects, hits, details.timed),
+        targets=_with_hits(details.targets, objects, users, hits, details.timed),
         packed_events=events.tobytes(),
     )
 

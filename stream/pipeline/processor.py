@@ -13,10 +13,10 @@ import msgspec
 
 from holoscope import Events, Settings
 from stream.alerts import Alert, Tracker
-from stream.alerts.clearances import Clearance
 from stream.alerts.format import Verdict
+from stream.alerts.suppressions import Suppression
 from stream.alerts.view import View
-from stream.desk.filing import Collector, Filing
+from stream.cases.records import CaseRecord, Collector
 from stream.pipeline.backlog import times_of
 from stream.pipeline.windows import Bounds, Cut
 
@@ -28,8 +28,8 @@ LEAST_CHUNK = 1_000_000
 """A whole window is fed in chunks, to bound memory, but in few: each update copies the window."""
 
 
-class Findings(msgspec.Struct, frozen=True):
-    """What an examiner remembers of the windows so far.
+class ProcessorState(msgspec.Struct, frozen=True):
+    """What a window processor remembers of the windows so far.
 
     Attributes:
         tracker: The dump of the ring tracker.
@@ -42,49 +42,49 @@ class Findings(msgspec.Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class Examined:
-    """The outcome of one window: the alerts to publish, the rings after it, and the desk's news."""
+class WindowResult:
+    """The outcome of one window: alerts to publish, the rings after it, and records to store."""
 
     alerts: list[Alert]
     view: View
     open_rings: int
     objects_recomputed: int
-    filings: Sequence[Filing] = ()
+    case_records: Sequence[CaseRecord] = ()
 
 
-class Examiner:
+class WindowProcessor:
     """Owns the detector and the tracker. Use it from one thread at a time.
 
     Args:
-        for_desk: Whether to gather the rings' events too, at the cost of a pass over each window.
+        with_details: Whether to gather the rings' events too. It costs a pass over each window.
     """
 
     def __init__(
         self,
         detector: Detector,
         window: float,
-        findings: Findings | None = None,
+        state: ProcessorState | None = None,
         *,
-        for_desk: bool = False,
+        with_details: bool = False,
     ) -> None:
         self._detector = detector
-        self._for_desk = for_desk
-        self._clearances: Sequence[Clearance] = ()
+        self._for_store = with_details
+        self._suppressions: Sequence[Suppression] = ()
         self._window = window
         self._unfed: list[Events] = []
         self._events = 0
-        self.recall(findings or Findings())
+        self.recall(state or ProcessorState())
 
-    def recall(self, findings: Findings) -> None:
-        """Go back to what `findings` returned."""
-        self._tracker = Tracker.load(findings.tracker) if findings.tracker else Tracker()
-        self._tracker.keep_quiet(self._clearances)
-        self._collector = Collector(self._detector) if self._for_desk else None
-        self._windows_examined = findings.windows_examined
-        self._since = findings.since
+    def recall(self, state: ProcessorState) -> None:
+        """Go back to what `state` returned."""
+        self._tracker = Tracker.load(state.tracker) if state.tracker else Tracker()
+        self._tracker.keep_quiet(self._suppressions)
+        self._collector = Collector(self._detector) if self._for_store else None
+        self._windows_examined = state.windows_examined
+        self._since = state.since
 
-    def findings(self) -> Findings:
-        return Findings(self._tracker.dump(), self._windows_examined, self._since)
+    def state(self) -> ProcessorState:
+        return ProcessorState(self._tracker.dump(), self._windows_examined, self._since)
 
     def known_rings(self) -> list[Alert]:
         return self._tracker.known()
@@ -92,32 +92,32 @@ class Examiner:
     def configure(self, settings: Settings) -> None:
         self._detector.configure(settings)
 
-    def keep_quiet(self, clearances: Sequence[Clearance]) -> None:
-        self._clearances = clearances
-        self._tracker.keep_quiet(clearances)
+    def keep_quiet(self, suppressions: Sequence[Suppression]) -> None:
+        self._suppressions = suppressions
+        self._tracker.keep_quiet(suppressions)
 
-    def judge(self, verdicts: Iterable[tuple[Alert, Verdict]], view: View) -> Examined:
+    def judge(self, verdicts: Iterable[tuple[Alert, Verdict]], view: View) -> WindowResult:
         """Take verdicts, each with its ring's last alert. `view` is that of the last window."""
         alerts = [self._tracker.judge(last, verdict) for last, verdict in verdicts]
-        filings = [Filing(alert, sent=True) for alert in alerts]
+        case_records = [CaseRecord(alert, sent=True) for alert in alerts]
         view = replace(view, alerts=self._tracker.recent())
-        return Examined(alerts, view, self._tracker.open_rings, 0, filings)
+        return WindowResult(alerts, view, self._tracker.open_rings, 0, case_records)
 
     def clear(self) -> None:
         """Drop all events, so that a lost window can be fed again. The rings are remembered."""
         self._detector.clear()
         self._unfed, self._events = [], 0
 
-    def load(self, cut: Cut) -> Examined:
+    def load(self, cut: Cut) -> WindowResult:
         """Feed the detector a window that was examined before a restart."""
         recomputed, collector = self._feed(cut), self._collector
-        filings = collector.after_restart(self._tracker, cut.bounds.start) if collector else []
-        return self._outcome([], filings, cut.bounds, recomputed)
+        case_records = collector.after_restart(self._tracker, cut.bounds.start) if collector else []
+        return self._outcome([], case_records, cut.bounds, recomputed)
 
-    def examine(self, cut: Cut) -> Examined:
+    def examine(self, cut: Cut) -> WindowResult:
         """Examine a window. If this raises, its events are still part of the next one.
 
-        With `for_desk`, the tracker may have moved on by then, so `recall` the last findings.
+        With `with_details`, the tracker may have moved on by then, so `recall` the last state.
         """
         bounds = cut.bounds
         recomputed = self._feed(cut)
@@ -130,9 +130,9 @@ class Examiner:
             observed=bounds.observed,
             recount=self._detector.recount,
         )
-        filings = collector.after_window(tracker, alerts, bounds.start) if collector else []
+        case_records = collector.after_window(tracker, alerts, bounds.start) if collector else []
         self._windows_examined += 1
-        return self._outcome(alerts, filings, bounds, recomputed)
+        return self._outcome(alerts, case_records, bounds, recomputed)
 
     def _feed(self, cut: Cut) -> int:
         start = cut.bounds.start
@@ -167,8 +167,8 @@ class Examiner:
         return chunk
 
     def _outcome(
-        self, alerts: list[Alert], filings: list[Filing], bounds: Bounds, recomputed: int
-    ) -> Examined:
+        self, alerts: list[Alert], case_records: list[CaseRecord], bounds: Bounds, recomputed: int
+    ) -> WindowResult:
         filling = self._since is None or self._since > bounds.end - self._window
         view = View(
             alerts=self._tracker.recent(),
@@ -179,4 +179,4 @@ class Examiner:
             filling=filling,
             observed=bounds.observed,
         )
-        return Examined(alerts, view, self._tracker.open_rings, recomputed, filings)
+        return WindowResult(alerts, view, self._tracker.open_rings, recomputed, case_records)

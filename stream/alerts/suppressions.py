@@ -1,4 +1,4 @@
-"""Keeps quiet about the groups that an analyst found innocent, and only about what they did."""
+"""Suppresses alerts on accounts that an analyst found innocent, on the targets judged only."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ from holoscope.rings import Ring
 from stream.alerts.members import narrowed
 
 NEW_SHARE = 0.25
-"""Hits that no verdict covers count from this share on. Fewer are a cleared group's latecomers."""
+"""The share of a ring's hits that must lie outside all suppressions for a new alert.
+
+Fewer are taken for late arrivals to the group that was found innocent.
+"""
 
 
-class Clearance(NamedTuple):
+class Suppression(NamedTuple):
     """These accounts are innocent on these objects. `time` is the event time of the verdict."""
 
     users: frozenset[str]
@@ -21,14 +24,14 @@ class Clearance(NamedTuple):
     time: float
 
 
-class Clearances:
-    """All the clearances in force."""
+class Suppressions:
+    """All the suppressions in force."""
 
-    def __init__(self, clearances: Iterable[Clearance] = ()) -> None:
-        self._by_user: dict[str, list[Clearance]] = {}
-        for clearance in clearances:
-            for user in clearance.users:
-                self._by_user.setdefault(user, []).append(clearance)
+    def __init__(self, suppressions: Iterable[Suppression] = ()) -> None:
+        self._by_user: dict[str, list[Suppression]] = {}
+        for suppression in suppressions:
+            for user in suppression.users:
+                self._by_user.setdefault(user, []).append(suppression)
 
     def remainder(self, ring: Ring) -> Ring | None:
         """Return the part of a ring that no verdict covers, if that is an attack of its own.
@@ -46,7 +49,7 @@ class Clearances:
         new_hits = Counter(target for user, target in hits if (user, target) not in covering)
         objects = {name for name, count in new_hits.items() if count >= NEW_SHARE * all_hits[name]}
         users = {user for user, name in hits if name in objects and (user, name) not in covering}
-        judged = max(clearance.time for clearance in covering.values())
+        judged = max(suppression.time for suppression in covering.values())
         struck_since = any(
             period.end >= judged
             for target in ring.objects
@@ -57,5 +60,5 @@ class Clearances:
             return narrowed(ring, users, objects)
         return None
 
-    def _covering(self, user: str, target: str) -> Clearance | None:
+    def _covering(self, user: str, target: str) -> Suppression | None:
         return next((each for each in self._by_user.get(user, ()) if target in each.objects), None)

@@ -1,4 +1,4 @@
-"""The desk's SQLite file: its tables, its transactions, and what to do if it is damaged."""
+"""The case store's SQLite file: its tables, its transactions, and what to do if it is damaged."""
 
 from __future__ import annotations
 

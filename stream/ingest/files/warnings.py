@@ -1,4 +1,4 @@
-"""Notices what is odd about the events that were read, taken together."""
+"""Warns of what looks wrong in the events that were read, taken together."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def warn_of_misreads(events: Events) -> None:
 
 def sample_of(events: Events) -> Events:
     """Return a copy of some events, small enough to keep through a detection."""
-    # Even steps could fall in with a pattern in the rows.
+    # A fixed stride could match a pattern in the rows, so each step gets its own offset.
     steps = np.arange(min(len(events), _SAMPLE_EVENTS))
     if len(events) > _SAMPLE_EVENTS:
         stride = len(events) // _SAMPLE_EVENTS
@@ -61,24 +61,24 @@ def explain_silence(sample: Events) -> None:
     """Say what in a sample of the events may be why no ring was found."""
     if len(sample) < _FEWEST_EVENTS:
         return
-    oddities = [
-        oddity
+    warnings = [
+        warning
         for field, ids in zip(IDS, (sample.users, sample.objects), strict=True)
-        if (oddity := _odd_ids(field, Counter(ids.to_pylist())))
+        if (warning := _odd_ids(field, Counter(ids.to_pylist())))
     ]
     if sample.times is not None and sample.times.min() == sample.times.max():
-        oddities.append("the events all have the same time. Check --timestamp")
+        warnings.append("the events all have the same time. Check --timestamp")
     if sample.ratings is not None and (unrated := np.isnan(sample.ratings).mean()) > 0.5:
-        oddities.append(
+        warnings.append(
             f"{unrated:.0%} of the events have no rating. If they are of another kind, such as "
             "views, leave them out with --where"
         )
     if sample.weights is not None:
-        oddities.append(
+        warnings.append(
             "the events have weights. If these do not mean suspicion, pass --weight none"
         )
-    for oddity in oddities:
-        log.warning("No ring was found, and %s.", oddity)
+    for warning in warnings:
+        log.warning("No ring was found, and %s.", warning)
 
 
 def _odd_ids(field: str, counts: Counter[str]) -> str | None:
@@ -120,7 +120,7 @@ def _spelled_twice(ids: pa.LargeStringArray) -> list[tuple[str, str]]:
 
 
 def _warn_of_strays(ratings: NDArray[np.float32]) -> None:
-    """Warn of a few ratings that a gap of half the others' range, or more, parts from them."""
+    """Warn of outliers: a few ratings beyond a gap of at least half the range of the others."""
     some = ratings[:: len(ratings) // _SAMPLE_EVENTS + 1]
     some = np.sort(some[~np.isnan(some)])
     if len(some) < _FEWEST_EVENTS:

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from holoscope import Events
 from stream.cli.main import app
-from stream.ingest.files.oddities import explain_silence, sample_of
+from stream.ingest.files.warnings import explain_silence, sample_of
 
 
 def rated(ratings):

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from msgspec import Struct, msgpack, structs
 
 from stream.alerts.format import Alert, Status, Time, Verdict
-from stream.desk.database import Database
-from stream.desk.dossier import AccountFacts, Dossier, TargetFacts
-from stream.desk.rows import Row, as_of, with_verdict
+from stream.cases.database import Database
+from stream.cases.details import AccountFacts, RingDetails, TargetFacts
+from stream.cases.rows import Row, as_of, with_verdict
 
 MOST_SIMILAR = 20
 
@@ -17,7 +17,7 @@ Kept = TypeVar("Kept")
 
 
 class Sent(Struct, frozen=True):
-    """The gist of an alert."""
+    """The summary of an alert that was published."""
 
     alert_id: str
     status: Status
@@ -34,7 +34,7 @@ class Lookup:
         self._query = database.query
 
     def queue(self, now: float | None) -> list[Row]:
-        """Return every ring, in the order in which they were first filed."""
+        """Return every ring, in the order in which they were first stored."""
         found = self._query("SELECT row, verdict FROM rings ORDER BY rowid")
         return [_row(row, verdict, now) for row, verdict in found]
 
@@ -46,8 +46,8 @@ class Lookup:
         """Return a ring's last alert, with the fullest evidence seen since."""
         return self._one(Alert, "SELECT alert FROM evidence WHERE ring_id = ?", ring_id)
 
-    def dossier(self, ring_id: str) -> Dossier | None:
-        return self._one(Dossier, "SELECT dossier FROM evidence WHERE ring_id = ?", ring_id)
+    def details(self, ring_id: str) -> RingDetails | None:
+        return self._one(RingDetails, "SELECT dossier FROM evidence WHERE ring_id = ?", ring_id)
 
     def sent(self, ring_id: str, kind: type[Kept]) -> list[Kept]:
         """Return a ring's alerts as they were published, each as an `Alert` or as its `Sent`."""

@@ -6,8 +6,8 @@ from msgspec import Struct, json, msgpack
 
 from stream.alerts.format import Alert, Status
 from stream.alerts.view import counted
-from stream.desk.database import Database
-from stream.desk.rows import TARGETS_NAMED
+from stream.cases.database import Database
+from stream.cases.rows import TARGETS_NAMED
 from stream.logs import printable
 
 LONGEST_ID = 60
@@ -49,13 +49,13 @@ def message_of(alert: Alert, *, announces_verdict: bool) -> Message:
 
 
 def _quoted(text: str, longest: int) -> str:
-    """Return a stranger's text as code, in which it can mention nobody and link nowhere."""
+    """Return untrusted text as code, in which it can mention nobody and link nowhere."""
     text = printable(text)
     shortened = text if len(text) <= longest else f"{text[: longest - 1]}…"
     return f"`{shortened.translate(_HARMLESS)}`"
 
 
-class Waiting:
+class MessageQueue:
     """The messages that the webhook's receiver has not accepted yet."""
 
     def __init__(self, database: Database) -> None:

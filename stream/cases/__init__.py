@@ -1,0 +1,1 @@
+"""The case store: each ring's alerts, members and events, and the analysts' verdicts on it."""

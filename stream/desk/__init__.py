@@ -1,1 +1,0 @@
-"""The analyst's desk: what is kept about each ring, and the verdicts on it."""

@@ -1,0 +1,163 @@
+"""Writes rings to the case store, off the polling thread, and reads new verdicts from it.
+
+A record is saved in a checkpoint first, and stays in the checkpoints until the store has it. So the
+store never holds an alert that a restart could take back, and a kill loses none.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from pathlib import Path
+
+from stream.alerts import Alert
+from stream.alerts.suppressions import Suppression
+from stream.cases.database import DatabaseError
+from stream.cases.records import CaseRecord
+from stream.cases.store import CaseStore
+from stream.cases.verdicts import Unannounced
+from stream.service.background import in_background
+from stream.service.rate_limiter import RateLimiter
+
+FULL_RECORDS = 200
+"""With this many records not yet written, detection waits."""
+
+RETRY_SECONDS = 1.0
+EXPIRY_SECONDS = 3_600.0
+
+READER_SECONDS = 3.0
+"""How long a request waits for pending writes, so that a link to a new ring does not fail."""
+
+
+class CaseWriter:
+    """Only `current_store` may be called from other threads.
+
+    Args:
+        keep: How long a closed ring is kept, in seconds.
+        on_messages: If there is a webhook, called when the messages for it may have changed.
+
+    Attributes:
+        problem: Why the case store cannot be written, until it can.
+    """
+
+    def __init__(
+        self, wake: threading.Event, *, keep: float, on_messages: Callable[[], None] | None
+    ) -> None:
+        self.problem: str | None = None
+        self._wake = wake
+        self._keep = keep
+        self._on_messages = on_messages
+        self._expiry = RateLimiter(min(keep, EXPIRY_SECONDS))
+        self._future: Future[int] | None = None
+        self._retry_at = 0.0
+        self._records: list[CaseRecord] = []
+        self._saved = 0
+        self._has_verdicts = True
+        self._last_verdict = 0
+        self._progress = threading.Condition()
+        self._added = self._written = 0
+        self._is_open = False
+
+    @property
+    def unsaved(self) -> int:
+        """How many case records wait for a checkpoint."""
+        return len(self._records) - self._saved
+
+    @property
+    def full(self) -> bool:
+        return len(self._records) >= FULL_RECORDS
+
+    def records(self) -> tuple[CaseRecord, ...]:
+        return tuple(self._records)
+
+    def open(
+        self, folder: Path, saved: Sequence[CaseRecord], known: list[Alert], unsent: Sequence[Alert]
+    ) -> CaseStore:
+        """Open the store. The first write adds the records and rings restored from a checkpoint."""
+        self._store = CaseStore(folder, chat=bool(self._on_messages), on_verdict=self._note_verdict)
+        self._restored = known, unsent
+        self.add(saved)
+        self.release(len(saved))
+        return self._store
+
+    def current_store(self, wait: bool) -> CaseStore | None:
+        """Return the store if it is open. With `wait`, first wait for pending writes."""
+        with self._progress:
+            wanted, seconds = self._added, READER_SECONDS if wait else 0
+            self._progress.wait_for(lambda: self._is_open and self._written >= wanted, seconds)
+            return self._store if self._is_open else None
+
+    def add(self, records: Iterable[CaseRecord]) -> None:
+        self._records += records
+        self._added = self._written + len(self._records)
+
+    def release(self, count: int) -> None:
+        """Allow the oldest `count` unsaved records to be written: a checkpoint now holds them."""
+        self._saved += count
+
+    def turn(self) -> None:
+        """Note the end of a job, and start the next if there is work."""
+        if self._future is not None:
+            if not self._future.done():
+                return
+            future, self._future = self._future, None
+            self._note_end(future)
+        if time.monotonic() < self._retry_at:
+            return
+        records, expire = self._records[: self._saved], self._expiry.is_due()
+        if records or expire or self.problem or not self._is_open:
+            self._future = in_background(
+                "case writer", lambda: self._work(records, expire), self._wake
+            )
+
+    def new_verdicts(self) -> tuple[list[Unannounced], list[Suppression]] | None:
+        """If verdicts have changed, return the new ones, and all the suppressions in force."""
+        if not (self._is_open and self._has_verdicts) or time.monotonic() < self._retry_at:
+            return None
+        self._has_verdicts = False
+        try:
+            verdicts = self._store.verdicts.unannounced(self._last_verdict)
+            suppressions = self._store.verdicts.suppressions()
+        except DatabaseError as error:
+            self._has_verdicts = True
+            self._note_failure(error)
+            return None
+        self._last_verdict = max([self._last_verdict, *(each.number for each in verdicts)])
+        return verdicts, suppressions
+
+    def _work(self, records: list[CaseRecord], expire: bool) -> int:
+        store = self._store
+        store.archive.write(records)
+        if not self._is_open:
+            known, unsent = self._restored
+            store.archive.agree_with(known, unsent)
+            store.verdicts.agree_with(known)
+        if expire and store.archive.expire(self._keep):
+            self._note_verdict()  # A suppression ends with its ring.
+        if self._on_messages:
+            self._on_messages()
+        return len(records)
+
+    def _note_end(self, future: Future[int]) -> None:
+        try:
+            count = future.result()
+        except DatabaseError as error:
+            self._note_failure(error)
+            return
+        del self._records[:count]
+        self._saved -= count
+        self._restored, self.problem = ([], ()), None
+        with self._progress:
+            self._written += count
+            self._is_open = True
+            self._progress.notify_all()
+
+    def _note_failure(self, error: DatabaseError) -> None:
+        self.problem = f"{error} New rings wait in the checkpoints."
+        self._retry_at = time.monotonic() + RETRY_SECONDS
+
+    def _note_verdict(self) -> None:
+        self._has_verdicts = True
+        self._wake.set()
