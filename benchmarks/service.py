@@ -6,7 +6,6 @@ It starts its own broker, and reads memory from /proc, so it needs Linux.
 """
 
 import argparse
-import gc
 import re
 import tempfile
 import time
@@ -58,15 +57,12 @@ def bare_loop(topics, count):
 
 
 def intake(service, count):
-    """Return the seconds from being ready to having read everything, and the slowest scrape."""
+    """Return the seconds from being ready to having read everything."""
     service.wait_for("ready", 1)
-    started, slowest = time.perf_counter(), 0.0
+    started = time.perf_counter()
     while time.perf_counter() - started < PATIENCE:
-        asked = time.perf_counter()
-        read = service.metric("events_total")
-        slowest = max(slowest, time.perf_counter() - asked)
-        if read == count:
-            return time.perf_counter() - started, slowest
+        if service.metric("events_total") == count:
+            return time.perf_counter() - started
         time.sleep(0.2)
     raise TimeoutError("the service did not read the topic")
 
@@ -75,20 +71,11 @@ def wait_until_held(service, count):
     wait_until(lambda: service.metric("window_events") == count, "the window", PATIENCE)
 
 
-def slowest_scrape(service, topics, events):
-    """Ask for the metrics every 10 ms, while a full window is examined five times."""
-    name, slowest = "detection_duration_seconds", 0.0
-    before = np.array([service.metric(f"{name}_{part}") for part in ("sum", "count")])
+def examine_five_times(service, topics, events):
+    """Add ten events to a full window, five times, and wait for each detection."""
     for turn in range(1, 6):
         send(topics, events.take(slice(len(events) - 10, None)))
-        deadline, held = time.monotonic() + PATIENCE, 0
-        while held != len(events) + 10 * turn and time.monotonic() < deadline:
-            seconds, held = timed(lambda: service.metric("window_events"))
-            slowest = max(slowest, seconds)
-            time.sleep(0.01)
-    seconds, count = np.array([service.metric(f"{name}_{p}") for p in ("sum", "count")]) - before
-    detail = f"{slowest:.3f} s and {seconds / count:.2f} s"
-    report("slowest /metrics / a detection", f"{slowest / (seconds / count):.3f}x", detail)
+        wait_until_held(service, len(events) + 10 * turn)
 
 
 def memory(service):
@@ -117,20 +104,17 @@ def measure_serve(events, folder):
         report("bare kafka-python loop", "", f"{count / bare:,.0f} records/s")
 
         with ServeProcess(topics, folder / "quiet", *ONE_WINDOW, *NO_DETECTION) as service:
-            quiet, _ = intake(service, count)
+            quiet = intake(service, count)
         report(
             "serve intake / bare loop", f"{bare / quiet:.2f}x", f"{count / quiet:,.0f} records/s"
         )
 
         options = [*ONE_WINDOW, "--idle-timeout", "1s"]
         with ServeProcess(topics, folder / "busy", *options) as service:
-            busy, scrape = intake(service, count)
+            busy = intake(service, count)
             detecting = service.metric("detection_duration_seconds_sum")
             detail = f"finished detections cover {detecting / busy:.0%} of it"
             report("intake during detection / without", f"{quiet / busy:.2f}x", detail)
-            each = detecting / service.metric("detection_duration_seconds_count")
-            detail = f"{scrape:.3f} s and {each:.2f} s"
-            report("slowest /metrics then / a detection", f"{scrape / each:.3f}x", detail)
             wait_until_held(service, count)
             service.terminate()
 
@@ -140,7 +124,7 @@ def measure_serve(events, folder):
             restart = time.perf_counter() - started
             detail = f"{restart:.1f} s from process start; {restart / bare:.3f}x the bare loop"
             report("restart / reading the topic again", f"{restart / quiet:.3f}x", detail)
-            slowest_scrape(service, topics, events)
+            examine_five_times(service, topics, events)
             held, peak = (memory(service) - floor) / count
             detail = f"above the {floor / 1e6:.0f} MB of a nearly empty service"
             report("bytes an event, after a restart and a detection", f"{held:.0f}", detail)
@@ -181,7 +165,6 @@ def main():
     parser.add_argument("--events", type=int, default=2_000_000)
     events = generate(parser.parse_args().events).events
     holoscope.warm_up()
-    gc.freeze()  # Else this process's own garbage collections are timed as slow scrapes.
     with tempfile.TemporaryDirectory() as folder:
         bare = measure_serve(events, Path(folder))
         measure_replay(events, Path(folder), bare)

@@ -192,7 +192,6 @@ class Service:
     def _turn(self) -> bool:
         """Do each step once, and return whether there were records."""
         self.health.turn()
-        self.metrics.process.refresh()
         has_metadata = self._monitor.status is not None
         self._reading.follow()
         accepted = None if self._must_wait() else self._reading.read(self._too_far_ahead())

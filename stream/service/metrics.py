@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-
-from stream.service.process_metrics import ProcessMetrics
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 OUTCOMES = ("accepted", "late", "invalid", "tombstone", "delete", "filtered", "empty", "snapshot")
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
@@ -15,8 +13,7 @@ class Metrics:
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
-        self.process = ProcessMetrics()
-        self.registry.register(self.process)
+        ProcessCollector(registry=self.registry)
         counter, gauge = self._counter, self._gauge
 
         self.events = counter("events", "Records read, each under one outcome.", outcome=OUTCOMES)

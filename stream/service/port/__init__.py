@@ -1,1 +1,1 @@
-"""The HTTP port. The front imports this package too, so nothing slow is imported here."""
+"""The HTTP port: metrics, probes and the rings page, served on threads of the service."""

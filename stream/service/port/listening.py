@@ -6,14 +6,13 @@ import ipaddress
 import logging
 import socket
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 from stream.errors import InputError, ServiceError
 from stream.report import RingsSite
 from stream.service.loop import Service
-from stream.service.port.back import Back
 from stream.service.port.routes import routes
-from stream.service.port.server import Server
+from stream.service.port.server import serving
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +26,7 @@ def listening(address: str, token: str | None, service: Service) -> Iterator[int
         host, port = listener.getsockname()[:2]
         loopback = ipaddress.ip_address(host).is_loopback
         site = RingsSite(service.view, token, loopback, service.store)
-        registry = service.metrics.registry
-        with closing(Back(Server(listener, routes(registry, service.health, site)), registry)):
+        with serving(listener, routes(service.metrics.registry, service.health, site)):
             log.info("Listening on http://%s:%d/", address.rpartition(":")[0], port)
             if not loopback and not token:
                 log.warning("The rings page is off: beyond loopback it needs --token.")

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import logging
 import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from socketserver import BaseServer, ThreadingMixIn
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
@@ -14,6 +17,9 @@ log = logging.getLogger(__name__)
 CLIENT_SECONDS = 30
 """How long a silent client may keep its thread."""
 
+STOP_CHECK_SECONDS = 0.1
+"""How often the server looks whether it is to stop."""
+
 
 class _Handler(WSGIRequestHandler):
     timeout = CLIENT_SECONDS
@@ -23,7 +29,7 @@ class _Handler(WSGIRequestHandler):
         """Scrapes and probes would drown the log."""
 
 
-class Server(ThreadingMixIn, WSGIServer):
+class _Server(ThreadingMixIn, WSGIServer):
     daemon_threads = True
 
     def __init__(self, listener: socket.socket, app: WSGIApplication) -> None:
@@ -36,3 +42,16 @@ class Server(ThreadingMixIn, WSGIServer):
 
     def handle_error(self, *_: Any) -> None:
         log.debug("An HTTP client went away.", exc_info=True)
+
+
+@contextmanager
+def serving(listener: socket.socket, app: WSGIApplication) -> Iterator[None]:
+    """Answer the listener's connections with `app` for as long as the block runs."""
+    server = _Server(listener, app)
+    threading.Thread(
+        target=server.serve_forever, args=[STOP_CHECK_SECONDS], name="http", daemon=True
+    ).start()
+    try:
+        yield
+    finally:
+        server.shutdown()
