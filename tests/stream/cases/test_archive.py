@@ -13,6 +13,7 @@ from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
 from stream.alerts.members import groups_of
+from stream.alerts.suppressions import Suppression
 from stream.cases.archive import Archive
 from stream.cases.chat import message_of
 from stream.cases.database import Database
@@ -172,6 +173,17 @@ def test_only_closed_rings_expire_and_a_verdict_starts_their_time_again():
     assert kept_at(101) == ([still_open.ring_id, judged.ring_id], 1)
     assert kept_at(161) == ([still_open.ring_id], 0)
     assert Lookup(database).naming("user-y", None) == []
+
+
+def test_only_a_ring_whose_latest_verdict_is_innocent_is_suppressed():
+    judged = alert("ab", "x")
+    verdicts = CaseStore.of([judged]).verdicts
+    verdicts.give(judged.ring_id, "confirmed", "", 100)
+    assert verdicts.suppressions() == []
+    verdicts.give(judged.ring_id, "innocent", "", 200)
+    assert verdicts.suppressions() == [Suppression(frozenset("ab"), frozenset("x"), 200)]
+    verdicts.give(judged.ring_id, "confirmed", "", 300)
+    assert verdicts.suppressions() == []
 
 
 def test_a_ring_that_the_tracker_has_lost_is_closed_and_a_verdict_it_missed_is_told_again():

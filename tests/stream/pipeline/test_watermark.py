@@ -53,6 +53,17 @@ def test_an_empty_partition_stops_holding_the_watermark_after_the_idle_timeout()
     assert watermark.idle
 
 
+def test_an_idle_partition_that_resumes_is_waited_for_again():
+    watermark = following(A, B)
+    reach(watermark, B, 100)
+    reach(watermark, A, 500, now=50)
+    watermark.note_caught_up([A, B], now=60)
+    assert watermark.time == 500
+    reach(watermark, B, 600, now=61)
+    reach(watermark, A, 900, now=61)
+    assert watermark.time == 600
+
+
 def test_a_partition_with_unread_records_is_never_idle():
     watermark = following(A, B)
     reach(watermark, A, 500)
