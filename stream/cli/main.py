@@ -1,4 +1,8 @@
-"""The `holoscope` command. Each subcommand imports what is slow only when it runs."""
+"""The `holoscope` command.
+
+Each subcommand imports numpy, Arrow and Kafka's client only when it runs, so that `--help` and
+shell completion answer quickly.
+"""
 
 import io
 import sys
@@ -19,7 +23,11 @@ from stream.errors import InputError, ServiceError
 
 __all__ = ["app", "main"]
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for command in (demo, generate, detect, replay, serve, alerts):
     app.command()(command)
 

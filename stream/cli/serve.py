@@ -1,6 +1,7 @@
 """`holoscope serve`: the service."""
 
 import gc
+import sys
 from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
@@ -17,6 +18,7 @@ from stream.cli.durations import Every, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
 from stream.cli.output import announce_compiling
 from stream.cli.reloading import Reloader
+from stream.errors import InputError
 from stream.ingest.options import InputOptions
 from stream.service.options import (
     DEFAULT_KEEP_DAYS,
@@ -119,6 +121,11 @@ def serve(
     settings: Settings,
 ) -> None:
     """Read events from Kafka, watch a rolling window for rings, and publish alerts."""
+    if sys.platform == "win32":
+        raise InputError(
+            "serve does not run on Windows, which lacks the SIGHUP and the file locks (flock) that "
+            "it needs. Run it on Linux: in WSL 2, or in the Docker image."
+        )
     stop = stop_on_signals()
     logs.configure("json" if log_format == LogFormat.JSON else "text")
     options = ServiceOptions(

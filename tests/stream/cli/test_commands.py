@@ -1,9 +1,12 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 from collections import Counter
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import jsonschema
 import pyarrow.csv
@@ -185,6 +188,57 @@ def test_bad_usage_exits_with_2_and_one_line_of_advice(run, line, advice):
 def test_a_full_disk_exits_with_1(run):
     Path("full.csv").symlink_to("/dev/full")
     assert "cannot write full.csv" in run("generate --events 9000 --output full.csv", status=1).err
+
+
+@pytest.mark.parametrize("command", ["", "demo", "generate", "detect", "replay", "serve", "alerts"])
+def test_h_prints_the_help(run, command):
+    short = run(f"{command} -h").out
+    assert f"Usage: holoscope {command}" in short
+    assert short == run(f"{command} --help").out
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("de", ["demo", "detect"]),
+        ("detect --min", ["--min-score"]),
+        ("detect --method p", ["paper"]),
+        ("serve --config missing.toml --state", ["--state-dir"]),
+    ],
+)
+def test_the_shell_is_offered_commands_options_and_choices(typed, offered):
+    asked = {
+        "_HOLOSCOPE_COMPLETE": "complete_bash",
+        "COMP_WORDS": f"holoscope {typed}",
+        "COMP_CWORD": str(len(typed.split())),
+    }
+    command = [sys.executable, "-m", "stream"]
+    answer = subprocess.check_output(command, env=os.environ | asked, text=True, timeout=PATIENCE)
+    assert answer.split() == offered
+
+
+def test_serve_refuses_to_run_on_windows_and_says_why(run, monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr("stream.cli.serve.sys", SimpleNamespace(platform="win32"))
+        windows.delattr(signal, "SIGHUP")
+        printed = run("serve --brokers 127.0.0.1:1 --input-topic in --state-dir state", status=2)
+    assert "serve does not run on Windows, which lacks the SIGHUP" in printed.err
+    assert not Path("state").exists()
+
+
+@pytest.mark.parametrize(
+    "command", ["generate --events 10", "detect log.csv --report a.html", "replay log.csv"]
+)
+def test_commands_on_files_need_no_module_or_signal_that_only_unix_has(tmp_path, command):
+    (tmp_path / "log.csv").write_text("user,object,timestamp\na,b,1700000000\n")
+    script = (
+        "import signal, sys; del signal.SIGHUP; "
+        "sys.modules.update(dict.fromkeys(['fcntl', 'resource', 'termios'])); "
+        "from stream.cli.main import main; main()"
+    )
+    arguments = [sys.executable, "-c", script, *command.split()]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def imported_by(*arguments):
