@@ -5,19 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from holoscope import Trail
 from holoscope.numerics.arrays import Flags, Ints, Records
 from holoscope.numerics.sorting import distinct
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert
-
-if TYPE_CHECKING:
-    from holoscope import Trail
 
 EVENT = np.dtype(
     [("user", "<i4"), ("object", "<i4"), ("time", "<f8"), ("rating", "<f4"), ("hit", "?")]

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec import Struct, field
 
+from holoscope import Detector
 from holoscope.numerics.arrays import Floats
 from stream.alerts import Alert, Tracker
 from stream.alerts.members import groups_of
 from stream.cases.details import RingDetails, details_of
-
-if TYPE_CHECKING:
-    from holoscope import Detector
 
 
 class CaseRecord(Struct, frozen=True):

@@ -6,8 +6,6 @@ import json
 import logging
 import sys
 import time
-from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,22 +15,11 @@ from stream.cli.output import check_writable, progress
 from stream.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
-    from holoscope import Events
-    from stream.kafka.connection import Connection
     from stream.traffic import PlantedRing
 
 __all__ = ["generate"]
 
 log = logging.getLogger(__name__)
-
-ROWS_AT_ONCE = 100_000
-MOST_UNCONFIRMED = 20_000  # The producer's own buffer has no bound.
-_CODECS = {".gz": "gzip", ".zst": "zstd"}
-_PATTERNS = {
-    ".csv": ("", ",", ",", ",", "\n"),
-    ".jsonl": ('{"user":"', '","object":"', '","timestamp":', ',"rating":', "}\n"),
-}
-"""What stands around the four fields of a row. Generated ids need no quoting or escapes."""
 
 
 def _kafka(text: str, metavar: str, **settings: Any) -> Any:
@@ -69,6 +56,10 @@ def generate(
     ] = 0.0,
 ) -> None:
     """Make traffic with launches, a daily rhythm and planted rings."""
+    from stream import traffic
+    from stream.cli.event_writers import as_text, file_kind, send_to_topic, write_file
+    from stream.kafka.connection import Connection
+
     if (brokers is None) != (topic is None):
         raise InputError("--brokers and --topic go together. Pass both.")
     if brokers is not None and output is not None:
@@ -79,11 +70,9 @@ def generate(
         output = None
     if output is not None:
         check_writable(output, "--output")
-        _file_kind(output)
+        file_kind(output)
     if truth is not None:
         check_writable(truth, "--truth")
-
-    from stream import traffic
 
     progress(f"Generating {events:,} events")
     made = traffic.generate(
@@ -107,15 +96,13 @@ def generate(
         if truth is not None:
             truth.write_text(json.dumps([_described(ring) for ring in made.rings]) + "\n")
         if output is not None:
-            _write(made.events, output)
+            write_file(made.events, output)
     except OSError as error:
         raise ServiceError(f"cannot write {error.filename or output}: {error}") from error
     if brokers is not None and topic is not None:
-        from stream.kafka.connection import Connection
-
-        _send(made.events, Connection(brokers, kafka_option), topic, rate)
+        send_to_topic(made.events, Connection(brokers, kafka_option), topic, rate)
     elif output is None:
-        for rows in _as_text(made.events, ".jsonl"):
+        for rows in as_text(made.events, ".jsonl"):
             progress()
             sys.stdout.buffer.write(rows)
         sys.stdout.buffer.flush()
@@ -130,83 +117,3 @@ def _announce(ring: PlantedRing) -> None:
 def _described(ring: PlantedRing) -> dict[str, object]:
     users, objects = sorted(ring.users), sorted(ring.objects)
     return {"users": users, "objects": objects, "start": int(ring.start), "end": int(ring.end)}
-
-
-def _file_kind(path: Path) -> tuple[str, str | None]:
-    """Return the suffix that names the format, and the codec."""
-    codec = _CODECS.get(path.suffix.lower())
-    suffix = (path.with_suffix("") if codec else path).suffix.lower()
-    if suffix in _PATTERNS or (suffix == ".parquet" and not codec):
-        return suffix, codec
-    raise InputError(
-        f"--output: cannot tell the format of {path}. End its name in .parquet, or in .csv or "
-        ".jsonl with an optional .gz or .zst."
-    )
-
-
-def _columns(events: Events) -> dict[str, Any]:
-    import pyarrow as pa
-
-    return {
-        "user": events.users,
-        "object": events.objects,
-        "timestamp": pa.array(events.times).cast(pa.int64()),
-        "rating": pa.array(events.ratings).cast(pa.int8()),
-    }
-
-
-def _as_text(events: Events, suffix: str) -> Iterator[bytes]:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    *before, after = _PATTERNS[suffix]
-    for start in range(0, len(events), ROWS_AT_ONCE):
-        progress("Writing events", start, len(events))
-        columns = _columns(events.take(slice(start, start + ROWS_AT_ONCE))).values()
-        fields = [column.cast(pa.string()) for column in columns]
-        pieces = [piece for pair in zip(before, fields, strict=True) for piece in pair]
-        yield "".join(pc.binary_join_element_wise(*pieces, after, "").to_pylist()).encode()
-
-
-def _write(events: Events, path: Path) -> None:
-    import pyarrow as pa
-
-    suffix, codec = _file_kind(path)
-    if suffix == ".parquet":
-        import pyarrow.parquet as pq
-
-        progress("Writing events")
-        pq.write_table(pa.table(_columns(events)), path)
-        return
-    with pa.output_stream(path, compression=codec) as file:
-        if suffix == ".csv":
-            file.write(b"user,object,timestamp,rating\n")
-        for rows in _as_text(events, suffix):
-            file.write(rows)
-
-
-def _send(events: Events, connection: Connection, topic: str, rate: int | None) -> None:
-    from kafka.errors import KafkaError
-
-    from stream.kafka.connection import close_at_once
-
-    producer = connection.producer()
-    unconfirmed: deque[Any] = deque()
-    values = (value for rows in _as_text(events, ".jsonl") for value in rows.splitlines())
-    began = time.monotonic()
-    try:
-        for sent, value in enumerate(values):
-            if rate and (ahead := began + sent / rate - time.monotonic()) > 0:
-                time.sleep(ahead)
-            unconfirmed.append(producer.send(topic, value))
-            if len(unconfirmed) > MOST_UNCONFIRMED:
-                unconfirmed.popleft().get()
-        for delivery in unconfirmed:
-            delivery.get()
-    except (KafkaError, ValueError) as error:
-        raise ServiceError(
-            f'cannot send to the topic "{topic}" ({error}). Check --topic, and that it exists.'
-        ) from error
-    finally:
-        close_at_once(producer)
-    log.info("Sent %s events to %s.", f"{len(events):,}", topic)

@@ -7,11 +7,10 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 import msgspec
 
-from holoscope import Events, Settings
+from holoscope import Detector, Events, Settings
 from stream.alerts import Alert, Tracker
 from stream.alerts.format import Verdict
 from stream.alerts.suppressions import Suppression
@@ -19,9 +18,6 @@ from stream.alerts.view import View
 from stream.cases.records import CaseRecord, Collector
 from stream.pipeline.backlog import times_of
 from stream.pipeline.windows import Bounds, Cut
-
-if TYPE_CHECKING:
-    from holoscope import Detector
 
 CHUNKS = 10
 LEAST_CHUNK = 1_000_000

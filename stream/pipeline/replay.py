@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from holoscope import Events, WindowLostError
+from holoscope import Detector, Events, WindowLostError
 from stream.pipeline.backlog import times_of
 from stream.pipeline.processor import WindowProcessor, WindowResult
 from stream.pipeline.retries import with_retries
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Windows
-
-if TYPE_CHECKING:
-    from holoscope import Detector
 
 __all__ = ["Replay", "WindowResult", "replay"]
 

@@ -17,6 +17,7 @@ from stream.cases.store import CaseStore
 from stream.cases.takedown import events_csv
 from stream.report import answers
 from stream.report.access import check_access, check_origin
+from stream.report.page import render_page
 from stream.report.requests import RefusedError, discard_body, id_in, verdict_in
 
 _ALWAYS = [
@@ -114,8 +115,6 @@ class RingsSite:
         raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "1"))
 
     def _page(self, *_: object) -> _Response:
-        from stream.report.page import render_page  # Jinja2 is slow to import.
-
         page = render_page(self._view(), live=True, store=self._store_if_open(True))
         return _Response(page.encode(), "text/html; charset=utf-8")
 

@@ -20,8 +20,8 @@ from stream.cases.store import CaseStore
 from stream.cases.takedown import events_csv
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
-from stream.report import RingsSite
 from stream.report.page import render_page
+from stream.report.site import RingsSite
 from stream.traffic import generate
 from tests.browsing import accounts, downloaded, search
 from tests.log_queries import Query, events_from, is_duration, is_percent, rows_from

@@ -23,8 +23,11 @@ from stream.ingest.fields.values import listed
 from stream.ingest.files.content import Content
 from stream.ingest.files.delimited import DelimitedTable
 from stream.ingest.files.folders import File, files_at
+from stream.ingest.files.json_files import is_json, open_json
+from stream.ingest.files.parquet import ParquetTable
 from stream.ingest.files.text import Text
 from stream.ingest.files.warnings import warn_of_misreads
+from stream.ingest.files.workbook import open_workbook
 from stream.ingest.options import InputOptions
 
 __all__ = ["parquet_layouts", "read_events"]
@@ -142,25 +145,18 @@ def _settled(files: list[File], options: InputOptions, need_times: bool) -> Iter
 
 
 def _open(content: Content, options: InputOptions) -> Table | None:
-    """Return a file as a table, or None if it is empty. Only its own format's code is loaded."""
+    """Return a file as a table, or None if it is empty."""
     if content.start.startswith(_PARQUET):
-        from stream.ingest.files.parquet import ParquetTable
-
         return ParquetTable(
             content.path if content.is_plain_file else content.whole(), content.name
         )
     if content.start.startswith(_WORKBOOKS):
-        from stream.ingest.files.workbook import open_workbook
-
         return open_workbook(content.whole(), content.name, options)
     text = Text(content, options.encoding)
     if text.is_empty():
         return None
-    if b"{" in text.start or b"[" in text.start:
-        from stream.ingest.files.json_files import is_json, open_json
-
-        if is_json(text):
-            return open_json(text, options)
+    if (b"{" in text.start or b"[" in text.start) and is_json(text):
+        return open_json(text, options)
     return DelimitedTable(text, options)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from stream.errors import InputError
 
@@ -89,8 +90,6 @@ def _delta_commits(log: Path) -> Iterator[list[dict[str, Any]]]:
     whole = [key for key, files in checkpoints.items() if len(files) == key[1]]
     first = 0
     if whole:
-        import pyarrow.parquet as pq
-
         first = max(whole)[0] + 1
         for file in checkpoints[max(whole)]:
             checkpoint = pq.ParquetFile(file)

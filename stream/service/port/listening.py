@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from stream.errors import InputError, ServiceError
-from stream.report import RingsSite
+from stream.report.site import RingsSite
 from stream.service.loop import Service
 from stream.service.port.routes import routes
 from stream.service.port.server import serving

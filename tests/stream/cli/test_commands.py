@@ -237,7 +237,7 @@ def test_commands_on_files_need_no_module_or_signal_that_only_unix_has(tmp_path,
         "from stream.cli.main import main; main()"
     )
     arguments = [sys.executable, "-c", script, *command.split()]
-    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stderr
 
 

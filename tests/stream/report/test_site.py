@@ -10,7 +10,7 @@ import pytest
 from stream.alerts import encode
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
-from stream.report import RingsSite
+from stream.report.site import RingsSite
 from tests.made_up import AWKWARD_IDS, alert, day
 
 VIEW = View([alert(["suspect"])], day(0), day(30), events=1234, windows_examined=2)
