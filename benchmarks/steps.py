@@ -16,13 +16,13 @@ import numpy as np
 from benchmarks.planting import best_match
 from benchmarks.shapes import ATTACKS, CROWDS, played
 from holoscope import detect, full
-from holoscope.meetings import groups, partners, publics
+from holoscope.meetings import communities, groups, links, partners
 from holoscope.meetings import score as meeting_score
-from holoscope.scoring import completion, score
+from holoscope.scoring import completion, hits, score
 from holoscope.scoring.periods import Periods
 from holoscope.search import candidates, refinement
 from holoscope.shaving.greedy import Block
-from holoscope.surges import audiences, ratios
+from holoscope.surges import graph, ratios
 from holoscope.window import features, snapshot
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
@@ -37,7 +37,7 @@ def nothing(*_):
 
 
 def no_pairs(*_):
-    return np.empty((2, 0), np.int32)
+    return np.empty((2, 0), np.int64)
 
 
 def unshaved(rows, *_):
@@ -87,7 +87,7 @@ def everywhere(name, replacement):
 WITHOUT = {
     "Bursts": [patch.object(snapshot, "refreshed", no_bursts)],
     "Drops": [patch.object(snapshot, "refreshed", no_drops)],
-    "MinHash for steady rings": [patch.object(audiences.Audiences, "sharing", no_audiences)],
+    "MinHash for steady rings": [patch.object(graph, "sharing_an_audience", no_audiences)],
     "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", nothing)],
     "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
     "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],
@@ -99,8 +99,7 @@ WITHOUT = {
     "The members' share at the time": [
         patch.object(module, "members_share", zeros) for module in (score, refinement)
     ],
-    "Publics": [patch.object(refinement, "is_a_public", lambda *_: False)],
-    "Regulars": [patch.object(score, "_regulars", lambda *_: 0)],
+    "Communities": [patch.object(refinement, "is_a_community", lambda *_: False)],
     "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
     "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],
     "The cap on launches": everywhere("at_launch", lambda bursts, *_: bursts),
@@ -112,16 +111,20 @@ WITHOUT = {
         patch.object(ratios, "rating", lambda rated, *_: np.full(len(rated), 0.5))
     ],
     "The least involvement": [patch.object(refinement, "LEAST_INVOLVEMENT", 1e-9)],
-    "The limit on periods": [patch.object(ratios, "score_of", lambda p: np.log10(p / 10).sum())],
     "Partners from neighbours": [patch.object(partners, "_neighbours", no_pairs)],
     "Partners from MinHash": [patch.object(partners, "_lookalikes", no_pairs)],
-    "The portions of publics": [patch.object(publics, "sampled_objects", nothing)],
-    "Strict ranks": [patch.object(groups, "RANKS", groups.RANKS[-1:])],
-    "Loose ranks": [patch.object(groups, "RANKS", groups.RANKS[:1])],
+    "Community shares": [patch.object(communities, "sampled_objects", nothing)],
+    "Strict ranks": [patch.object(groups, "RANKS", groups.RANKS[:1])],
+    "Loose ranks": [patch.object(groups, "RANKS", groups.RANKS[-1:])],
     "Shaving of groups": [patch.object(groups, "SHAVING_ROUNDS", 1)],
     "The cost of unmet visits": [patch.object(meeting_score, "UNMET_COST", 0)],
-    "The excuse of tight meetings": [patch.object(meeting_score, "EXCUSED_BY_TIGHTNESS", 0)],
+    "The excuse of tight meetings": [patch.object(meeting_score, "FREE_BY_TIGHTNESS", 0)],
     "The cost of crowds": [patch.object(meeting_score, "CROWD_COST", 0)],
+    "Recurrence": [
+        patch.object(links, "recurrence_of", lambda _, pairs, *__: np.zeros(len(pairs)))
+    ],
+    "The cost of shared taste": [patch.object(meeting_score, "TASTE_COST", 0)],
+    "Opponents": [patch.object(hits, "OPPONENT_ODDS", 1e-300)],
     "Merging": [patch.object(full, "merged", lambda one, other: one + other)],
 }
 

@@ -1,6 +1,6 @@
 """HoloScope as a library: a table of events in, fraud rings out.
 
-The names that need numpy, Arrow or LLVM are imported on first use, so that `--help` stays quick.
+The names that need numpy, Arrow or numba are imported on first use, so that `--help` stays quick.
 """
 
 from importlib import import_module
@@ -11,8 +11,10 @@ from holoscope.paper.obstruction import time_obstruction
 from holoscope.rings import (
     Account,
     Burst,
+    Detection,
     Drop,
     Meetings,
+    NearMiss,
     Period,
     RatingCounts,
     Ring,
@@ -32,10 +34,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Account",
     "Burst",
+    "Detection",
     "Detector",
     "Drop",
     "Events",
     "Meetings",
+    "NearMiss",
     "Period",
     "RatingCounts",
     "Ring",

@@ -11,10 +11,10 @@ import numpy as np
 from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
 from holoscope.evidence.recount import recounted
 from holoscope.evidence.targets import rings_of
-from holoscope.full import Kept, all_rings
+from holoscope.full import all_rings
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
-from holoscope.rings import Ring
+from holoscope.rings import Detection, Ring
 from holoscope.settings import Settings, is_finite
 from holoscope.window.features import Span
 from holoscope.window.overview import overview_of
@@ -48,7 +48,6 @@ class Detector:
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
         self._timed: bool | None = None
-        self._kept = Kept()
 
     def update(self, added: Any, *, start: float | None = None, end: float | None = None) -> Update:
         """Add events, and drop all those before `start`. Refused input changes nothing.
@@ -76,14 +75,17 @@ class Detector:
             min(self._span.start, seen.start) if start is None else float(start),
             max(self._span.end, seen.end) if end is None else float(end),
         )
-        self._kept.audiences.note(events.times, span.start)
         updates = self._shards.advance(events, span)
         self._span, self._timed = span, timed
         return Update(*map(sum, zip(*updates, strict=True)))
 
     def rings(self) -> list[Ring]:
         """Return the rings among the events held, strongest first."""
-        return rings_in(self._shards, self._span, self._settings, self._kept)
+        return self.detection().rings
+
+    def detection(self) -> Detection:
+        """Return the same rings, with what else the search for them showed."""
+        return detection_in(self._shards, self._span, self._settings)
 
     def trails(self, groups: Sequence[Group]) -> list[Trail]:
         """For each pair of account ids and object ids, return their events among those held."""
@@ -106,11 +108,10 @@ class Detector:
     def clear(self) -> None:
         """Drop all events."""
         self._shards.clear()
-        self._span, self._timed, self._kept = NOTHING_OBSERVED, None, Kept()
+        self._span, self._timed = NOTHING_OBSERVED, None
 
     def close(self) -> None:
         """Free the window, and the connection to a cluster if there is one."""
-        self._kept = Kept()
         self._shards.close()
 
 
@@ -130,18 +131,17 @@ def _checked_bound(bound: Any) -> float | None:
     return seconds if abs(seconds) >= SMALLEST_TIME else 0.0
 
 
-def rings_in(
-    shards: Shards, span: Span, settings: Settings, kept: Kept | None = None
-) -> list[Ring]:
-    """Run the method of `settings` on whatever the shards hold. `kept` only saves time."""
+def detection_in(shards: Shards, span: Span, settings: Settings) -> Detection:
+    """Run the method of `settings` on whatever the shards hold."""
     overview = overview_of(shards, settings.rating_scale)
     if overview.visits == 0:
-        return []
-    if settings.method == "full":
-        findings = all_rings(shards, overview, settings, kept or Kept())
-    else:
-        findings = best_blocks(shards, overview, settings)
-    return rings_of(findings, shards, overview, span)
+        return Detection([])
+    if settings.method == "paper":
+        return Detection(rings_of(best_blocks(shards, overview, settings), shards, overview, span))
+    findings, near_miss, accounts = all_rings(shards, overview, settings)
+    rings = rings_of(findings, shards, overview, span)
+    named = {account.id for ring in rings for account in ring.users}
+    return Detection(rings, near_miss, len(named) / accounts)
 
 
 def span_of(events: Events) -> Span:

@@ -4,25 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from holoscope.numerics.arrays import Floats, Ints, Keys
+from holoscope.numerics.arrays import Flags, Floats, Ints, Keys
 from holoscope.rings import Kind
 
 
 class Attacks(NamedTuple):
-    """A ring's periods, by object key and then by time, with both ends included.
-
-    Attributes:
-        hits: The members who came in each.
-        expected: The visitors that the object's other times predict for it.
-    """
+    """A ring's periods, by object key and then by time, with both ends included."""
 
     objects: Keys
     starts: Floats
     ends: Floats
-    hits: Ints
-    expected: Floats
 
-    def at(self, rows: Ints) -> Attacks:
+    def at(self, rows: Ints | Flags) -> Attacks:
         return Attacks._make(column[rows] for column in self)
 
 

@@ -2,51 +2,67 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from holoscope.findings import Finding, Scored
-from holoscope.meetings.groups import groups_in, with_periods
-from holoscope.meetings.kept import KeptPartners
-from holoscope.meetings.lineups import lineups_of
+from holoscope.meetings.groups import groups_in
+from holoscope.meetings.periods import Group, with_periods
+from holoscope.numerics.index import among
 from holoscope.numerics.sorting import distinct
 from holoscope.numerics.threads import side_by_side
+from holoscope.rings import NearMiss
+from holoscope.scoring.hits import with_true_members
 from holoscope.scoring.merging import merged
 from holoscope.scoring.rings import scored_candidates
 from holoscope.search.candidates import candidates_in
 from holoscope.settings import Settings
 from holoscope.shaving.contrast import Signals, contrast_of
 from holoscope.shaving.subgraph import subgraph_of
-from holoscope.surges.audiences import Audiences
 from holoscope.surges.graph import surge_graph
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.traffic import subdivided, traffic_of
+from holoscope.window.visit_index import visit_index_of
+
+NEAR_MISS = 1 / 3
+"""A group that scores this part of the threshold is a near miss."""
 
 
-@dataclass(frozen=True)
-class Kept:
-    """What one detection leaves for the next. It saves time, and changes no result."""
+class Outcome(NamedTuple):
+    """The rings, strongest first, the best group that is none, and the number of all accounts."""
 
-    audiences: Audiences = field(default_factory=Audiences)
-    partners: KeptPartners = field(default_factory=KeptPartners)
+    findings: list[Finding]
+    near_miss: NearMiss | None
+    accounts: int
 
 
-def all_rings(shards: Shards, overview: Overview, settings: Settings, kept: Kept) -> list[Finding]:
-    """Return every ring that reaches the threshold, strongest first."""
-    traffic = traffic_of(shards, overview)
+def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome:
+    """Return every ring that reaches the threshold. No group below it affects them."""
+    traffic, threshold = traffic_of(shards, overview), settings.min_score
     fine_traffic = subdivided(traffic, shards)
-    graph = surge_graph(shards, traffic, overview, kept.audiences)
-    lineups = lineups_of(shards, overview, fine_traffic)
+    visits = visit_index_of(shards, fine_traffic, overview.first_time)
+
+    def through_surges() -> list[Scored]:
+        graph = surge_graph(shards, traffic, overview, visits)
+        return scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base))
+
     groups, by_surges = side_by_side(  # Only the caller's thread may ask the shards.
-        lambda: groups_in(lineups, overview, fine_traffic, settings.min_score, kept.partners),
-        lambda: scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base)),
+        lambda: groups_in(visits, fine_traffic, overview.visits, NEAR_MISS * threshold),
+        through_surges,
         overview.visits,
     )
-    by_meetings = with_periods(groups, shards, fine_traffic)
-    rings = merged([ring for ring in by_surges if ring.score >= settings.min_score], by_meetings)
-    return _findings(shards, overview, settings, rings) if rings else []
+    by_meetings = with_periods([g for g in groups if g.score >= threshold], shards, fine_traffic)
+    rings = merged([ring for ring in by_surges if ring.score >= threshold], by_meetings)
+    rings = with_true_members(rings, shards, overview)
+    named = distinct(np.empty(0, np.uint64), *(ring.members for ring in rings))
+    scored: list[Scored | Group] = [*by_surges, *groups]
+    weak = [each for each in scored if NEAR_MISS * threshold <= each.score < threshold]
+    weak.sort(key=lambda group: -group.score)
+    misses = (NearMiss(g.score, len(g.members)) for g in weak if not among(g.members, named).any())
+    findings = _findings(shards, overview, settings, rings) if rings else []
+    return Outcome(findings, next(misses, None), visits.accounts)
 
 
 def _findings(

@@ -33,7 +33,8 @@ class Period(NamedTuple):
     Attributes:
         events: Everybody's events on the target in the period.
         ring_events: Those of them that the ring made.
-        expected_events: The visitors that its share of the traffic at other times predicts.
+        expected_events: What as long a time holds without the ring: the mean of the rate at which
+            others came just before the period and just after it, times its length.
     """
 
     start: float
@@ -130,6 +131,7 @@ class Ring:
         kinds: The kinds of evidence that reach the threshold. Empty with the paper's method.
         meetings: None with the paper's method.
         action: What the ratings of its hits do to its targets.
+        priority: Which ring to open first, whatever its kinds: the highest (docs/method.md).
     """
 
     score: float
@@ -140,3 +142,25 @@ class Ring:
     kinds: tuple[Kind, ...] = ()
     meetings: Meetings | None = None
     action: Action = "hit"
+    priority: float = 0.0
+
+
+class NearMiss(NamedTuple):
+    """A group that scores under the threshold, and how many accounts it has."""
+
+    score: float
+    accounts: int
+
+
+class Detection(NamedTuple):
+    """All that one detection tells.
+
+    Attributes:
+        rings: Strongest first.
+        near_miss: The best group that is no ring, if it scores a third of the threshold.
+        named_share: The share of all accounts that are in a ring. 0 with the paper's method.
+    """
+
+    rings: list[Ring]
+    near_miss: NearMiss | None = None
+    named_share: float = 0.0

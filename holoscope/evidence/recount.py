@@ -38,7 +38,7 @@ def _finding(ring: Ring, trail: Trail, span: Span) -> Finding | None:
     object_keys = keys_of_names(target.id for target in ring.objects)
     by_object = np.argsort(trail.objects, kind="stable")
     offsets = trail.objects[by_object].searchsorted(np.arange(len(ring.objects) + 1))
-    attacked, figures = [], []
+    attacked, bounds = [], []
     for item in np.argsort(object_keys).tolist():
         events = by_object[offsets[item] : offsets[item + 1]]
         for period in _disjoint(ring.objects[item].periods):
@@ -46,10 +46,7 @@ def _finding(ring: Ring, trail: Trail, span: Span) -> Finding | None:
             if len(inside):
                 hits[inside] = True
                 attacked.append(item)
-                visitors = len(np.unique(trail.users[inside]))
-                figures.append(
-                    (max(period.start, span.start), period.end, visitors, period.expected_events)
-                )
+                bounds.append((max(period.start, span.start), period.end))
     if not hits.any():
         return None
 
@@ -58,8 +55,7 @@ def _finding(ring: Ring, trail: Trail, span: Span) -> Finding | None:
     users, objects = users[np.argsort(user_keys[users])], objects[np.argsort(object_keys[objects])]
     attacks = None
     if has_periods:
-        starts, ends, visitor_counts, expected = map(np.array, zip(*figures, strict=True))
-        attacks = Attacks(object_keys[attacked], starts, ends, visitor_counts, expected)
+        attacks = Attacks(object_keys[attacked], *np.array(bounds).T)
     return Finding(
         ring.score,
         ring.hs_score,
@@ -83,9 +79,7 @@ def _disjoint(periods: Sequence[Period]) -> list[Period]:
     joined: list[Period] = []
     for period in sorted(periods):
         if joined and period.start <= joined[-1].end:
-            last = joined[-1]
-            expected = max(last.expected_events, period.expected_events)
-            joined[-1] = last._replace(end=max(last.end, period.end), expected_events=expected)
+            joined[-1] = joined[-1]._replace(end=max(joined[-1].end, period.end))
         else:
             joined.append(period)
     return joined

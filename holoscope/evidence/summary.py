@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Floats, Records
+from holoscope.numerics.arrays import Flags, Ints, Records
+from holoscope.numerics.ragged import Ragged, search_rows
 from holoscope.rings import Action, Kind, Meetings, Target
 from holoscope.window.features import Span
 from holoscope.window.histogram import DAY
@@ -27,14 +28,16 @@ class Facts(NamedTuple):
     """What there is to say about a ring.
 
     Attributes:
-        times: For each target, the times of everybody's events, in order.
+        times: For each of some objects, the times of everybody's events, in order.
+        items: Each target's row in `times`.
         rows: The members' edges on the targets.
         hits: Which of those lie in the attack periods.
     """
 
     accounts: int
     targets: Sequence[Target]
-    times: Sequence[Floats]
+    times: Ragged
+    items: Ints
     rows: Records
     hits: Flags
     kinds: tuple[Kind, ...]
@@ -49,9 +52,11 @@ def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     if overview.timed and len(hits):
         when, start, stop = _when(float(hits.min()), float(hits.max()), span)
     events = int(np.count_nonzero((times >= start) & (times < stop)))
-    share = _percent(
-        events, sum(int(t.searchsorted(stop) - t.searchsorted(start)) for t in facts.times)
+    begun, ended = (
+        search_rows(*facts.times, facts.items, np.full(len(facts.items), end))
+        for end in (start, stop)
     )
+    share = _percent(events, int(np.sum(ended - begun)))
     whole = "those objects' events in that time" if when else "all those objects' events"
     text = (
         f"{_counted(facts.accounts, 'account')} {action_of(facts, overview)} "

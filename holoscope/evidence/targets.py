@@ -6,13 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from holoscope.evidence.periods import expected_events
+from holoscope.evidence.priority import priority_of
 from holoscope.evidence.summary import Facts, action_of, summary_of
-from holoscope.findings import Attacks, Finding
-from holoscope.numerics.arrays import Floats, Ints, Keys, Singles, Slots
-from holoscope.numerics.ragged import Ragged
+from holoscope.findings import Finding
+from holoscope.numerics.arrays import Floats, Ints, Keys, Singles
+from holoscope.numerics.ragged import Ragged, spans
 from holoscope.numerics.sorting import distinct
 from holoscope.rings import Account, Meetings, Period, RatingCounts, Ring, Target, Timeline
-from holoscope.window.features import Span, shape_of
+from holoscope.window.features import Shape, Span, shapes_of
+from holoscope.window.histogram import Histograms
 from holoscope.window.histories import Histories, MemberRows, histories_of, names_of
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
@@ -24,22 +27,21 @@ MOST_RATING_VALUES = 21
 """Ratings on a finer scale than this are counted in as many equal steps."""
 
 
-class _Shelf:
+class _Targets:
     """The histories of all rings' targets, and what is the same for each ring that shares one."""
 
-    def __init__(self, histories: Histories, users: Keys) -> None:
+    def __init__(self, histories: Histories, users: Keys, span: Span) -> None:
         self.histories, self.member_rows = histories, MemberRows(histories, users)
-        self._times = np.ascontiguousarray(histories.rows["time"])
+        self.times = Ragged(histories.offsets, np.ascontiguousarray(histories.rows["time"]))
+        self.shapes = shapes_of(histories.histograms, span)
+        self._rated = not np.isnan(histories.rows["rating"]).all()
         self._ratings: dict[int, _Ratings] = {}
 
-    def times(self, item: int) -> Floats:
-        return self._times[slice(*self.histories.offsets[item : item + 2])]
-
-    def ratings(self, item: int) -> _Ratings:
-        if item not in self._ratings:
+    def rating_counts(self, item: int, ring_ratings: Singles) -> RatingCounts | None:
+        if self._rated and item not in self._ratings:
             rows = self.histories.rows[slice(*self.histories.offsets[item : item + 2])]
             self._ratings[item] = _Ratings(rows["rating"])
-        return self._ratings[item]
+        return self._ratings[item].split(ring_ratings) if self._rated else None
 
 
 def rings_of(findings: list[Finding], shards: Shards, overview: Overview, span: Span) -> list[Ring]:
@@ -48,55 +50,55 @@ def rings_of(findings: list[Finding], shards: Shards, overview: Overview, span: 
         return []
     users = distinct(*(finding.users for finding in findings))
     objects = distinct(*(finding.objects for finding in findings))
-    shelf = _Shelf(histories_of(shards, objects), users)
+    held = _Targets(histories_of(shards, objects), users, span)
     user_names, object_names = (np.array(ids, object) for ids in names_of(shards, users, objects))
     rings = []
     for finding in findings:
         ranking = np.argsort(-finding.object_scores, kind="stable")
         items = objects.searchsorted(finding.objects[ranking])
         names = user_names[users.searchsorted(finding.users)].tolist(), object_names[items].tolist()
-        rings.append(_ring(finding, (ranking, items), shelf, names, overview, span))
+        rings.append(_ring(finding, (ranking, items), held, names, overview, span))
     return rings
 
 
 def _ring(
     finding: Finding,
     places: tuple[Ints, Ints],
-    shelf: _Shelf,
+    held: _Targets,
     names: tuple[list[str], list[str]],
     overview: Overview,
     span: Span,
 ) -> Ring:
-    """Explain one finding. `places` has each target's position in it and on the shelf, by rank."""
-    user_names, object_names = names
-    offsets, positions, members = shelf.member_rows.of(finding.users, places[1])
-    rows = shelf.histories.rows.take(positions)
-    hits, period_numbers = np.empty(len(rows), np.bool_), np.empty(len(rows), np.int64)
+    """Explain one finding. `places` has each target's position in it and in `held`, by rank."""
+    (user_names, object_names), (ranking, items) = names, places
+    offsets, positions, members = held.member_rows.of(finding.users, items)
+    rows = held.histories.rows.take(positions)
+    own = Ragged(offsets, np.ascontiguousarray(rows["time"]))
+    periods, period_numbers = _periods(finding, places, held, (own, np.sort(positions)), span)
+    hits, charted = period_numbers >= 0, min(len(items), CHARTED_TARGETS)
+    timelines = _timelines(held.histories.histograms, items, own, charted * overview.timed)
 
-    targets, all_times = [], []
-    for rank, (first, stop) in enumerate(pairwise(offsets.tolist())):
-        place, item = (int(side[rank]) for side in places)
-        own, times = rows[first:stop], shelf.times(item)
-        periods, numbers = _periods(finding.attacks, finding.objects[place], times, own["time"])
-        hits[first:stop], period_numbers[first:stop] = numbers >= 0, first + numbers
-        origin, size, counts = shelf.histories.histograms.of(item)
-        shape = shape_of(counts, origin, size, span) if overview.timed else None
-        charted = rank < CHARTED_TARGETS
-        all_times.append(times)
+    targets, events, ratings = [], np.diff(held.times.offsets)[items].tolist(), rows["rating"]
+    scores, deviations = (
+        finding.object_scores[ranking].tolist(),
+        finding.deviations[ranking].tolist(),
+    )
+    for rank, (item, (first, stop)) in enumerate(
+        zip(items.tolist(), pairwise(offsets.tolist()), strict=True)
+    ):
+        shape = held.shapes[item] if overview.timed else Shape((), None)
         targets.append(
             Target(
                 id=object_names[rank],
-                score=float(finding.object_scores[place]),
-                events=len(times),
-                ring_events=len(own),
-                periods=periods,
-                bursts=shape.bursts if shape else (),
-                drop=shape.drop if shape else None,
-                timeline=_timeline(origin, size, counts, own["time"])
-                if shape and charted
-                else None,
-                ratings=shelf.ratings(item).split(own["rating"]) if charted else None,
-                rating_deviation=float(finding.deviations[place]) if overview.rated else None,
+                score=scores[rank],
+                events=events[rank],
+                ring_events=stop - first,
+                periods=periods[rank],
+                bursts=shape.bursts,
+                drop=shape.drop,
+                timeline=timelines[rank] if rank < len(timelines) else None,
+                ratings=held.rating_counts(item, ratings[first:stop]) if rank < charted else None,
+                rating_deviation=deviations[rank] if overview.rated else None,
             )
         )
 
@@ -111,7 +113,7 @@ def _ring(
     if finding.kinds:
         hit_times = rows["time"][hits] if overview.timed else None
         met = _meetings(members[hits], period_numbers[hits], ranks[hits], hit_times)
-    facts = Facts(len(accounts), targets, all_times, rows, hits, finding.kinds, met)
+    facts = Facts(len(accounts), targets, held.times, items, rows, hits, finding.kinds, met)
     return Ring(
         score=finding.score,
         hs_score=finding.hs_score,
@@ -121,31 +123,38 @@ def _ring(
         kinds=finding.kinds,
         meetings=met,
         action=action_of(facts, overview),
+        priority=priority_of(finding.score, accounts, targets),
     )
 
 
 def _periods(
-    attacks: Attacks | None, item: np.uint64, times: Floats, ring_times: Floats
-) -> tuple[tuple[Period, ...], Ints]:
-    """Return an object's periods, and for each of the ring's events the first one in its period.
+    finding: Finding,
+    places: tuple[Ints, Ints],
+    held: _Targets,
+    ring: tuple[Ragged, Ints],
+    span: Span,
+) -> tuple[list[tuple[Period, ...]], Ints]:
+    """Return each target's periods, and for each of the ring's events the number of its period.
 
-    That is -1 outside the periods. Without attacks, all the events count as one period.
+    That is -1 outside the periods. Without attacks, all the events on a target are one period.
+    `ring` has the times of its events, target by target, and their sorted positions in `held`.
     """
+    (ranking, items), (own, positions), attacks = places, ring, finding.attacks
     if attacks is None:
-        return (), np.zeros(len(ring_times), np.int64)
-    numbers, periods, ring_times = np.full(len(ring_times), -1), [], ring_times.copy()
-    for row in range(
-        attacks.objects.searchsorted(item), attacks.objects.searchsorted(item, "right")
-    ):
-        start, end = float(attacks.starts[row]), float(attacks.ends[row])
-        first, stop = (
-            int(ring_times.searchsorted(start)),
-            int(ring_times.searchsorted(end, "right")),
-        )
-        numbers[first:stop] = first
-        events = int(times.searchsorted(end, "right") - times.searchsorted(start))
-        periods.append(Period(start, end, events, stop - first, float(attacks.expected[row])))
-    return tuple(periods), numbers
+        return [()] * len(items), np.repeat(np.arange(len(items)), np.diff(own.offsets))
+    attacks = attacks.at(np.isin(attacks.objects, finding.objects))
+    ranks = np.argsort(ranking)[finding.objects.searchsorted(attacks.objects)]
+    bounds = attacks.starts, attacks.ends
+    offsets, hits = spans(*own.within(ranks, *bounds))
+    numbers = np.full(len(own.entries), -1)
+    numbers[hits] = np.repeat(np.arange(len(ranks)), np.diff(offsets))
+    firsts, stops = held.times.within(items[ranks], *bounds)
+    expected = expected_events(held.times, positions, items[ranks], bounds, span)
+    columns = (ranks, *bounds, stops - firsts, np.diff(offsets), expected)
+    periods: list[list[Period]] = [[] for _ in items]
+    for rank, *figures in zip(*(column.tolist() for column in columns), strict=True):
+        periods[rank].append(Period(*figures))
+    return list(map(tuple, periods)), numbers
 
 
 def _meetings(members: Ints, periods: Ints, targets: Ints, times: Floats | None) -> Meetings:
@@ -158,9 +167,18 @@ def _meetings(members: Ints, periods: Ints, targets: Ints, times: Floats | None)
     return Meetings(objects, float(np.median(np.diff(times[arrivals])[follows])))
 
 
-def _timeline(origin: float, size: float, counts: Slots, ring_times: Floats) -> Timeline:
-    ring_counts = np.bincount(((ring_times - origin) / size).astype(np.int64), None, len(counts))
-    return Timeline(origin, size, tuple(counts.tolist()), tuple(ring_counts.tolist()))
+def _timelines(histograms: Histograms, items: Ints, own: Ragged, count: int) -> list[Timeline]:
+    """Return the timelines of the first `count` targets. `own` has the ring's times on each."""
+    origins, sizes, (offsets, totals) = histograms.selected(items[:count])
+    ranks = np.repeat(np.arange(count), np.diff(own.offsets[: count + 1]))
+    bins = ((own.entries[: len(ranks)] - origins[ranks]) / sizes[ranks]).astype(np.int64)
+    ring, everyone = np.bincount(offsets[ranks] + bins, None, len(totals)).tolist(), totals.tolist()
+    return [
+        Timeline(origin, size, tuple(everyone[first:stop]), tuple(ring[first:stop]))
+        for origin, size, (first, stop) in zip(
+            origins.tolist(), sizes.tolist(), pairwise(offsets.tolist()), strict=True
+        )
+    ]
 
 
 class _Ratings:

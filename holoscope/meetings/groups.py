@@ -8,132 +8,120 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.findings import Scored
-from holoscope.meetings.encounters import Stage
-from holoscope.meetings.kept import KeptPartners
-from holoscope.meetings.known import KnownGroups
-from holoscope.meetings.lineups import Lineups
-from holoscope.meetings.links import links_of
+from holoscope.meetings.communities import community_shares
+from holoscope.meetings.context import LONGEST_GAP, Context
+from holoscope.meetings.links import Links, links_of
 from holoscope.meetings.partners import pairs_in
-from holoscope.meetings.periods import Meetings, attacks_of, targets_of
-from holoscope.meetings.publics import portions_of
-from holoscope.meetings.score import scores_of, worth_of
-from holoscope.meetings.tallies import Cast, cast_of, tallies_of
-from holoscope.numerics.arrays import Floats, Ints, Keys, Records, Slots
+from holoscope.meetings.periods import Group
+from holoscope.meetings.recurrence import CLOSE_GAP
+from holoscope.meetings.score import member_log_odds, scores_of
+from holoscope.meetings.tallies import LinkedVisits, linked_visits, tallies_of
+from holoscope.numerics.arrays import Floats, Records, Slots
 from holoscope.numerics.components import components_of
 from holoscope.numerics.medians import weighted_median
-from holoscope.numerics.sorting import ascending, distinct
+from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import ascending
 from holoscope.surges.ratios import LEAST_SIZE
-from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
-from holoscope.window.shards import Shards
 from holoscope.window.traffic import Traffic
+from holoscope.window.visit_index import VisitIndex
 
-RANKS = (0.9, 0.75, 0.5)
+RANKS = (0.5, 0.75, 0.9)
 """Groups are formed from the links of at least each of these ranks. The strict one keeps farms with
 like lists apart, and the loose one keeps a ring that takes turns together."""
 
 SHAVING_ROUNDS = 5
 
 
-class Group(NamedTuple):
-    """A group that meets, with each member's worth to it."""
+class _Scored(NamedTuple):
+    """A group by its users' numbers. Its score and their log odds are powers of ten."""
 
-    score: float
-    members: Keys
-    worth: Floats
-    meetings: Meetings
-
-
-class _Shaved(NamedTuple):
     score: float
     members: Slots
-    worth: Floats
+    log_odds: Floats
     meetings: Records
 
 
-def groups_in(
-    lineups: Lineups, overview: Overview, traffic: Traffic, min_score: float, kept: KeptPartners
-) -> list[Group]:
-    """Return the groups that reach `min_score`, strongest first, and no group twice."""
-    pairs = pairs_in(lineups, overview.salt, kept)
-    paired = ascending(pairs.ravel(), len(lineups.activity))
-    passed = traffic.passed * overview.visits
-    stage = Stage(
-        lineups,
-        paired,
-        lineups.activity[paired],
-        lineups.places_of(paired),
-        passed,
-        traffic.ticks_per_second,
-        portions_of(lineups, passed, overview.salt),
-    )
-    links = links_of(stage, lineups.numbers(paired)[pairs].astype(np.int64))
-    cast = cast_of(stage, ascending(links.pairs.ravel(), len(paired)))
-    known = KnownGroups(lineups.user_keys[paired])
-    found = [
-        group
-        for rank in sorted(RANKS)
-        for group in _shaved(stage, cast, links.pairs[links.ranks >= rank], min_score, known)
-    ]
-    taken, groups = np.zeros(len(paired), np.bool_), []
+def groups_in(visits: VisitIndex, traffic: Traffic, total: int, least_score: float) -> list[Group]:
+    """Return the groups that reach `least_score`, strongest first, and no group twice.
+
+    `total` is the number of all visits.
+    """
+    users, passed = len(visits.activity), traffic.passed * total
+    by_user, shares = Ragged.grouping(visits.users, users), community_shares(visits, passed)
+    context = Context(visits, by_user, passed, traffic.ticks_per_second, 0.0, shares)
+    context = context.within(LONGEST_GAP)
+    links = links_of(context, pairs_in(context))
+    linked = linked_visits(context, ascending(links.pairs.ravel(), users))
+    found = list(_recurring(context, linked, links))
+    for rank in RANKS:
+        found += _dedicated(context, linked, links.where(links.ranks >= rank), least_score)
+    taken, groups = np.zeros(users, np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
-        if 2 * np.count_nonzero(taken[group.members]) < len(group.members):
+        if group.score >= least_score and 2 * taken[group.members].sum() < len(group.members):
             taken[group.members] = True
-            members = lineups.user_keys[paired[group.members]]
-            groups.append(Group(group.score, members, group.worth, _on_targets(stage, group)))
+            groups.append(_on_targets(context, group))
     return groups
 
 
-def with_periods(groups: list[Group], shards: Shards, traffic: Traffic) -> list[Scored]:
-    """Return the groups as rings, with the exact times of their meetings."""
-    if not groups:
-        return []
-    objects = distinct(*(group.meetings.objects for group in groups))
-    targets = targets_of(shards, objects, distinct(*(group.members for group in groups)))
-    return [
-        Scored(("meetings",), score, members, worth, attacks_of(met, members, targets, traffic))
-        for score, members, worth, met in groups
-    ]
+def _recurring(context: Context, linked: LinkedVisits, links: Links) -> Iterator[_Scored]:
+    """Yield the groups in which each member keeps meeting two others, whatever else it does.
+
+    A member's log odds are the recurrence of its second best link. The score is their sum without
+    the highest, since a group of g needs only g - 1 links to hold together.
+    """
+    users, links = len(context.visits.activity), links.where(links.recurrence > 0)
+    while (lonely := np.bincount(links.pairs.ravel(), minlength=users) == 1).any():
+        links = links.where(~lonely[links.pairs].any(axis=1))
+    strongest_first = links.where(np.argsort(-links.recurrence))
+    own_links = Ragged.grouping(strongest_first.pairs.ravel().astype(np.int32), users)
+    groups = components_of(links.pairs, users, FEWEST_VISITORS)
+    meetings = tallies_of(context.within(CLOSE_GAP), linked, groups).meetings
+    for group in np.flatnonzero(np.diff(meetings.offsets)).tolist():
+        members = groups.row(group)
+        second_best = own_links.entries[own_links.offsets[members] + 1] // 2
+        log_odds = strongest_first.recurrence[second_best] / math.log(10)
+        yield _Scored(log_odds.sum() - log_odds.max(), members, log_odds, meetings.row(group))
 
 
-def _shaved(
-    stage: Stage, cast: Cast, pairs: Ints, min_score: float, known: KnownGroups
-) -> Iterator[_Shaved]:
-    """Drop the members that are worth nothing, until each connected group has none of those."""
-    users, timed = len(stage.lineups.activity), len(stage.passed) > 2
+def _dedicated(
+    context: Context, linked: LinkedVisits, links: Links, least_score: float
+) -> Iterator[_Scored]:
+    """Yield the groups that explain most of what their members do.
+
+    Members whom a group explains no better than chance does are shaved off, until it has none.
+    """
+    users, pairs = len(context.visits.activity), links.pairs
     for round_ in range(1, SHAVING_ROUNDS + 1):
-        groups = components_of(pairs, len(stage.users), FEWEST_VISITORS)
-        new = np.flatnonzero(known.are_new(groups))
-        if len(new) == 0:
+        groups = components_of(pairs, users, FEWEST_VISITORS)
+        if len(groups.entries) == 0:
             return
-        groups = groups.selected(new)
-        tallies, meetings = tallies_of(stage, cast, groups)
-        worth = worth_of(tallies, groups.offsets, users) / math.log(10)
-        scores = scores_of(tallies, groups.offsets, users, timed=timed) / math.log(10)
-        whole = np.minimum.reduceat(worth, groups.offsets[:-1]) > 0
-        known.add(groups.selected(np.flatnonzero(whole)))
-        done = whole | (round_ == SHAVING_ROUNDS)
-        for group in np.flatnonzero(done & (scores >= min_score)).tolist():
+        tallies, meetings = tallies_of(context, linked, groups)
+        log_odds = member_log_odds(tallies, groups.offsets, users) / math.log(10)
+        scores = scores_of(tallies, groups.offsets, users, timed=context.timed) / math.log(10)
+        done = (np.minimum.reduceat(log_odds, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)
+        for group in np.flatnonzero(done & (scores >= least_score)).tolist():
             own = slice(*groups.offsets[group : group + 2])
-            if whole[group]:
-                known.add_ring(groups.entries[own])
-            yield _Shaved(
-                float(scores[group]), groups.entries[own], worth[own], meetings.row(group)
-            )
-        left = np.zeros(len(stage.users), np.bool_)
-        left[groups.entries[(worth > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
+            yield _Scored(scores[group], groups.entries[own], log_odds[own], meetings.row(group))
+        left = np.zeros(users, np.bool_)
+        left[groups.entries[(log_odds > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
         pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
 
 
-def _on_targets(stage: Stage, group: _Shaved) -> Meetings:
-    """Leave out the objects on which the group met far less tellingly than on its typical one."""
-    lineups, met = stage.lineups, group.meetings
-    items = lineups.objects[met["first"]]
-    expected = stage.activity[group.members].sum() * met["visits"] / stage.passed[-1]
-    expected /= met["portion"]
+def _on_targets(context: Context, group: _Scored) -> Group:
+    """Name a group by keys, without the objects on which its meetings tell far less than usual.
+
+    A meeting tells by who came and by how close together they came, for each member but the first.
+    """
+    visits, met = context.visits, group.meetings
+    items = visits.objects[met["first"]]
+    share = visits.activity[group.members].sum() / (context.passed[-1] * met["community"])
+    surprises = np.log1p(met["members"] / (share * met["visits"])) - np.log(met["chance"])
     owners = np.unique(items, return_inverse=True)[1]
-    gains = np.bincount(owners, met["members"] * np.log1p(met["members"] / expected)).astype(float)
+    gains = np.bincount(owners, (met["members"] - 1) * surprises).astype(float)
     kept = gains[owners] >= LEAST_SIZE * weighted_median(gains, gains)
-    first, last = (lineups.ticks[met[end][kept]].astype(np.int64) for end in ("first", "last"))
-    return Meetings(lineups.object_keys[items[kept]], first, last, met["members"][kept])
+    first, last = (visits.ticks[met[end][kept]].astype(np.int64) for end in ("first", "last"))
+    keys = visits.user_keys[group.members]
+    order = np.argsort(keys)
+    objects = visits.object_keys[items[kept]]
+    return Group(float(group.score), keys[order], group.log_odds[order], objects, first, last)

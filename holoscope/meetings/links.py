@@ -1,4 +1,4 @@
-"""Compares the proposed pairs visit by visit, and links each account to those most like it."""
+"""Compares the proposed pairs visit by visit, and links those that chance does not explain."""
 
 from __future__ import annotations
 
@@ -7,88 +7,96 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.meetings.encounters import LONGEST_GAP, Stage, portion_of
-from holoscope.meetings.lineups import visits_between
-from holoscope.meetings.tallies import SITTING, in_one_sitting
-from holoscope.numerics.arrays import Floats, Ints, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.threads import in_parallel, thread_count
+from holoscope.meetings.context import SESSION_VISITS, Context
+from holoscope.meetings.neighbours import REACH
+from holoscope.meetings.recurrence import CLOSE_GAP, recurrence_of
+from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import offsets_of
+from holoscope.numerics.threads import over_objects
+from holoscope.window.edges import VISIT_GAP
+from holoscope.window.histogram import DAY
+from holoscope.window.visit_index import visits_between
 
-MARGIN = 3.0
-"""The log likelihood ratio that a link must keep after paying for the choice of a user."""
+LUCK = 1 / 4
+"""The evidence that a pair collects by luck for each visit of either user, as power users do."""
 
 BUSY = 128
 """The share of an object with more visits than this is measured on so many of them."""
 
+_COMPARISON = np.dtype(
+    [
+        ("evidence", np.float64),  # as `links_of` defines them
+        ("strength", np.float64),
+        ("close", np.int64),  # the objects on which they were neighbours within CLOSE_GAP
+        ("days", np.int64),  # the separate days on which they were
+    ]
+)
+
 
 class Links(NamedTuple):
-    """Pairs of users, and for each its rank: from 0 to 1, how near it is to their best links."""
+    """Pairs of users, of shape (links, 2), and two figures for each.
+
+    Attributes:
+        ranks: From 0 to 1, how near the link is to the best ones that its users have.
+        recurrence: As `recurrence_of` returns it.
+    """
 
     pairs: Ints
     ranks: Floats
+    recurrence: Floats
+
+    def where(self, kept: Flags | Ints) -> Links:
+        return Links._make(column[kept] for column in self)
 
 
-def links_of(stage: Stage, pairs: Ints) -> Links:
-    """Keep the pairs that chance does not explain.
+def links_of(context: Context, pairs: Ints) -> Links:
+    """Keep the pairs that share much of what they do, and those that meet again and again.
 
-    Two users with n and m of the log's N visits have c objects in common, within LONGEST_GAP.
-    On one of those, k visits lie as close together as theirs. Then
+    Two users with n and m of the log's N visits meet on c objects. On one of those, k visits lie
+    as close together as theirs. Then
 
         evidence = sum of log( (c / n) / (m k / N) )  over the objects where that is positive
         strength = sum of log(N / k) / (n + m)
 
     c / n is how often the second user was there, and m k / N how often chance would put it there.
-    The evidence must pay for the choice of one user among all. It must also exceed c, which is what
-    power users collect by luck. As in `tallies`, later hits in one sitting on busy objects are
-    judged by the object's share of the traffic then, not by k / N. On each object, N and the
-    traffic count by its portion.
+    The evidence must pay for the choice of one user among all, and LUCK for each visit. As in
+    `tallies`, later hits in the first session on busy objects are judged by the object's share of
+    the traffic then, not by k / N. On each object, N and the traffic count by its community share.
     """
-    lineups = stage.lineups
-    figures = np.empty((len(pairs), 2))
-    rows, objects = len(lineups.users), lineups.objects[stage.by_user.entries]
-    parts = np.linspace(0, len(pairs), thread_count(rows) + 1).astype(np.int64).tolist()
+    activity, figures = context.visits.activity, np.zeros(len(pairs), _COMPARISON)
 
-    def compare(part: int) -> None:
-        own, room = slice(*parts[part : part + 2]), np.empty((2, stage.activity.max(initial=0)))
-        _compare(stage, objects, pairs[own], room, figures[own])
+    objects = context.visits.objects[context.by_user.entries]
 
-    in_parallel(compare, range(len(parts) - 1), rows)
-    beyond_chance = figures[:, 0] > math.log(len(lineups.activity) + 1) + MARGIN
-    pairs, strengths = pairs[beyond_chance], figures[beyond_chance, 1]
-    best = np.zeros(len(stage.users))
+    def compare(first: int, stop: int) -> None:
+        _compare(context, objects, pairs[first:stop], figures[first:stop])
+
+    over_objects(compare, offsets_of(activity[pairs[:, 0]] + activity[pairs[:, 1]]))
+    recurrence = recurrence_of(context, pairs, figures["close"], figures["days"])
+    needed = math.log(len(activity) + 1) + LUCK * activity[pairs].sum(axis=1)
+    kept = (figures["evidence"] > needed) | (recurrence > 0)
+    pairs, strengths, recurrence = pairs[kept], figures["strength"][kept], recurrence[kept]
+    best = np.zeros(len(activity))
     np.maximum.at(best, pairs.ravel(), strengths.repeat(2))
     one, other = best[pairs[:, 0]], best[pairs[:, 1]]
     ranks = strengths / np.maximum(one, other)
     # An account's own best link is judged more kindly, so that weak members find their group.
-    return Links(pairs, np.where(strengths == np.minimum(one, other), np.sqrt(ranks), ranks))
+    return Links(
+        pairs, np.where(strengths == np.minimum(one, other), ranks**0.5, ranks), recurrence
+    )
 
 
 @kernel
-def _share_then(stage: Stage, item: int, place: int) -> float:
-    """Return a busy object's share of the traffic around one of its places. For others, zero."""
-    offsets, ticks, passed = stage.lineups.offsets, stage.lineups.ticks, stage.passed
-    if offsets[item + 1] - offsets[item] <= BUSY:
-        return 0.0
-    low = min(max(place - BUSY // 2, offsets[item]), offsets[item + 1] - BUSY)
-    return float(BUSY / (passed[ticks[low + BUSY - 1] + 1] - passed[ticks[low]]))
-
-
-@kernel
-def _compare(stage: Stage, objects: Slots, pairs: Ints, room: Floats, out: Floats) -> None:
-    """Write each pair's evidence and strength. `objects` has one for each of the stage's places."""
-    lineups, passed = stage.lineups, stage.passed
-    ticks, (offsets, places) = lineups.ticks, stage.by_user
-    closeness, chances, total = room[0], room[1], passed[len(passed) - 1]
-    longest = LONGEST_GAP * stage.ticks_per_second + 1
+def _compare(context: Context, objects: Slots, pairs: Ints, out: Records) -> None:
+    """Fill a record for each pair. `objects` has the object of each entry of `context.by_user`."""
+    visits, (offsets, places) = context.visits, context.by_user
+    ticks, ticks_per_day = visits.ticks, max(DAY * context.ticks_per_second, 1.0)
+    close_gap = CLOSE_GAP * context.ticks_per_second + 1
+    met = np.empty((visits.activity.max() if len(pairs) else 0, 2), np.int64)
+    last_pairs = np.full(int(len(context.passed) / ticks_per_day) + 1, -1)  # who met on each day
     for pair in range(len(pairs)):
-        prefetch(offsets, pairs[min(pair + AHEAD, len(pairs) - 1), 1])
-        soon = pairs[min(pair + AHEAD // 4, len(pairs) - 1), 1]
-        prefetch(objects, offsets[soon])
-        prefetch(places, offsets[soon])
-        prefetch(stage.activity, soon)
-        one, other = pairs[pair, 0], pairs[pair, 1]
-        left, right, common, last, sitting = offsets[one], offsets[other], 0, -1, 0
-        sizes = stage.activity[one], stage.activity[other]
+        one, other, figures = pairs[pair, 0], pairs[pair, 1], out[pair]
+        left, right, common, last_met, last_close = offsets[one], offsets[other], 0, -1, -1
         left_stop, right_stop = offsets[one + 1], offsets[other + 1]
         while left < left_stop and right < right_stop:
             item, others = objects[left], objects[right]
@@ -96,27 +104,49 @@ def _compare(stage: Stage, objects: Slots, pairs: Ints, room: Floats, out: Float
                 left, right = left + (item < others), right + (item > others)
                 continue
             early, late = min(places[left], places[right]), max(places[left], places[right])
-            if ticks[late] - ticks[early] <= longest:
-                portion = portion_of(stage, item)
-                visits = visits_between(ticks, lineups.offsets, item, early, late)
-                between = visits / (total * portion)
-                if item != last:
-                    closeness[common], chances[common], last = between, between, item
-                    if common == 0:
-                        sitting = ticks[early]
-                    elif in_one_sitting(stage, sitting, ticks[early], SITTING / portion):
-                        share = _share_then(stage, item, early) / portion
-                        chances[common] = max(between, share / 2)
-                    common += 1
-                elif between < closeness[common - 1]:
-                    closeness[common - 1] = chances[common - 1] = between
-            if places[left] == early:
-                left += 1
-            else:
-                right += 1
-        evidence = strength = 0.0
-        for meeting in range(common):
-            evidence += math.log(max(1.0, common / (sizes[0] * sizes[1] * chances[meeting])))
-            strength -= math.log(closeness[meeting])
-        out[pair, 0] = evidence if evidence > common else 0.0
-        out[pair, 1] = strength / (sizes[0] + sizes[1])
+            left, right = left + (places[left] == early), right + (places[right] == early)
+            gap, first, stop = (
+                ticks[late] - ticks[early],
+                visits.offsets[item],
+                visits.offsets[item + 1],
+            )
+            if gap > context.longest_gap:
+                continue
+            size = visits_between(ticks, first, stop, early, late)
+            common += item != last_met
+            if item != last_met or size < met[common - 1, 1]:
+                met[common - 1, 0], met[common - 1, 1], last_met = early, size, item
+            if item != last_close and (gap == 0 or (late - early <= REACH and gap <= close_gap)):
+                day = int(ticks[early] / ticks_per_day)
+                figures["close"] += 1
+                figures["days"] += last_pairs[day] != pair
+                last_pairs[day], last_close = pair, item
+        if common:
+            _weigh(context, met[:common], (visits.activity[one], visits.activity[other]), figures)
+
+
+@kernel
+def _weigh(context: Context, met: Ints, activity: tuple[int, int], figures: np.void) -> None:
+    """Add up a pair's evidence and strength. A row of `met` has a meeting's first place, and k."""
+    visits, ticks, passed = context.visits, context.visits.ticks, context.passed
+    first = 0
+    for meeting in range(len(met)):
+        if (ticks[met[meeting, 0]], met[meeting, 1]) < (ticks[met[first, 0]], met[first, 1]):
+            first = meeting
+    began, session = ticks[met[first, 0]], VISIT_GAP * context.ticks_per_second + 1
+    for meeting in range(len(met)):
+        place, item = met[meeting, 0], visits.objects[met[meeting, 0]]
+        low, high, community = (
+            visits.offsets[item],
+            visits.offsets[item + 1],
+            context.community_shares[item],
+        )
+        chance = met[meeting, 1] / (passed[-1] * community)
+        figures["strength"] -= math.log(chance) / (activity[0] + activity[1])
+        later = meeting != first and len(passed) > 2 and ticks[place] - began <= session
+        between = (passed[ticks[place]] - passed[began + 1]) * community
+        if later and between < SESSION_VISITS and high - low > BUSY:
+            low = min(max(place - BUSY // 2, low), high - BUSY)
+            share = BUSY / (passed[ticks[low + BUSY - 1] + 1] - passed[ticks[low]])
+            chance = max(chance, share / community / 2)
+        figures["evidence"] += math.log(max(1.0, len(met) / (activity[0] * activity[1] * chance)))

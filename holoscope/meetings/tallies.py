@@ -9,11 +9,11 @@ user with m of the log's N visits joins a meeting of n visits with the chance 1 
 A member's own sum, by which it is kept or shaved off, has these in full. In the group's sum the
 first member of a meeting gains nothing, and a missed meeting counts half.
 
-The hits of one sitting are not independent: users who are active together see the same things. So
-after a sitting's first hit, `expected` is at least the user's visits in the sitting times the
+The hits of one session are not independent: users who are active together see the same things. So
+after a session's first hit, `expected` is at least the user's visits in the session times the
 share of all visits that the object had then.
 
-On each object, N and the traffic count by its portion, which is 1 unless there are several publics.
+On each object, N and the traffic count by its community's share, which is 1 in most logs.
 """
 
 from __future__ import annotations
@@ -23,20 +23,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.meetings.encounters import UNMET, Stage, meetings_of
+from holoscope.meetings.context import SESSION_VISITS, Context
+from holoscope.meetings.meetings import UNMET, meetings_of
+from holoscope.meetings.recurrence import CLOSE_GAP
 from holoscope.numerics.arrays import Floats, Ints, Records, Slots
-from holoscope.numerics.kernels import kernel, prefetch
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.numerics.sorting import ascending
 from holoscope.numerics.threads import over_objects
 from holoscope.window.edges import VISIT_GAP
-
-SITTING = 5_000.0
-"""A user's visits belong to one sitting while fewer of the platform's than this lie between, and
-no more than VISIT_GAP. Without the second limit, weeks on a small platform would be one sitting."""
-
-OCCASION = 3_600.0
-"""Seconds after a member's last hit from which the next one is a new occasion."""
 
 TIGHT = 0.01
 """A meeting is tight if its members come so close together with less than this chance."""
@@ -49,6 +44,7 @@ TALLY = np.dtype(
         ("unmet", np.float64),  # its visits that are neither hits nor spare
         ("crowding", np.float64),  # the bystanders' share of its meetings, summed over its hits
         ("tightness", np.float64),  # log(TIGHT / chance), summed over its hits on new occasions
+        ("taste", np.float64),  # the same, each times the share of the members who stayed away
     ]
 )
 
@@ -60,11 +56,11 @@ class Tallies(NamedTuple):
     meetings: Ragged
 
 
-class Cast(NamedTuple):
+class LinkedVisits(NamedTuple):
     """The visits of the users who have links, in the order of their places.
 
     Attributes:
-        by_time: For each user of the stage, its visits' positions here, in time order.
+        by_time: For each user, its visits' positions here, in time order.
         ticks: The tick of each of those entries.
     """
 
@@ -74,52 +70,49 @@ class Cast(NamedTuple):
     ticks: Slots
 
 
-def cast_of(stage: Stage, linked: Ints) -> Cast:
+def linked_visits(context: Context, linked: Ints) -> LinkedVisits:
     """Return the visits of the `linked` users. Sorted once, they serve every tally."""
-    places = ascending(stage.by_user.selected(linked).entries, len(stage.lineups.users))
-    users = stage.lineups.numbers(stage.users)[stage.lineups.users[places]]
-    ticks = stage.lineups.ticks[places]
-    order = Ragged.grouping(ticks, len(stage.passed)).entries
-    by_time = Ragged.grouping(users[order], len(stage.users), order)
-    return Cast(places, users, by_time, ticks[by_time.entries])
+    visits = context.visits
+    places = ascending(context.by_user.selected(linked).entries, len(visits.users))
+    users, ticks = visits.users[places], visits.ticks[places]
+    order = np.lexsort((visits.object_ranks[visits.objects[places]], ticks)).astype(np.int32)
+    by_time = Ragged.grouping(users[order], len(visits.activity), order)
+    return LinkedVisits(places, users, by_time, ticks[by_time.entries])
 
 
-def tallies_of(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
+def tallies_of(context: Context, linked: LinkedVisits, groups: Ragged) -> Tallies:
     """Tally groups that share no users."""
-    visits = offsets_of(stage.activity[groups.entries])[groups.offsets]
 
     def tally(first: int, stop: int) -> Tallies:
-        return _tallied(stage, cast, groups.selected(np.arange(first, stop)))
+        return _tallied(context, linked, groups.selected(np.arange(first, stop)))
 
-    parts = over_objects(tally, visits, each=1)
-    members, meetings = zip(*parts, strict=True)
+    visits = offsets_of(context.visits.activity[groups.entries])[groups.offsets]
+    members, meetings = zip(*over_objects(tally, visits, each=1), strict=True)
     return Tallies(np.concatenate(members), Ragged.joined(meetings))
 
 
-def _tallied(stage: Stage, cast: Cast, groups: Ragged) -> Tallies:
+def _tallied(context: Context, linked: LinkedVisits, groups: Ragged) -> Tallies:
     sizes = np.diff(groups.offsets)
-    labels = np.full(len(stage.users), -1, np.int32)
+    labels = np.empty(len(context.visits.activity), np.int32)
     labels[groups.entries] = np.arange(len(sizes)).repeat(sizes)
-    visits = ascending(cast.by_time.selected(groups.entries).entries, len(cast.places))
-    offsets, visits = Ragged.grouping(labels[cast.users[visits]], len(sizes), visits)
-    joined = np.empty(len(cast.places), np.int32)
-    meetings, joined[visits] = meetings_of(stage, offsets, cast.places[visits], cast.users[visits])
+    visits = ascending(linked.by_time.selected(groups.entries).entries, len(linked.places))
+    offsets, visits = Ragged.grouping(labels[linked.users[visits]], len(sizes), visits)
+    joined = np.empty(len(linked.places), np.int32)
+    meetings, joined[visits] = meetings_of(context, offsets, linked.places[visits])
     members = np.zeros(len(groups.entries), TALLY)
-    _weigh(stage, cast, groups, joined, meetings, members)
+    members["unmet"] = context.visits.activity[groups.entries]
+    _weigh(context, linked, groups, joined, meetings, members)
     return Tallies(members, meetings)
 
 
 @kernel
-def in_one_sitting(stage: Stage, one: int, other: int, reach: float) -> bool:
-    """Tell whether two ticks are within `reach` visits. Without times there are no sittings."""
-    early, late, passed = min(one, other), max(one, other), stage.passed
-    soon = late - early <= VISIT_GAP * stage.ticks_per_second + 1
-    return bool(len(passed) > 2 and soon and passed[late] - passed[early + 1] < reach)
-
-
-@kernel
 def _weigh(
-    stage: Stage, cast: Cast, groups: Ragged, joined: Slots, meetings: Ragged, out: Records
+    context: Context,
+    linked: LinkedVisits,
+    groups: Ragged,
+    joined: Slots,
+    meetings: Ragged,
+    out: Records,
 ) -> None:
     for group in range(len(groups.offsets) - 1):
         size, all_missed = groups.offsets[group + 1] - groups.offsets[group], 0.0
@@ -127,63 +120,63 @@ def _weigh(
             all_missed += math.log(1 - meetings.entries[number]["members"] / (size + 1))
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
             tally, user = out[member], groups.entries[member]
-            first, stop = cast.by_time.offsets[user], cast.by_time.offsets[user + 1]
+            first, stop = linked.by_time.offsets[user], linked.by_time.offsets[user + 1]
             tally["own"], tally["joint"] = all_missed, all_missed / 2
-            tally["unmet"] = stage.activity[user]
-            visits = cast.by_time.entries[first:stop]
-            for visit in visits:
-                prefetch(joined, visit)
-            _add_hits(stage, size, cast.ticks[first:stop], visits, joined, meetings.entries, tally)
+            numbers = joined[linked.by_time.entries[first:stop]]
+            _add_hits(
+                context.passed,
+                context.ticks_per_second,
+                size,
+                linked.ticks[first:stop],
+                numbers,
+                meetings.entries,
+                tally,
+            )
 
 
 @kernel
 def _add_hits(
-    stage: Stage,
+    passed: Floats,
+    ticks_per_second: float,
     size: int,
     ticks: Slots,
-    own: Slots,
-    joined: Slots,
+    numbers: Slots,
     meetings: Records,
     tally: np.void,
 ) -> None:
-    """Go through one member's `own` visits in time order."""
-    passed = stage.passed
+    """Go through one member's visits in time order. `numbers` has the meeting of each.
+
+    `ticks[low:high]` are the visits in the session of a hit.
+    """
     visits, total = tally["unmet"], passed[len(passed) - 1]
     low = high = last_tick = 0
-    for visit in range(len(ticks)):
-        number = joined[own[visit]]
+    for visit, number in enumerate(numbers):
         tally["unmet"] -= number != UNMET
         if number < 0:
             continue
-        meeting = meetings[number]
-        opens, closes = passed[ticks[visit]], passed[ticks[visit] + 1]
-        members, portion = meeting["members"], meeting["portion"]
-        expected, reach = visits * meeting["visits"] / (total * portion), SITTING / portion
-        if tally["hits"] and in_one_sitting(stage, last_tick, ticks[visit], reach):
-            low, high = _moved(passed, ticks, low, high, opens - reach, closes + reach)
-            expected = max(expected, (high - low) * meeting["share"] / portion)
-        if tally["hits"] and ticks[visit] - last_tick > OCCASION * stage.ticks_per_second:
+        meeting, tick = meetings[number], ticks[visit]
+        members, community = meeting["members"], meeting["community"]
+        expected, reach = (
+            visits * meeting["visits"] / (total * community),
+            SESSION_VISITS / community,
+        )
+        soon = (
+            tick - last_tick <= VISIT_GAP * ticks_per_second + 1
+            and passed[tick] - passed[last_tick + 1] < reach
+        )
+        if tally["hits"] and len(passed) > 2 and soon:
+            while passed[ticks[low] + 1] < passed[tick] - reach:
+                low += 1
+            while high < len(ticks) and passed[ticks[high]] <= passed[tick + 1] + reach:
+                high += 1
+            expected = max(expected, (high - low) * meeting["share"] / community)
+        if tally["hits"] and tick - last_tick > CLOSE_GAP * ticks_per_second:
             tally["tightness"] += max(0.0, math.log(TIGHT / meeting["chance"]))
-        last_tick = ticks[visit]
+        last_tick = tick
         gain = math.log((members - 1) / size / -math.expm1(-expected))
-        missed = math.log(1 - members / (size + 1))
+        missed, crowding = math.log(1 - members / (size + 1)), 1 - members / meeting["visits"]
         tally["own"] += gain - missed
         tally["joint"] += gain * (members - 1) / members - missed / 2
         tally["hits"] += 1
-        tally["crowding"] += 1 - members / meeting["visits"]
-
-
-@kernel
-def _moved(
-    passed: Floats, ticks: Slots, low: int, high: int, opens: float, closes: float
-) -> tuple[int, int]:
-    """Move `ticks[low:high]` to those that touch the traffic from `opens` to `closes`."""
-    while low > 0 and passed[ticks[low - 1] + 1] >= opens:
-        low -= 1
-    while passed[ticks[low] + 1] < opens:
-        low += 1
-    while high > 0 and passed[ticks[high - 1]] > closes:
-        high -= 1
-    while high < len(ticks) and passed[ticks[high]] <= closes:
-        high += 1
-    return low, high
+        tally["crowding"] += crowding
+        tally["taste"] += crowding * (1 - members / size)

@@ -1,44 +1,32 @@
-"""The connected components of a graph, by union-find.
-
-scipy.sparse.csgraph does the same, but importing it takes as long as a small detection.
-"""
+"""The connected components of a graph."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from holoscope.numerics.arrays import Ints, Slots
-from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import ascending
 
 
 def components_of(pairs: Ints, nodes: int, fewest: int) -> Ragged:
-    """Return the components with at least `fewest` nodes, each in order. `pairs` is (edges, 2)."""
-    roots = roots_of(pairs, nodes)
-    large = np.bincount(roots, minlength=nodes) >= fewest
-    numbers = np.where(large, np.cumsum(large, dtype=np.int32) - 1, np.int32(-1))
-    return Ragged.grouping(numbers[roots], int(np.count_nonzero(large)))
+    """Return the components of at least `fewest` nodes, 2 or more. `pairs` is (edges, 2)."""
+    used = ascending(pairs.ravel(), nodes)  # Most nodes have no edge.
+    numbers = np.empty(nodes, np.int64)
+    numbers[used] = np.arange(len(used))
+    roots = roots_of(numbers[pairs], len(used))
+    large = np.bincount(roots, minlength=len(used)) >= fewest
+    labels = np.where(large, np.cumsum(large, dtype=np.int32) - 1, np.int32(-1))
+    return Ragged.grouping(labels[roots], int(np.count_nonzero(large)), used.astype(np.int32))
 
 
 def roots_of(pairs: Ints, nodes: int) -> Slots:
     """Return, for each node, the lowest node of its component."""
-    roots = np.arange(nodes, dtype=np.int32)
-    _unite(pairs, roots)
+    graph = coo_array((np.ones(len(pairs), np.bool_), tuple(pairs.T)), shape=(nodes, nodes))
+    count, labels = connected_components(graph, directed=False)
+    lowest = np.full(count, nodes, np.int32)
+    np.minimum.at(lowest, labels, np.arange(nodes, dtype=np.int32))
+    roots: Slots = lowest[labels]
     return roots
-
-
-@kernel
-def _root(roots: Slots, node: int) -> int:
-    while roots[node] != node:
-        roots[node] = roots[roots[node]]
-        node = roots[node]
-    return node
-
-
-@kernel
-def _unite(pairs: Ints, roots: Slots) -> None:
-    for pair in range(len(pairs)):
-        one, other = _root(roots, pairs[pair, 0]), _root(roots, pairs[pair, 1])
-        roots[max(one, other)] = min(one, other)
-    for node in range(len(roots)):
-        roots[node] = roots[roots[node]]

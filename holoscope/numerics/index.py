@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Keys, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.sorting import order_of
 
 ABSENT = -1
@@ -76,23 +76,14 @@ def _bucket_of(buckets: Slots, known: Keys, key: np.uint64) -> int:
 
 
 @kernel
-def _look_ahead(buckets: Slots, known: Keys, keys: Keys, row: int) -> None:
-    if row + 2 * AHEAD < len(keys):
-        prefetch(buckets, np.int64(keys[row + 2 * AHEAD]) & (len(buckets) - 1))
-        prefetch(known, buckets[np.int64(keys[row + AHEAD]) & (len(buckets) - 1)])
-
-
-@kernel
 def _fill(buckets: Slots, known: Keys) -> None:
     for row in range(len(known)):
-        _look_ahead(buckets, known, known, row)
         buckets[_bucket_of(buckets, known, known[row])] = row
 
 
 @kernel
 def _look_up(buckets: Slots, known: Keys, keys: Keys, positions: Slots) -> None:
     for row in range(len(keys)):
-        _look_ahead(buckets, known, keys, row)
         positions[row] = buckets[_bucket_of(buckets, known, keys[row])]
 
 
@@ -109,7 +100,6 @@ def _intern(
 ) -> tuple[int, int]:
     """Place `keys` from `row` on, until the index is half full. Return the row and the size."""
     while row < len(keys) and 2 * size < len(buckets):
-        _look_ahead(buckets, known, keys, row)
         bucket = _bucket_of(buckets, known, keys[row])
         if buckets[bucket] == ABSENT:
             buckets[bucket] = size

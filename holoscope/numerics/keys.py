@@ -1,7 +1,6 @@
 """The key of an id: a stable 64-bit hash that stands for it in every process.
 
-Keys order accounts and objects wherever a tie must be broken, so no result depends on arrival
-order. The hash is SipHash-1-3, so that nobody can craft an id that passes for someone else's.
+The hash is SipHash-1-3, so that nobody can craft an id that passes for someone else's.
 """
 
 from __future__ import annotations
@@ -11,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from holoscope.numerics.arrays import Bytes, Ints, Keys
+from holoscope.numerics.arrays import Bytes, Ints, Keys, read_only
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.sorting import repeated
 
@@ -33,9 +33,9 @@ def keys_of_names(names: Iterable[str]) -> Keys:
     return keys_of(pa.array(list(names), pa.large_string()))
 
 
-def salted(keys: Keys, salt: int) -> Keys:
-    """Return the keys in disguise: their new order says nothing about the old one."""
-    mixed: Keys = (keys ^ np.uint64(salt)) * ODD
+def scrambled(numbers: NDArray[np.integer]) -> Keys:
+    """Return a hash of each number. Different numbers have different ones."""
+    mixed: Keys = (numbers.astype(np.uint64) + np.uint64(1)) * ODD
     mixed ^= mixed >> np.uint64(32)
     mixed *= ODD
     return mixed
@@ -63,7 +63,7 @@ def id_buffers(ids: pa.LargeStringArray) -> tuple[Ints, Bytes]:
         offsets = np.frombuffer(offset_buffer, np.int64, len(ids) + 1, ids.offset * 8)
     else:
         offsets = np.zeros(1, np.int64)
-    return offsets, np.frombuffer(text_buffer or b"", np.uint8)
+    return read_only(offsets), read_only(np.frombuffer(text_buffer or b"", np.uint8))
 
 
 @kernel

@@ -4,30 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from holoscope.numerics.arrays import Ints, Keys, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.arrays import Keys
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import ODD
+from holoscope.numerics.ragged import Ragged
 
 ORDERS = 4
 """A set signs with its first two members in each of this many random orders."""
 
 
-def signatures_of(firsts: Ints, stops: Ints, members: Slots, keys: Keys) -> Keys:
-    """Sign each set `keys[members[firsts[i]:stops[i]]]`. Shape (sets, ORDERS).
+def signatures_of(sets: Ragged) -> Keys:
+    """Sign each row of numbers. A negative one is a member that no other set has.
 
     Two sets with a Jaccard similarity of J agree in each column with a chance of about J squared.
+    Shape (sets, ORDERS).
     """
-    lowest = np.full((len(firsts), ORDERS, 2), np.iinfo(np.uint64).max, np.uint64)
-    _find_lowest(firsts, stops, members, keys, lowest)
+    lowest = np.full((len(sets.offsets) - 1, ORDERS, 2), np.iinfo(np.uint64).max, np.uint64)
+    _find_lowest(sets, lowest)
     return lowest[:, :, 0] * ODD + lowest[:, :, 1]
 
 
 @kernel
-def _find_lowest(firsts: Ints, stops: Ints, members: Slots, keys: Keys, lowest: Keys) -> None:
+def _find_lowest(sets: Ragged, lowest: Keys) -> None:
     for row in range(len(lowest)):
-        for entry in range(firsts[row], stops[row]):
-            prefetch(keys, members[min(entry + AHEAD, len(members) - 1)])
-            rank = keys[members[entry]]
+        for entry in range(sets.offsets[row], sets.offsets[row + 1]):
+            member = sets.entries[entry]
+            rank = np.uint64(member + 1 if member >= 0 else -entry - 1) * ODD
             for order in range(ORDERS):
                 rank = (rank ^ (rank >> np.uint64(32))) * ODD
                 if rank < lowest[row, order, 1] and rank != lowest[row, order, 0]:

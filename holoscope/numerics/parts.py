@@ -6,7 +6,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Ints, Slots
 from holoscope.numerics.components import roots_of
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.kernels import kernel
 
 
 def closed_parts(pairs: Ints, nodes: int, most_leaving: float) -> Slots:
@@ -52,9 +52,6 @@ def majorities(labels: Slots, voters: Slots, districts: Slots, count: int) -> Sl
 @kernel
 def _vote(labels: Slots, voters: Slots, districts: Slots, leaders: Slots) -> None:
     for vote in range(len(voters)):
-        soon = min(vote + 2 * AHEAD, len(voters) - 1)
-        prefetch(labels, voters[soon])
-        prefetch(leaders, districts[soon])
         voter, district = voters[vote], districts[vote]
         if voter < 0 or district < 0 or labels[voter] < 0:
             continue

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from holoscope.numerics.arrays import Bytes, Flags, Floats, Ints, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, move_rows, prefetch
+from holoscope.numerics.arrays import Flags, Floats, Ints, Slots
+from holoscope.numerics.kernels import kernel
 
 
 class Ragged(NamedTuple):
@@ -78,6 +79,11 @@ class Ragged(NamedTuple):
         chosen = Ragged(offsets_of(lengths), np.empty(lengths.sum(), self.entries.dtype))
         copy_spans(self.entries, firsts, lengths, chosen.entries, chosen.offsets)
         return chosen
+
+    def within(self, rows: Ints, lows: Floats, highs: Floats) -> tuple[Ints, Ints]:
+        """Return where some sorted rows reach `lows`, and where they have passed `highs`."""
+        firsts = search_rows(self.offsets, self.entries, rows, lows)
+        return firsts, search_rows(self.offsets, self.entries, rows, np.nextafter(highs, np.inf))
 
     def where(self, kept: Flags) -> Ragged:
         """Return the same rows with only the entries that are `kept`."""
@@ -148,15 +154,17 @@ def copy_spans(
     source: NDArray[Any], firsts: Ints, lengths: Ints, target: NDArray[Any], places: Ints
 ) -> None:
     """Copy `lengths[i]` entries from `firsts[i]` of the source to `places[i]` of the target."""
-    # As bytes, so that one kernel serves all types.
-    given = np.ascontiguousarray(source, target.dtype).view(np.uint8)
-    _copy_spans(given, firsts, lengths, target.view(np.uint8), places, target.itemsize)
+    # As plain words, so that few versions of the kernel serve all types.
+    word = np.dtype(f"u{math.gcd(target.itemsize, 8)}")
+    given = np.ascontiguousarray(source, target.dtype).view(word)
+    _copy_spans(given, firsts, lengths, target.view(word), places, target.itemsize // word.itemsize)
 
 
 def search_rows(offsets: Ints, values: Floats, rows: Ints, needles: Floats) -> Ints:
     """Return, in each of some sorted rows, the position of the first value to reach a needle."""
     positions = np.empty(len(rows), np.int64)
-    _search(offsets, values, rows, needles, positions)
+    values, needles = np.ascontiguousarray(values), np.ascontiguousarray(needles)
+    _search(offsets, values, np.ascontiguousarray(rows), needles, positions)
     return positions
 
 
@@ -179,11 +187,13 @@ def _count_flags(offsets: Ints, flags: Flags, counts: Ints) -> None:
 
 @kernel
 def _copy_spans(
-    source: Bytes, firsts: Ints, lengths: Ints, target: Bytes, places: Ints, size: int
+    source: NDArray[Any], firsts: Ints, lengths: Ints, target: NDArray[Any], places: Ints, size: int
 ) -> None:
     for span in range(len(lengths)):
-        prefetch(source, firsts[min(span + AHEAD // 2, len(lengths) - 1)] * size)
-        move_rows(target, places[span] * size, source, firsts[span] * size, lengths[span] * size)
+        first, place, count = firsts[span] * size, places[span] * size, lengths[span] * size
+        given, taken = source[first : first + count], target[place : place + count]
+        for word in range(count):
+            taken[word] = given[word]
 
 
 @kernel
@@ -227,11 +237,8 @@ def _mark_firsts(ragged: Ragged, latest: Ints, firsts: Ints) -> None:
 
 @kernel
 def _transpose(ragged: Ragged, cursors: Slots, entries: Slots) -> None:
-    last = len(ragged.entries) - 1
     for row in range(len(ragged.offsets) - 1):
         for position in range(ragged.offsets[row], ragged.offsets[row + 1]):
-            prefetch(cursors, ragged.entries[min(position + 2 * AHEAD, last)])
-            prefetch(entries, cursors[ragged.entries[min(position + AHEAD, last)]])
             column = ragged.entries[position]
             entries[cursors[column]] = row
             cursors[column] += 1
@@ -240,17 +247,13 @@ def _transpose(ragged: Ragged, cursors: Slots, entries: Slots) -> None:
 @kernel
 def _count_labels(labels: Slots, counts: Slots) -> None:
     for position in range(len(labels)):
-        prefetch(counts, labels[min(position + 2 * AHEAD, len(labels) - 1)])
         if labels[position] >= 0:
             counts[labels[position]] += 1
 
 
 @kernel
 def _group(labels: Slots, values: Slots, cursors: Slots, entries: Slots) -> None:
-    last = len(labels) - 1
     for position in range(len(labels)):
-        prefetch(cursors, labels[min(position + 2 * AHEAD, last)])
-        prefetch(entries, cursors[labels[min(position + AHEAD, last)]])
         if labels[position] >= 0:
             entries[cursors[labels[position]]] = values[position]
             cursors[labels[position]] += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -11,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from holoscope.numerics.arrays import Ints
+from holoscope.numerics.processors import usable_processors
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,8 +24,7 @@ MIN_SHARE = 50_000
 
 def thread_count(rows: int) -> int:
     """Return how many threads are worth starting for work on `rows` rows."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(usable or 1, MAX_THREADS, rows // MIN_SHARE))
+    return max(1, min(usable_processors(), MAX_THREADS, rows // MIN_SHARE))
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:

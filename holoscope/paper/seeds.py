@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.index import among
@@ -69,8 +70,6 @@ def _build(window: Window, overview: Overview, users: Keys, heaviest: float) -> 
 
     The matrix is transposed: it has a row for each (object, time bin, rating class).
     """
-    from scipy.sparse import csr_array  # slow to import, and only this method needs it
-
     rows = window.edges.rows
     objects = np.repeat(np.arange(len(window.objects)), np.diff(window.edges.offsets))
     positions = window.positions(users)[rows["user"]]

@@ -13,7 +13,7 @@ import numpy as np
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.index import among, numbered
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, ranges, search_rows, spans
+from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, ranges, spans
 from holoscope.numerics.sorting import distinct
 from holoscope.scoring.periods import Periods, periods_of
 from holoscope.search.candidates import Candidate
@@ -41,7 +41,6 @@ class Case(NamedTuple):
         histories: The events of the graph's objects.
         owners: For each surge of the graph, the position of its object in `histories`.
         attacks: The ring's surges, and those where it clearly struck amid a crowd of bystanders.
-        hits: For each surge of the graph, the members in it.
     """
 
     graph: SurgeGraph
@@ -49,7 +48,6 @@ class Case(NamedTuple):
     histories: Histories
     owners: Ints
     attacks: Ints
-    hits: Ints
 
     @property
     def members(self) -> Keys:
@@ -91,7 +89,7 @@ def completed(
             hits = _hits(graph, keys[ring.members])
             attacks = np.union1d(ring.surges, _crowded(graph, ring, hits, member_visits, traffic))
             owners = np.searchsorted(objects, surges.objects)
-            cases.append(Case(graph, ring, histories, owners, attacks, hits))
+            cases.append(Case(graph, ring, histories, owners, attacks))
     return cases
 
 
@@ -113,8 +111,9 @@ def _crowds(
     every week is no stronger than on its first day, and a look beforehand hides nothing.
     """
     owners = np.searchsorted(objects, periods.objects)
-    firsts = search_rows(visits.offsets, visits.times, owners, periods.starts)
-    stops = search_rows(visits.offsets, visits.times, owners, np.nextafter(periods.ends, np.inf))
+    firsts, stops = Ragged(visits.offsets, visits.times).within(
+        owners, periods.starts, periods.ends
+    )
     starts, ends, counts = visits.times[firsts], visits.times[stops - 1], stops - firsts
     widths = traffic.share(starts, ends)
     groups = np.cumsum(np.diff(owners, prepend=-1) != 0)

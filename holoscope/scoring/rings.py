@@ -38,6 +38,5 @@ def scored_candidates(
 def _scored(case: Case, score: float) -> Scored:
     periods, ring = case.graph.surges.at(case.attacks), case.ring
     log_odds = ring.log_odds[np.argsort(ring.users)]
-    hits = case.hits[case.attacks]
-    attacks = Attacks(periods.objects, periods.starts, periods.ends, hits, periods.expected)
+    attacks = Attacks(periods.objects, periods.starts, periods.ends)
     return Scored(("surges",), score, case.members, log_odds[log_odds > 0] / math.log(10), attacks)

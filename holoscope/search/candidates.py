@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
+from holoscope.search.communities import is_part_of
 from holoscope.search.membership import Membership
 from holoscope.search.overlaps import overlap_seeds
 from holoscope.search.popularity import is_mere_popularity
-from holoscope.search.publics import is_part_of
 from holoscope.search.refinement import Refiner
 from holoscope.search.sample import MINIATURE, Seed, miniature_of, sample_of
 from holoscope.search.spectral import spectral_seeds
@@ -79,12 +79,12 @@ class _Search:
                 break
         for seed in spectral_seeds(self.graph, self.sample, self.free):
             self._follow(seed, may_be_thin=True)
-        return [ring for ring in self.candidates if not is_part_of(self.refiner.publics, ring)]
+        return [ring for ring in self.candidates if not is_part_of(self.refiner.communities, ring)]
 
     @cached_property
     def _in_miniature(self) -> Refiner:
         refiner = Refiner(miniature_of(self.graph))
-        refiner.publics = self.refiner.publics  # Users have the same numbers in both.
+        refiner.communities = self.refiner.communities  # Users have the same numbers in both.
         return refiner
 
     def _core(self, seed: Ints, *, shaved: bool) -> tuple[Ints, Floats]:

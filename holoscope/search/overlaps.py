@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.sorting import repeated
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample, Seed
@@ -93,12 +93,9 @@ def _find_partners(
     sample: Sample, sizes: Ints, needed: Ints, users: Records, room: _Room, best: _Partners
 ) -> None:
     by_surge, links = sample.by_surge, sample.by_user.entries
-    last = len(by_surge.entries) - 1
     for surge in range(len(sizes)):
         count, chance = 0, 0.0
         for entry in range(by_surge.offsets[surge], by_surge.offsets[surge + 1]):
-            prefetch(users, by_surge.entries[min(entry + 2 * AHEAD, last)])
-            prefetch(links, users[by_surge.entries[min(entry + AHEAD, last)]]["link"])
             user = users[by_surge.entries[entry]]
             chance += user["share"]
             room.near[count, 0] = user["link"] - min(user["before"], NEIGHBOURS)

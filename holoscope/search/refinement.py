@@ -13,9 +13,9 @@ from holoscope.numerics.kernels import kernel
 from holoscope.numerics.medians import weighted_median
 from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.sorting import ascending
+from holoscope.search.communities import is_a_community
 from holoscope.search.membership import Membership, fit_members, probability
 from holoscope.search.popularity import COSTLY_VISITS, is_mere_popularity
-from holoscope.search.publics import is_a_public
 from holoscope.surges.chance import members_share, spread_over
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.surges.ratios import (
@@ -65,7 +65,7 @@ class Refiner:
         self.user_marks = np.full(len(graph.users), -1)
         self.surge_marks = np.full(len(graph.surges.sizes), -1)
         self.tried = np.zeros(len(graph.surges.sizes), np.bool_)
-        self.publics: list[Ints] = []
+        self.communities: list[Ints] = []
         self._members = np.zeros(len(graph.surges.sizes))
         self._middles = (graph.surges.starts + graph.surges.ends) / 2
         self._bounds = graph.traffic.bounds(graph.surges.starts, graph.surges.ends)
@@ -83,8 +83,8 @@ class Refiner:
             earlier.add(surges.tobytes())
             self.tried[surges] = True
             ring = fit_members(self.graph, surges, hits, self.user_marks)
-            if is_a_public(self.graph, ring):
-                self.publics.append(ring.members)
+            if is_a_community(self.graph, ring):
+                self.communities.append(ring.members)
                 return None
             reach = self._reach(ring)
             promising = self._promising(ring, reach)

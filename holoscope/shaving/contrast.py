@@ -60,11 +60,15 @@ def sums_by_object(graph: Subgraph) -> Floats:
     return sums
 
 
+Sums = tuple[float, float, float, float, float]
+"""One row of `Subgraph.totals`, or A's part of it. Kernels pass numbers on faster than arrays."""
+
+
 @kernel
-def divergence(inside: Floats, totals: Floats, item: int) -> float:
+def divergence(inside: Sums, totals: Sums) -> float:
     """Return the KL divergence of A's low and high ratings from the others', add-one smoothed."""
-    low, high = inside[item, LOW], inside[item, HIGH]
-    other_low, other_high = totals[item, LOW] - low, totals[item, HIGH] - high
+    low, high = inside[LOW], inside[HIGH]
+    other_low, other_high = totals[LOW] - low, totals[HIGH] - high
     if low + high == 0 or other_low + other_high == 0:
         return 0.0
     ours = (low + 1) / (low + high + 2)
@@ -73,34 +77,40 @@ def divergence(inside: Floats, totals: Floats, item: int) -> float:
 
 
 @kernel
-def deviation(inside: Floats, totals: Floats, item: int, own: float, largest: float) -> float:
+def deviation(inside: Sums, totals: Sums, own: float, largest: float) -> float:
     """Return kappa: the object's `own` divergence over the `largest`, times the balance factor."""
-    ours = inside[item, WEIGHT]
-    theirs = totals[item, WEIGHT] - ours
+    ours = inside[WEIGHT]
+    theirs = totals[WEIGHT] - ours
     if own <= 0 or ours <= 0 or theirs <= 0:
         return 0.0
     return float(own / largest * min(ours / theirs, theirs / ours))
 
 
 @kernel
-def suspiciousness(
-    inside: Floats, totals: Floats, item: int, kappa: float, signals: Signals
-) -> float:
+def suspiciousness(inside: Sums, totals: Sums, kappa: float, signals: Signals) -> float:
     """Return P(v|A) for an object that A touches: b ** (sum of (signal - 1)).
 
     The signals are A's share of the object's events, its share of the burst weight, and kappa. As
     in the authors' code, a single event of A takes no part in a burst.
     """
     exponent = -1.0
-    if totals[item, WEIGHT] > 0:
-        exponent += inside[item, WEIGHT] / totals[item, WEIGHT]
+    if totals[WEIGHT] > 0:
+        exponent += inside[WEIGHT] / totals[WEIGHT]
     if signals.bursts:
         exponent -= 1
-        if totals[item, BURST] > 0 and inside[item, EVENTS] > 1:
-            exponent += inside[item, BURST] / totals[item, BURST]
+        if totals[BURST] > 0 and inside[EVENTS] > 1:
+            exponent += inside[BURST] / totals[BURST]
     if signals.ratings:
         exponent += kappa - 1
     return math.exp(exponent * math.log(signals.base))
+
+
+@kernel
+def sums_at(table: Floats, item: int) -> Sums:
+    """Return a row. A table that has only the first column has no use for the others."""
+    if table.shape[1] == 1:
+        return table[item, WEIGHT], 0.0, 0.0, 0.0, 0.0
+    return table[item, 0], table[item, 1], table[item, 2], table[item, 3], table[item, 4]
 
 
 @kernel
@@ -109,8 +119,9 @@ def _fill_contrast(
 ) -> None:
     largest = 0.0
     for item in range(len(inside) if signals.ratings else 0):
-        deviations[item] = divergence(inside, totals, item)
+        deviations[item] = divergence(sums_at(inside, item), sums_at(totals, item))
         largest = max(largest, deviations[item])
     for item in range(len(inside)):
-        deviations[item] = deviation(inside, totals, item, deviations[item], largest)
-        chances[item] = suspiciousness(inside, totals, item, deviations[item], signals)
+        ours, everyones = sums_at(inside, item), sums_at(totals, item)
+        deviations[item] = deviation(ours, everyones, deviations[item], largest)
+        chances[item] = suspiciousness(ours, everyones, deviations[item], signals)

@@ -17,6 +17,7 @@ from holoscope.shaving.contrast import (
     Signals,
     deviation,
     divergence,
+    sums_at,
     sums_by_object,
     suspiciousness,
 )
@@ -96,6 +97,7 @@ def _shave(
     """Fill `users.dropped`. Return how many go before the best set is reached, and its HS(A)."""
     left, touched = len(users.left), len(objects.touched)
     best_dropped, best, largest = 0, 0.0, 0.0
+    offsets, items, amounts, pulls = graph.offsets, graph.objects, graph.amounts, objects.pulls
     while left:
         if signals.ratings:
             largest = _largest_divergence(graph, objects, touched, largest)
@@ -103,8 +105,8 @@ def _shave(
         mass = 0.0
         for index in range(left):
             user, score = users.left[index], 0.0
-            for link in range(graph.offsets[user], graph.offsets[user + 1]):
-                score += graph.amounts[link, WEIGHT] * objects.pulls[graph.objects[link]]
+            for link in range(offsets[user], offsets[user + 1]):
+                score += amounts[link, WEIGHT] * pulls[items[link]]
             users.scores[index] = users.ranked[index] = score
             mass += score
         if mass / (left + expected_objects) > best:
@@ -121,7 +123,8 @@ def _largest_divergence(graph: Subgraph, objects: _Objects, touched: int, previo
     largest = 0.0
     for item in objects.touched[:touched]:
         if objects.stale[item]:
-            objects.divergences[item] = divergence(objects.inside, graph.totals, item)
+            inside, totals = sums_at(objects.inside, item), sums_at(graph.totals, item)
+            objects.divergences[item] = divergence(inside, totals)
         largest = max(largest, objects.divergences[item])
     if largest != previous:
         for item in objects.touched[:touched]:
@@ -140,9 +143,9 @@ def _rate_objects(
         if objects.links[item] == 0:
             continue
         if objects.stale[item]:
-            inside, totals = objects.inside, graph.totals
-            kappa = deviation(inside, totals, item, objects.divergences[item], largest)
-            objects.chances[item] = suspiciousness(inside, totals, item, kappa, signals)
+            inside, totals = sums_at(objects.inside, item), sums_at(graph.totals, item)
+            kappa = deviation(inside, totals, objects.divergences[item], largest)
+            objects.chances[item] = suspiciousness(inside, totals, kappa, signals)
             objects.pulls[item] = graph.priors[item] * objects.chances[item]
             objects.stale[item] = False
         objects.touched[kept] = item

@@ -40,13 +40,24 @@ def members_share(
     widths = traffic.passed[stop] - traffic.passed[first]
     everyone = np.maximum(widths * visits, 1)
     shares: Floats = (members - hits + targeted * members / everyone) / (everyone + IDLE_VISITS)
-    if traffic.joint_share(periods.starts, periods.ends) > 1 / 2:  # Most of the log is no flood.
+    if (
+        coverage(periods, traffic, visits) > 1 / 2
+    ):  # What lasts through most of the log is no flood.
         return shares.clip(max=0.999)
 
     # A staggered attack floods the flanks of each of its periods, but not those of them all.
     level = np.minimum(_level(traffic, first, stop), _level(traffic, first.min(), stop.max()))
     chances: Floats = shares * np.minimum(1, NORMAL_SWING * level * (stop - first) / widths)
     return chances.clip(max=0.999)
+
+
+def coverage(periods: Surges, traffic: Traffic, visits: int) -> float:
+    """Return the share of the visits outside some surges that were made while any of them lasted.
+
+    It says how much of the platform's life the surges span. Their own size does not raise it.
+    """
+    own, meanwhile = periods.sizes.sum(), traffic.joint_share(periods.starts, periods.ends) * visits
+    return float((meanwhile - own) / (visits - own + 1))
 
 
 def spread_over(periods: Floats, sources: Floats, amounts: Floats | Ints) -> Floats:

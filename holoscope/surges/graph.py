@@ -8,20 +8,19 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Slots
 from holoscope.numerics.index import among
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.keys import Counted, salted, seen_twice
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.keys import Counted, seen_twice
 from holoscope.numerics.ragged import Ragged, label_counts, offsets_of
-from holoscope.numerics.sorting import order_of
-from holoscope.surges.audiences import Audiences
+from holoscope.surges.audiences import sharing_an_audience
 from holoscope.surges.ratios import PROMISING, burst, involvement
 from holoscope.window.edges import Edges
-from holoscope.window.histories import activity_of
 from holoscope.window.overview import Overview
 from holoscope.window.scan import gain_of
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
 from holoscope.window.surges import is_launch
 from holoscope.window.traffic import Traffic, tick_of
+from holoscope.window.visit_index import VisitIndex
 
 
 class Surges(NamedTuple):
@@ -54,7 +53,7 @@ class Surges(NamedTuple):
 
 
 class SurgeGraph(NamedTuple):
-    """Surges in time order, and users in an order that nobody can foresee.
+    """Surges in time order, and users in the order of `window/canonical.py`.
 
     Attributes:
         activity: The number of visits of each user, in surges or not.
@@ -71,29 +70,25 @@ class SurgeGraph(NamedTuple):
 
 
 def surge_graph(
-    shards: Shards, traffic: Traffic, overview: Overview, audiences: Audiences
+    shards: Shards, traffic: Traffic, overview: Overview, visits: VisitIndex
 ) -> SurgeGraph:
     """Return the graph of the users who are in two surges or more. The others link nothing."""
-    steady = audiences.sharing(shards, traffic) if overview.timed else None
+    steady = sharing_an_audience(visits) if overview.timed else None
     try:
         found = shards.ask(_choose, traffic.without_floods(), steady)
-        users = seen_twice(found)
-        parts = shards.ask(_links, users)
+        numbers = np.flatnonzero(among(visits.user_keys, seen_twice(found)))
+        parts = shards.ask(_links, visits.user_keys[numbers])
     finally:
         shards.ask(_forget)
     surges = Surges(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-    order = order_of(surges.objects)
-    order = order[np.argsort(surges.starts[order], kind="stable")]
-    offsets, visitors = Ragged.joined([part[1] for part in parts]).selected(order)
+    ranks = visits.object_ranks[visits.object_keys.searchsorted(surges.objects)]
+    order = np.lexsort((ranks, surges.starts))
+    by_user = Ragged.joined([part[1] for part in parts]).selected(order).transposed(len(numbers))
     del parts
-    kept = np.flatnonzero(label_counts(visitors, len(users)))
-    lots = (salted(users[kept], overview.salt) >> np.uint64(48)).astype(np.uint16)
-    kept = kept[np.argsort(lots, kind="stable")]  # numpy sorts 16 bits in linear time
-    numbers = np.empty(len(users), np.int32)
-    users, numbers[kept] = users[kept], np.arange(len(kept))
-    by_surge = Ragged(offsets, numbers[visitors])
-    activity = activity_of(shards, users)
-    by_user = by_surge.transposed(len(users))
+    linked = np.flatnonzero(np.diff(by_user.offsets))
+    by_user, numbers = by_user.selected(linked), numbers[linked]
+    users, activity = visits.user_keys[numbers], visits.activity[numbers]
+    by_surge = by_user.transposed(len(order))
     return SurgeGraph(
         surges.at(order), users, activity, by_surge, by_user, overview.visits, traffic
     )
@@ -164,7 +159,6 @@ def _add(rows: Records, item: int, stamps: Slots, out: _Found, count: int, links
     if returns:  # A user may be listed twice.
         visitors, size = out.visitors[links : links + size], 0
         for index in range(len(visitors)):
-            prefetch(stamps, visitors[min(index + AHEAD, len(visitors) - 1)])
             user = visitors[size] = visitors[index]
             size += stamps[user] != count
             stamps[user] = count

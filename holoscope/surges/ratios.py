@@ -37,7 +37,7 @@ MOSTLY = 3 / 4
 """With more than this share of launches, a group's targets are a line of new objects."""
 
 COUNTED_PERIODS = 20
-"""A ring scores as much as this many of its average periods at most."""
+"""How dense a ring's core is, is judged by a member's hits in this many periods."""
 
 
 def involvement(
@@ -123,8 +123,6 @@ def rating(rated: Floats, dissent: Floats, usual_dissent: Floats) -> Floats:
 def score_of(products: Floats) -> float:
     """Return the powers of ten by which the periods' products of ratios outdo innocent crowds.
 
-        mean of log10(products / INNOCENT)  *  min(periods, COUNTED_PERIODS)
-
-    Without the limit, a hundred periods that are each barely unusual would make a strong ring.
+    sum of log10(products / INNOCENT)
     """
-    return float(np.log10(products / INNOCENT).mean() * min(len(products), COUNTED_PERIODS))
+    return float(np.log10(products / INNOCENT).sum())

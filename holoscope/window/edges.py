@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records, Singles, Slots
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
-from holoscope.numerics.ragged import copy_spans, offsets_of
+from holoscope.numerics.kernels import kernel
+from holoscope.numerics.ragged import copy_spans
 from holoscope.numerics.threads import over_objects
 from holoscope.window.ordering import sort_edges
 
@@ -28,9 +28,6 @@ EDGE = np.dtype(
 VISIT_GAP = 36 * 3_600.0
 """Seconds. A user's events on one object are one visit until there is a longer gap than this. It
 exceeds a day, so that in a log of dates the days in a row are one visit too."""
-
-SLACK = 1 / 32
-"""Edges get this much more room than they need, to grow in place. Unused, it takes no memory."""
 
 
 class Edges(NamedTuple):
@@ -85,17 +82,14 @@ def layout_of(old: Edges, new: Arrivals, start: float, objects: int, activity: S
     return Layout(old, offsets, expired, changed)
 
 
-def merged(layout: Layout, new: Arrivals, wanted: Flags, user_keys: Keys, activity: Slots) -> Edges:
-    """Return the edges that the `wanted` objects have after an update, and none for the others.
-
-    All that changed must be wanted. `activity` is brought up to date in place.
-    """
-    old, offsets = layout.old, offsets_of(np.diff(layout.offsets) * wanted)
-    edges = Edges(offsets, np.empty(int(offsets[-1] * (1 + SLACK)), EDGE)[: offsets[-1]])
-    cursors = np.zeros(len(wanted), np.int64)
+def merged(layout: Layout, new: Arrivals, user_keys: Keys, activity: Slots) -> Edges:
+    """Return the edges after an update. `activity` is brought up to date in place."""
+    old, offsets = layout.old, layout.offsets
+    edges = Edges(offsets, np.empty(offsets[-1], EDGE))
+    cursors = np.zeros(len(layout.changed), np.int64)
 
     def fill(first: int, stop: int) -> None:
-        objects = first + np.flatnonzero(wanted[first:stop])
+        objects = np.arange(first, stop)
         firsts, places = old.offsets[objects] + layout.expired[objects], offsets[objects]
         survivors = old.offsets[objects + 1] - firsts
         copy_spans(old.rows, firsts, survivors, edges.rows, places)
@@ -135,11 +129,8 @@ def _lay_out(
 
 @kernel
 def _place_arrivals(new: Arrivals, rows: Records, cursors: Ints, first: int, stop: int) -> None:
-    last = len(new.objects) - 1
     for event in range(len(new.objects)):
-        item, soon = new.objects[event], new.objects[min(event + 2 * AHEAD, last)]
-        if first <= soon < stop:
-            prefetch(rows, cursors[soon])
+        item = new.objects[event]
         if first <= item < stop:
             edge = rows[cursors[item]]
             cursors[item] += 1
@@ -172,15 +163,11 @@ def _order_arrivals(
 def _mark_visits(
     edges: Edges, changed: Flags, last_objects: Slots, last_times: Floats, activity: Slots
 ) -> None:
-    last = len(edges.rows) - 1
     for item in range(len(changed)):
         if changed[item]:
             for row in range(edges.offsets[item], edges.offsets[item + 1]):
                 edge = edges.rows[row]
-                user, soon = edge["user"], edges.rows[min(row + AHEAD, last)]["user"]
-                prefetch(last_objects, soon)
-                prefetch(last_times, soon)
-                prefetch(activity, soon)
+                user = edge["user"]
                 edge["repeat"] = last_objects[user] == item
                 visit = not edge["repeat"] or edge["time"] - last_times[user] > VISIT_GAP
                 last_objects[user], last_times[user] = item, edge["time"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Ints, Records, Slots
+from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.threads import over_objects
@@ -106,24 +106,40 @@ def refreshed(
     return Features(histograms, drops, refreshed_surges(old.surges, edges, changed)), recomputed
 
 
-def shape_of(counts: Slots, origin: float, size: float, span: Span) -> Shape:
-    """Return the shape of one object's histogram."""
-    scratch = _Scratch.new()
-    first, last = _known_bins(origin, size, len(counts), span)
-    bursts, peak, dying = _analyse(counts, first, last, scratch)
-    series = scratch.series
+def shapes_of(histograms: Histograms, span: Span) -> list[Shape]:
+    """Return the shape of each histogram."""
+    count = len(histograms.origins)
+    # A histogram has at most a burst for each bin. A row of either table has the
+    # object, the centres of the first and the last bin, and the change between them.
+    bursts, drops = np.empty((len(histograms.counts.entries), 4)), np.empty((count, 4))
+    found = _describe(histograms, span, _Scratch.new(), bursts, drops)
+    rises: list[list[Burst]] = [[] for _ in range(count)]
+    for item, awakening, peak, rise in bursts[:found].tolist():
+        rises[int(item)].append(Burst(awakening, peak, int(rise)))
+    return [
+        Shape(tuple(sorted(own)), Drop(peak, dying, -int(change)) if change else None)
+        for own, (_, peak, dying, change) in zip(rises, drops.tolist(), strict=True)
+    ]
 
-    def centre(position: int) -> float:
-        return origin + (position - 0.5) * size
 
-    fall = int(series[peak] - series[dying])
-    return Shape(
-        tuple(
-            Burst(centre(awakening), centre(top), int(series[top] - series[awakening]))
-            for awakening, top in sorted(scratch.bursts[:bursts].tolist())
-        ),
-        Drop(centre(peak), centre(dying), fall) if fall else None,
-    )
+@kernel
+def _describe(
+    histograms: Histograms, span: Span, scratch: _Scratch, bursts: Floats, drops: Floats
+) -> int:
+    found, offsets = 0, histograms.counts.offsets
+    for item in range(len(drops)):
+        origin, size = histograms.origins[item], histograms.sizes[item]
+        counts = histograms.counts.entries[offsets[item] : offsets[item + 1]]
+        known = _known_bins(origin, size, len(counts), span)
+        count, peak, dying = _analyse(counts, known[0], known[1], scratch)
+        scratch.bursts[count, 0], scratch.bursts[count, 1] = peak, dying
+        for number in range(count + 1):
+            row = bursts[found + number] if number < count else drops[item]
+            first, last = scratch.bursts[number, 0], scratch.bursts[number, 1]
+            row[0], row[3] = item, scratch.series[last] - scratch.series[first]
+            row[1], row[2] = origin + (first - 0.5) * size, origin + (last - 0.5) * size
+        found += count
+    return found
 
 
 @kernel

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from holoscope.numerics.arrays import Bytes, Flags, Ints, Keys, Slots
 from holoscope.numerics.index import extended, index_of, positions_in
-from holoscope.numerics.kernels import AHEAD, kernel, prefetch
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import Counted, id_buffers
 from holoscope.numerics.sorting import order_of
 
@@ -94,9 +94,7 @@ def _split(keys: Keys, by_key: Slots, counts: Slots, rows: Keys) -> tuple[int, i
     """Write the keys with a count of one to the first row, and the higher ones to the second."""
     once = often = 0
     for rank in range(len(by_key)):
-        slot, soon = by_key[rank], by_key[min(rank + 2 * AHEAD, len(by_key) - 1)]
-        prefetch(keys, soon)
-        prefetch(counts, soon)
+        slot = by_key[rank]
         rows[0, once] = rows[1, often] = keys[slot]
         once, often = once + (counts[slot] == 1), often + (counts[slot] > 1)
     return once, often

@@ -29,8 +29,6 @@ class Overview(NamedTuple):
         high_above: Ratings above this are high.
         low_share: The share of all ratings that are low.
         high_share: The share that are high.
-        salt: The sum of the user's key over all visits. Samples are drawn by keys mixed with it,
-            so nobody can choose ids that stay out of them without knowing the whole window.
     """
 
     events: int
@@ -42,7 +40,6 @@ class Overview(NamedTuple):
     high_above: float
     low_share: float
     high_share: float
-    salt: int
 
     @property
     def timed(self) -> bool:
@@ -56,7 +53,7 @@ class Overview(NamedTuple):
 
 def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Overview:
     """Return the overview. Without a `rating_scale`, it is taken from the ratings."""
-    parts = shards.ask(_survey)
+    parts = shards.ask(_part)
     ratings = np.concatenate([part.ratings for part in parts])
     counts = np.concatenate([part.rating_counts for part in parts])
     low_below = high_above = np.nan
@@ -77,7 +74,6 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
         high_above,
         int(counts[ratings < low_below].sum()) / rated,
         int(counts[ratings > high_above].sum()) / rated,
-        sum(part.salt for part in parts) % 2**64,
     )
 
 
@@ -102,7 +98,7 @@ def scale_of(ratings: Floats, counts: Ints) -> tuple[float, float]:
     return float(values[low]), float(values[high])
 
 
-class _Survey(NamedTuple):
+class _Part(NamedTuple):
     events: int
     visits: int
     first_time: float
@@ -110,16 +106,15 @@ class _Survey(NamedTuple):
     steepest_drop: float
     ratings: Floats
     rating_counts: Ints
-    salt: int
 
 
-def _survey(window: Window) -> _Survey:
+def _part(window: Window) -> _Part:
     rows, activity = window.edges.rows, window.activity
     common, counts = np.empty(COMMON_RATINGS), np.zeros(COMMON_RATINGS, np.int64)
     rare = np.empty(len(rows))  # unused pages take no memory
     first, last, rare_count = _tally(rows, common, counts, rare)
     rare_values, rare_counts = np.unique(rare[:rare_count], return_counts=True)
-    return _Survey(
+    return _Part(
         len(rows),
         int(activity.sum(dtype=np.int64)),
         first,
@@ -127,7 +122,6 @@ def _survey(window: Window) -> _Survey:
         float(window.features.drops["weight"].max(initial=0)),
         np.append(common[counts > 0], rare_values),
         np.append(counts[counts > 0], rare_counts),
-        int((window.users.keys * activity.astype(np.uint64)).sum()),
     )
 
 

@@ -44,11 +44,8 @@ class OneShard:
     def __init__(self) -> None:
         self._window = Window()
 
-    def __getstate__(self) -> dict[str, Window]:
-        return {"_window": self._window.finished()}  # A copy could not finish itself.
-
     def advance(self, added: Events, span: Span) -> list[Update]:
-        self._window, update = self._window.finished().advanced(added, span, in_place=True)
+        self._window, update = self._window.advanced(added, span)
         return [update]
 
     def ask(
@@ -57,7 +54,7 @@ class OneShard:
         *arguments: Arguments.args,
         **options: Arguments.kwargs,
     ) -> list[Answer]:
-        return [question(self._window.finished(), *arguments, **options)]
+        return [question(self._window, *arguments, **options)]
 
     def clear(self) -> None:
         self._window = Window()

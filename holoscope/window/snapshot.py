@@ -9,13 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from holoscope.events import Events
-from holoscope.numerics.arrays import Ints, Keys, Slots
+from holoscope.numerics.arrays import Ints, Keys, Slots, read_only
 from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import in_parallel
 from holoscope.window.edges import Arrivals, Edges, layout_of, merged
 from holoscope.window.features import Features, Span, refreshed, stale_in
 from holoscope.window.ids import IdTable
-from holoscope.window.splice import Splice, fits, spliced
 
 MAX_DEAD_SHARE = 0.2
 """Slots are renumbered, at the cost of a pass over the edges, once this many of them are unused."""
@@ -35,12 +34,11 @@ class Update(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """A snapshot. It never changes, but is invalid once a successor made in place is finished.
+    """A snapshot. It never changes.
 
     Attributes:
         activity: The number of visits of each user.
         memo: What one step of a detection leaves on the shard for the next.
-        pending: The splice that `finished` has yet to carry out, if any.
     """
 
     users: IdTable = field(default_factory=IdTable)
@@ -50,7 +48,6 @@ class Window:
     features: Features = field(default_factory=Features.empty)
     span: Span = field(default_factory=lambda: Span(-np.inf, -np.inf))
     memo: dict[str, Any] = field(default_factory=dict)
-    pending: list[Splice] = field(default_factory=list)
 
     def positions(self, users: Keys) -> Slots:
         """Return, for each user slot, its position in `users`, or OUTSIDE."""
@@ -58,21 +55,8 @@ class Window:
         positions[self.users.slots(users)] = np.arange(len(users), dtype=np.int32)
         return positions[:-1]  # Those whom this shard lacks landed in the spare last entry.
 
-    def finished(self) -> Window:
-        """Return this snapshot, ready to be read. If it was made in place, the old one is gone."""
-        if self.pending:
-            self.pending[0].carry_out()
-            self.pending.clear()
-        return self
-
-    def advanced(
-        self, added: Events, span: Span, *, in_place: bool = False
-    ) -> tuple[Window, Update]:
-        """Return the next snapshot: with `added`, and without the events before the span.
-
-        With `in_place` it may take over this one's room, and must be `finished` before it is read.
-        Until then this one is whole, whatever goes wrong.
-        """
+    def advanced(self, added: Events, span: Span) -> tuple[Window, Update]:
+        """Return the next snapshot: with `added`, and without the events before the span."""
 
         def intern(side: tuple[IdTable, pa.LargeStringArray]) -> tuple[IdTable, Slots]:
             table, ids = side
@@ -91,22 +75,13 @@ class Window:
         activity = np.pad(self.activity, (0, len(users) - len(self.users)))
         layout = layout_of(self.edges, arrivals, span.start, len(objects), activity)
         stale = stale_in(self.features, self.span, layout.changed, span)
-        lengths = np.diff(layout.offsets)
-        living, touched_edges = int(np.count_nonzero(lengths)), int(lengths[stale].sum())
-        del lengths
-        # Slots are renumbered only in a copy.
-        sparse = _is_sparse(self.activity) or _is_sparse(np.diff(self.edges.offsets))
-        in_place = in_place and not sparse and fits(layout, touched_edges)
-        edges = merged(layout, arrivals, stale | (not in_place), users.keys, activity)
+        edges = merged(layout, arrivals, users.keys, activity)
         del arrivals, user_slots, object_slots
         features, recomputed = refreshed(self.features, edges, layout.changed, stale, span)
 
-        size = int(layout.offsets[-1])
+        size, living = len(edges.rows), int(np.count_nonzero(np.diff(edges.offsets)))
         expired = len(self.edges.rows) + len(added) - size
         update = Update(size, living, recomputed, len(added), expired)
-        if in_place:
-            edges, splice = spliced(layout, stale, edges)
-            return Window(users, objects, edges, activity, features, span, pending=[splice]), update
         return _renumbered(Window(users, objects, edges, activity, features, span)), update
 
 
@@ -131,4 +106,4 @@ def _renumbered(new: Window) -> Window:
 
 def _plain(column: np.ndarray, dtype: type[np.generic]) -> np.ndarray:
     """Return the one array type that the kernels are compiled for, whatever the caller had."""
-    return np.require(column, dtype, ["C", "A"])
+    return read_only(np.require(column, dtype, ["C", "A"]))

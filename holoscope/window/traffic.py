@@ -34,7 +34,10 @@ FLOOD = 10.0
 
 
 class Traffic(NamedTuple):
-    """`passed[i]` is the share of all visits that came before tick i."""
+    """Everybody's visits, counted in equal steps of time that are called ticks.
+
+    `passed[i]` is the share of all visits that came before tick i. Shape (ticks + 1,).
+    """
 
     origin: float
     ticks_per_second: float

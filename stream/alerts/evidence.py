@@ -48,6 +48,7 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
         evidence_end=window_end,
         score=_rounded(ring.score),
         hs_score=_rounded(ring.hs_score),
+        priority=_rounded(ring.priority),
         summary=ring.summary,
         action=ring.action,
         kinds=ring.kinds,

@@ -113,6 +113,9 @@ class Alert(Struct, frozen=True, kw_only=True):
     evidence_end: Time | None
     score: Annotated[float, Meta(description="The strength of the evidence.")]
     hs_score: Annotated[float, Meta(description="The HoloScope objective HS(A).")]
+    priority: Annotated[
+        float | None, Meta(description="Open the highest first. Comparable between kinds.")
+    ] = None
     summary: str
     action: Annotated[
         Action | None, Meta(description="What it did to its targets, by its ratings.")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stream.cli.output import Output, announce_compiling, with_output_options
+from stream.cli.compiling import compile_once
+from stream.cli.output import Output, with_output_options
 
 if TYPE_CHECKING:
     from stream.alerts import Alert
@@ -43,7 +44,7 @@ def demo(
     )
     log.info("Each day, the last %d days are examined.", WINDOW_DAYS)
     traffic = generate(EVENTS, seed, days=DAYS)
-    announce_compiling()
+    compile_once()
     schedule = Schedule(WINDOW_DAYS * DAY, DAY)
     windows = Replay(
         traffic.events, Detector(Settings()), schedule, with_details=output.needs_events

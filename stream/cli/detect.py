@@ -3,17 +3,17 @@
 import logging
 import math
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holoscope import Ring, Settings
+from holoscope import Detection, Settings
 from stream.cli.cluster_option import Cluster
+from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.input_options import with_file_options
-from stream.cli.output import Output, announce_compiling, with_output_options
+from stream.cli.output import Output, with_output_options
 from stream.cli.short_run import short_run
 from stream.ingest.options import InputOptions
 
@@ -24,9 +24,6 @@ if TYPE_CHECKING:
 __all__ = ["detect"]
 
 log = logging.getLogger(__name__)
-
-NEAR_MISS = 1 / 3
-"""A group that scores this part of the threshold is mentioned in the log."""
 
 
 @with_output_options
@@ -51,27 +48,25 @@ def detect(
 
     output.spare(files)
     output.progress("Reading events")
-    lenient = replace(settings, min_score=settings.min_score * NEAR_MISS)
     sample = None
     if cluster is None:
         with short_run():
-            (rings, count, times, trails), sample = _detect_here(
-                files, input_options, lenient, output
+            (detection, count, times, trails), sample = _detect_here(
+                files, input_options, settings, output
             )
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
 
-        announce_compiling()
+        compile_once()
         with closing(ClusterShards(cluster)) as shards:
-            rings, count, times, trails = detect_on(
-                shards, files, input_options, lenient, with_details=output.needs_events
+            detection, count, times, trails = detect_on(
+                shards, files, input_options, settings, with_details=output.needs_events
             )
-    trail_of = dict(zip(map(id, rings), trails, strict=output.needs_events))
-    if settings.method == "full":
-        rings = _at_threshold(rings, settings.min_score)
-        if count and not times:
-            log.warning("Without times, only rings that do little but hit their targets show.")
+    rings = detection.rings
+    _remark_on(detection, settings)
+    if settings.method == "full" and count and not times:
+        log.warning("Without times, only rings that do little but hit their targets show.")
     if sample is not None and not rings:
         from stream.ingest.files.warnings import explain_silence
 
@@ -84,21 +79,23 @@ def detect(
         from stream.cases.records import CaseRecord
 
         output.record(
-            CaseRecord(alert, True, details_of(alert, trail_of[id(ring)], start or 0, alert))
-            for alert, ring in zip(alerts, rings, strict=True)
+            CaseRecord(alert, True, details_of(alert, trail, start or 0, alert))
+            for alert, trail in zip(alerts, trails, strict=True)
         )
     output.show(View(alerts, start, end, count, windows_examined=1))
 
 
-def _at_threshold(rings: list[Ring], min_score: float) -> list[Ring]:
-    if misses := [ring for ring in rings if ring.score < min_score]:
+def _remark_on(detection: Detection, settings: Settings) -> None:
+    from stream.pipeline.lockstep import warn_if_common
+
+    warn_if_common(detection)
+    if miss := detection.near_miss:
         log.info(
             "The best group below the threshold of %g has %d accounts. --min-score %g reports it.",
-            min_score,
-            len(misses[0].users),
-            math.floor(misses[0].score * 100) / 100,
+            settings.min_score,
+            miss.accounts,
+            math.floor(miss.score * 100) / 100,
         )
-    return [ring for ring in rings if ring.score >= min_score]
 
 
 def _detect_here(
@@ -116,8 +113,8 @@ def _detect_here(
         events = read_events(files, options, need_times=False)
         check_rating_scale(events, settings)
         samples.append(sample_of(events))
+        compile_once()
         output.progress(f"Looking for rings in {len(events):,} events")
-        announce_compiling()
         return events
 
     return snapshot_of(read(), Detector(settings), with_details=output.needs_events), samples[0]

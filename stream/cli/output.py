@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import shutil
 import sys
@@ -30,7 +29,6 @@ __all__ = [
     "Format",
     "FormatOption",
     "Output",
-    "announce_compiling",
     "check_writable",
     "progress",
     "with_output_options",
@@ -74,14 +72,6 @@ def progress(text: str = "", done: float | None = None, total: float | None = No
     # The cursor goes back to the margin, so that the next writer need only erase the line.
     sys.stderr.write(f"\x1b[K{printable(text)[: shutil.get_terminal_size().columns - 1]}\r")
     sys.stderr.flush()
-
-
-def announce_compiling() -> None:
-    """Explain the wait, should the detector have to be compiled."""
-    import holoscope
-
-    message = "Compiling the detector for this machine. Later runs reuse it."
-    holoscope.on_compile(lambda: logging.getLogger(__name__).info(message))
 
 
 def check_writable(path: Path, option: str) -> None:

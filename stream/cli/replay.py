@@ -8,10 +8,11 @@ import typer
 
 from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
+from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.durations import Every, Window, parse_duration
 from stream.cli.input_options import with_file_options
-from stream.cli.output import Output, announce_compiling, with_output_options
+from stream.cli.output import Output, with_output_options
 from stream.ingest.options import InputOptions
 
 __all__ = ["replay"]
@@ -47,7 +48,7 @@ def replay(
     output.progress("Reading events")
     events = read_events(files, input_options, need_times=True)
     check_rating_scale(events, settings)
-    announce_compiling()
+    compile_once()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:
         windows = Replay(events, detector, schedule, with_details=output.needs_events)

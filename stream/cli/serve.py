@@ -12,11 +12,11 @@ import typer
 from holoscope.settings import Settings
 from stream import logs
 from stream.cli.cluster_option import Cluster, detector_on
+from stream.cli.compiling import compile_once
 from stream.cli.config import Config, added_to_defaults
 from stream.cli.detection_options import with_detection_options
 from stream.cli.durations import Every, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
-from stream.cli.output import announce_compiling
 from stream.cli.reloading import Reloader
 from stream.errors import InputError
 from stream.ingest.options import InputOptions
@@ -158,7 +158,7 @@ def serve(
     from stream.state import StateFolder
 
     connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)
-    announce_compiling()
+    compile_once(stop)
     with closing(detector_on(cluster, settings)) as detector:
         service = Service(options, connection, decoder, detector, reloader)
         gc.freeze()  # Else a tenth of the polling goes to collections that walk the libraries.

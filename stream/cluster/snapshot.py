@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import pyarrow.parquet as pq
 
-from holoscope import Detector, Events, Settings, WindowLostError
-from holoscope.detector import NOTHING_OBSERVED, rings_in, span_of, without_allowed
+from holoscope import Detection, Detector, Events, Settings, WindowLostError
+from holoscope.detector import NOTHING_OBSERVED, detection_in, span_of, without_allowed
 from holoscope.window.features import Span
 from holoscope.window.trails import trails_of
 from stream.alerts.members import groups_of
@@ -87,9 +87,9 @@ def _detect(
     span, count = _joined([r.kept_times for r in reads]), sum(r.tally.events for r in reads)
     timed = any("timestamp" in piece.layout.mapping for piece in source)
     times = _joined([read.times for read in reads]) if timed else None
-    rings = rings_in(shards, span, settings) if count else []
-    trails = trails_of(shards, groups_of(rings)) if with_details else ()
-    return Snapshot(rings, count, times if count else None, trails)
+    detection = detection_in(shards, span, settings) if count else Detection([])
+    trails = trails_of(shards, groups_of(detection.rings)) if with_details else ()
+    return Snapshot(detection, count, times if count else None, trails)
 
 
 def _load(shards: ClusterShards, pieces: list[_Piece], settings: Settings) -> list[_Read]:

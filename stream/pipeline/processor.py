@@ -17,6 +17,7 @@ from stream.alerts.suppressions import Suppression
 from stream.alerts.view import View
 from stream.cases.records import CaseRecord, Collector
 from stream.pipeline.backlog import times_of
+from stream.pipeline.lockstep import warn_if_common
 from stream.pipeline.windows import Bounds, Cut
 
 CHUNKS = 10
@@ -64,18 +65,19 @@ class WindowProcessor:
         with_details: bool = False,
     ) -> None:
         self._detector = detector
-        self._for_store = with_details
+        self._with_details = with_details
         self._suppressions: Sequence[Suppression] = ()
         self._window = window
         self._unfed: list[Events] = []
         self._events = 0
+        self._warned = False
         self.recall(state or ProcessorState())
 
     def recall(self, state: ProcessorState) -> None:
         """Go back to what `state` returned."""
         self._tracker = Tracker.load(state.tracker) if state.tracker else Tracker()
         self._tracker.keep_quiet(self._suppressions)
-        self._collector = Collector(self._detector) if self._for_store else None
+        self._collector = Collector(self._detector) if self._with_details else None
         self._windows_examined = state.windows_examined
         self._since = state.since
 
@@ -117,10 +119,11 @@ class WindowProcessor:
         """
         bounds = cut.bounds
         recomputed = self._feed(cut)
-        rings = self._detector.rings()
+        detection = self._detector.detection()
+        self._warned = self._warned or warn_if_common(detection)
         tracker, collector = self._tracker, self._collector
         alerts = tracker.observe(
-            rings,
+            detection.rings,
             bounds.start,
             bounds.end,
             observed=bounds.observed,

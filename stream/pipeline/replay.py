@@ -23,7 +23,7 @@ class Replay(Iterator[WindowResult]):
     ) -> None:
         self._events = events
         self._processor = WindowProcessor(detector, schedule.window, with_details=with_details)
-        self._for_store = with_details
+        self._with_details = with_details
         self._windows = Windows(schedule)
         self._windows.admit(events)
         self._horizon = float(times_of(events).max(initial=-math.inf))
@@ -37,7 +37,7 @@ class Replay(Iterator[WindowResult]):
         if not self._windows.due(self._final_end):
             raise StopIteration
         cut = self._windows.cut(self._final_end, self._horizon)
-        state = self._processor.state() if self._for_store else None
+        state = self._processor.state() if self._with_details else None
 
         def refill(_: WindowLostError) -> None:
             nonlocal cut

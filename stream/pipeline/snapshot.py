@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from holoscope import Detector, Events, Ring, Trail
+from holoscope import Detection, Detector, Events, Trail
 from holoscope.detector import span_of
 from holoscope.window.features import Span
 from stream.alerts.members import groups_of
@@ -17,7 +17,7 @@ class Snapshot(NamedTuple):
     `trails` has one for each ring, if they were asked for.
     """
 
-    rings: list[Ring]
+    detection: Detection
     events: int
     times: Span | None
     trails: Sequence[Trail] = ()
@@ -29,5 +29,6 @@ def snapshot_of(events: Events, detector: Detector, *, with_details: bool = Fals
     times = span_of(events) if count and events.times is not None else None
     detector.update(events)
     del events  # The detector has its own, smaller copy.
-    rings = detector.rings()
-    return Snapshot(rings, count, times, detector.trails(groups_of(rings)) if with_details else ())
+    detection = detector.detection()
+    trails = detector.trails(groups_of(detection.rings)) if with_details else ()
+    return Snapshot(detection, count, times, trails)

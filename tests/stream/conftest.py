@@ -2,6 +2,16 @@ import logging
 
 import pytest
 
+from holoscope import warm_up
+from holoscope.numerics.kernel_cache import is_complete
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled():
+    """Otherwise the first command that a test starts would spend its time limit on compiling."""
+    if not is_complete():
+        warm_up()
+
 
 @pytest.fixture(autouse=True)
 def restored_logging():

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from holoscope.events import Events
+from holoscope.numerics.processors import usable_processors
 from stream.errors import InputError
 from stream.ingest.fields.convert import convert_table
 from stream.ingest.fields.event_buffer import EventBuffer
@@ -50,12 +51,13 @@ def read_events(
 ) -> Events:
     """Read files, the files in folders, and standard input for "-", as one batch of events.
 
-    Rows are not sorted. The mapping, the count of skipped rows and any doubts are logged.
+    Rows are not sorted. The mapping, the count of skipped rows and any warnings are logged.
 
     Raises:
         InputError: A file is unreadable, ambiguous, past a limit or has a bad row, or `need_times`
             is set and it has no times.
     """
+    pa.set_cpu_count(min(pa.cpu_count(), usable_processors()))  # Arrow knows of no CPU quota.
     buffer = EventBuffer()
     tallies = []
     files = files_at(paths, options)

@@ -1,9 +1,9 @@
 """A small random log as the search for meetings sees it."""
 
 import numpy as np
-
 from holoscope.meetings.encounters import Stage
 from holoscope.meetings.lineups import Lineups
+
 from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import offsets_of
 

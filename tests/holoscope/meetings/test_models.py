@@ -5,10 +5,10 @@ from math import exp, log
 
 import numpy as np
 import pytest
+from holoscope.meetings.known import KnownGroups
 
 from holoscope import detect
 from holoscope.meetings import groups
-from holoscope.meetings.known import KnownGroups
 from holoscope.meetings.links import _compare
 from holoscope.meetings.score import scores_of
 from holoscope.meetings.tallies import TALLY, cast_of, tallies_of

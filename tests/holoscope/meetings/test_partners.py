@@ -2,11 +2,11 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from holoscope.meetings.kept import KeptPartners
+from holoscope.meetings.lineups import lineups_of
 
 from holoscope import Detector, Events
 from holoscope.meetings import partners
-from holoscope.meetings.kept import KeptPartners
-from holoscope.meetings.lineups import lineups_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.window.features import Span
 from holoscope.window.overview import overview_of

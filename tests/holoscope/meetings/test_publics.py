@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from holoscope.meetings.publics import portions_of
 
 from holoscope import Events, detect
 from holoscope.meetings import groups, sample
-from holoscope.meetings.publics import portions_of
 from holoscope.numerics.keys import keys_of_names
 
 DAY = 86_400

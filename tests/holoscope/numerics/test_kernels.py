@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from holoscope.numerics.kernels.linker import Code
 
 import holoscope
 from holoscope.numerics.kernels import kernel, store
-from holoscope.numerics.kernels.linker import Code
 
 MEASURE_BURST = """
 import sys, numpy as np, holoscope

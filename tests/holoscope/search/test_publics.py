@@ -2,12 +2,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from holoscope.search.publics import is_a_public, is_part_of
 
 from benchmarks.planting import Plan, best_match, plant
 from benchmarks.shapes import played, second_site
 from holoscope import detect
 from holoscope.search.membership import Membership
-from holoscope.search.publics import is_a_public, is_part_of
 from holoscope.surges.graph import Surges
 from holoscope.window.traffic import Traffic
 from stream.traffic import generate

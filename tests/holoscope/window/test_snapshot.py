@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from holoscope.window.splice import Splice
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -10,7 +11,6 @@ from holoscope.window.features import STEEPEST_BURST, Span
 from holoscope.window.histogram import DAY
 from holoscope.window.shards import OneShard
 from holoscope.window.snapshot import Window
-from holoscope.window.splice import Splice
 from tests.holoscope import naive
 from tests.holoscope.naive import Edge, events_of
 

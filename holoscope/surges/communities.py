@@ -1,6 +1,6 @@
-"""One log can hold several sites, or regions, each with a public of its own. That is no ring.
+"""One log can hold several sites, or regions, each with a community of its own. That is no ring.
 
-Such a public makes nearly all the visits to its objects, as a ring does. But it never leaves, it
+Such a community makes nearly all the visits to its objects, as a ring does. But it never leaves, it
 is a good part of the whole log, and it spreads over its objects as people do: thinly and unevenly.
 Both searches hold a group to these limits.
 """
@@ -13,7 +13,7 @@ from holoscope.numerics.arrays import Floats, Ints
 
 FEWEST_MEMBERS = 2_000
 LEAST_SHARE = 1 / 50
-"""A public has at least that many accounts, and makes this share of all visits."""
+"""A community has at least that many accounts, and makes this share of all visits."""
 
 ALWAYS = 0.9
 """It is there through this share of the traffic."""
@@ -23,7 +23,7 @@ MOST_DENSITY = 1 / 20
 
 LEAST_SPREAD = 0.6
 """Counts are uneven if their standard deviation is over this share of their mean. Those of real
-publics begin at 0.7."""
+communities begin at 0.7."""
 
 
 def spreads_as_people_do(members: float, visitors: Floats | Ints) -> bool:
