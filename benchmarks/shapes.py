@@ -93,6 +93,13 @@ def puppets(scene, camouflage=0):
         scene.add(users, scene.anything(count), scene.moments(count, 80)[:, 0])
 
 
+def puppets_for_a_day(scene):
+    """One day is too little for recurrence, and they do as much else as they have hits."""
+    accounts, times = scene.new("puppet", 4), scene.middle + 2 * HOUR * np.arange(6)[:, None]
+    scene.add(accounts, scene.quiet(6)[:, None], times, MINUTE, ring=True)
+    scene.add(accounts, scene.anything(20).reshape(5, 4), scene.middle - 50 * DAY, 40 * DAY)
+
+
 def cross_posters(scene):
     posters, links = scene.some(scene.new("poster", 11), 70, 3), scene.new("link", 70)[:, None]
     scene.add(posters, links, scene.moments(70, 50), 5, ring=True)
@@ -108,6 +115,13 @@ def farm_without_times(scene):
     objects = scene.popular(336)[300:]
     scene.add(scene.new("farm", 3)[:, None], objects, 0, ring=True)
     scene.add("follower", np.append(objects, scene.quiet(45)), 0)
+    scene.events = replace(scene.events, times=None)
+
+
+def farm_on_busy_objects(scene):
+    """There are no times, and five accounts each have all but one of the same busy objects."""
+    objects = scene.some(scene.popular(70)[10:], 5, 59)
+    scene.add(scene.new("farm", 5)[:, None], objects, 0, ring=True)
     scene.events = replace(scene.events, times=None)
 
 
@@ -184,6 +198,30 @@ def most_of_the_log(scene):
     scene.add(scene.new("troll", 20), texts, scene.moments(500, 100), 2 * MINUTE, ring=True)
 
 
+def outnumbering(scene):
+    """One strike makes four fifths of the log."""
+    scene.events = scene.log.take(slice(None, None, max(len(scene.log) // 10_000, 1)))
+    targets = scene.some(scene.popular(400)[-40:], 8_000, 5)
+    scene.add(scene.new("striker", 8_000)[:, None], targets, scene.middle, DAY, ring=True)
+
+
+def hottest_targets(scene):
+    """For ten minutes, a ring makes two thirds of the clicks on ten stories that everyone reads."""
+    stories = scene.new("story", 10)[:, None]
+    readers = scene.some(scene.new("reader", 20_000), 10, 2_400)
+    scene.add(readers, stories, scene.middle - 2 * HOUR, 4 * HOUR)
+    scene.add(scene.new("clicker", 200), stories, scene.middle, 10 * MINUTE, ring=True)
+
+
+def shared_taste(scene):
+    """There are no times, and small circles each view most of one shelf, as do passers-by."""
+    for circle in range(20):
+        shelf = scene.new(f"shelf-{circle}", 12)
+        scene.add(scene.new(f"circle-{circle}", 6)[:, None], scene.some(shelf, 6, 8), 0)
+        scene.add(scene.anyone(12 * 8).reshape(12, 8), shelf[:, None], 0)
+    scene.events = replace(scene.events, times=None)
+
+
 def viral_crowd(scene):
     users = scene.rng.choice(scene.new("visitor", 12_000), 3_000)
     scene.add(users, scene.rng.choice(scene.quiet(30), 3_000), scene.middle, DAY)
@@ -257,8 +295,8 @@ def small_sites(scene):
     """The log also holds four small sites, whose readers mostly open the same few pages."""
     popularity = 1 / np.arange(1, 201) ** 2
     for site in range(4):
-        sittings = scene.rng.zipf(3, 2_500).clip(max=20)
-        readers = scene.new(f"reader-{site}", len(sittings)).repeat(sittings)[:, None]
+        sessions = scene.rng.zipf(3, 2_500).clip(max=20)
+        readers = scene.new(f"reader-{site}", len(sessions)).repeat(sessions)[:, None]
         pages = scene.new(f"page-{site}", len(popularity))
         opened = scene.rng.choice(pages, (len(readers), 8), p=popularity / popularity.sum())
         times = scene.log.times.min() + scene.rng.random(readers.shape) * scene.length
@@ -286,9 +324,12 @@ ATTACKS = {
     "two thin rings": blocks(*[Plan(1_500, targets=50, hits=60, days=5, hijack=False)] * 2),
     "puppets": puppets,
     "camouflaged puppets": lambda scene: puppets(scene, camouflage=1),
+    "puppets for a day": puppets_for_a_day,
+    "busy puppets": lambda scene: puppets(scene, camouflage=20),
     "cross-posters": cross_posters,
     "a farm in turn": farm_in_turn,
     "a farm without times": farm_without_times,
+    "a farm on busy objects": farm_on_busy_objects,
     "a strike in a crowd": strike_in_a_crowd,
     "bought first reviews": bought_first_reviews,
     "first reviews that fail": first_reviews_that_fail,
@@ -298,6 +339,8 @@ ATTACKS = {
     "some targets amid crowds": some_targets_amid_crowds,
     "hiding among fans": hiding_among_fans,
     "most of the log": most_of_the_log,
+    "outnumbering": outnumbering,
+    "the hottest targets": hottest_targets,
 }
 CROWDS = {
     "a viral crowd": viral_crowd,
@@ -311,4 +354,5 @@ CROWDS = {
     "a second site": second_site,
     "small sites": small_sites,
     "classmates": classmates,
+    "shared taste": shared_taste,
 }

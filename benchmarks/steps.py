@@ -100,6 +100,7 @@ WITHOUT = {
         patch.object(module, "members_share", zeros) for module in (score, refinement)
     ],
     "Communities": [patch.object(refinement, "is_a_community", lambda *_: False)],
+    "Regulars": [patch.object(score, "_regulars", lambda *_: 0)],
     "The weight of throwaways": everywhere("bystander_weight", lambda *_: 1.0),
     "The flanks of a period": [patch.object(score, "_flanks", lambda *_: (0, 0))],
     "The cap on launches": everywhere("at_launch", lambda bursts, *_: bursts),

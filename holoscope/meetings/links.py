@@ -19,7 +19,7 @@ from holoscope.window.histogram import DAY
 from holoscope.window.visit_index import visits_between
 
 LUCK = 1 / 4
-"""The evidence that a pair collects by luck for each visit of either user, as power users do."""
+"""The evidence that a pair collects by luck for each visit made apart, as power users do."""
 
 BUSY = 128
 """The share of an object with more visits than this is measured on so many of them."""
@@ -28,6 +28,7 @@ _COMPARISON = np.dtype(
     [
         ("evidence", np.float64),  # as `links_of` defines them
         ("strength", np.float64),
+        ("common", np.int64),  # the objects on which they met
         ("close", np.int64),  # the objects on which they were neighbours within CLOSE_GAP
         ("days", np.int64),  # the separate days on which they were
     ]
@@ -60,9 +61,10 @@ def links_of(context: Context, pairs: Ints) -> Links:
         strength = sum of log(N / k) / (n + m)
 
     c / n is how often the second user was there, and m k / N how often chance would put it there.
-    The evidence must pay for the choice of one user among all, and LUCK for each visit. As in
-    `tallies`, later hits in the first session on busy objects are judged by the object's share of
-    the traffic then, not by k / N. On each object, N and the traffic count by its community share.
+    The evidence must pay for the choice of one user among all, and LUCK for each visit that is no
+    meeting. As in `tallies`, later hits in the first session on busy objects are judged by the
+    object's share of the traffic then, not by k / N. On each object, N and the traffic count by its
+    community share.
     """
     activity, figures = context.visits.activity, np.zeros(len(pairs), _COMPARISON)
 
@@ -73,7 +75,8 @@ def links_of(context: Context, pairs: Ints) -> Links:
 
     over_objects(compare, offsets_of(activity[pairs[:, 0]] + activity[pairs[:, 1]]))
     recurrence = recurrence_of(context, pairs, figures["close"], figures["days"])
-    needed = math.log(len(activity) + 1) + LUCK * activity[pairs].sum(axis=1)
+    apart = activity[pairs].sum(axis=1) - 2 * figures["common"]
+    needed = math.log(len(activity) + 1) + LUCK * apart
     kept = (figures["evidence"] > needed) | (recurrence > 0)
     pairs, strengths, recurrence = pairs[kept], figures["strength"][kept], recurrence[kept]
     best = np.zeros(len(activity))
@@ -105,11 +108,8 @@ def _compare(context: Context, objects: Slots, pairs: Ints, out: Records) -> Non
                 continue
             early, late = min(places[left], places[right]), max(places[left], places[right])
             left, right = left + (places[left] == early), right + (places[right] == early)
-            gap, first, stop = (
-                ticks[late] - ticks[early],
-                visits.offsets[item],
-                visits.offsets[item + 1],
-            )
+            gap = ticks[late] - ticks[early]
+            first, stop = visits.offsets[item], visits.offsets[item + 1]
             if gap > context.longest_gap:
                 continue
             size = visits_between(ticks, first, stop, early, late)
@@ -121,6 +121,7 @@ def _compare(context: Context, objects: Slots, pairs: Ints, out: Records) -> Non
                 figures["close"] += 1
                 figures["days"] += last_pairs[day] != pair
                 last_pairs[day], last_close = pair, item
+        figures["common"] = common
         if common:
             _weigh(context, met[:common], (visits.activity[one], visits.activity[other]), figures)
 
@@ -136,11 +137,8 @@ def _weigh(context: Context, met: Ints, activity: tuple[int, int], figures: np.v
     began, session = ticks[met[first, 0]], VISIT_GAP * context.ticks_per_second + 1
     for meeting in range(len(met)):
         place, item = met[meeting, 0], visits.objects[met[meeting, 0]]
-        low, high, community = (
-            visits.offsets[item],
-            visits.offsets[item + 1],
-            context.community_shares[item],
-        )
+        low, high = visits.offsets[item], visits.offsets[item + 1]
+        community = context.community_shares[item]
         chance = met[meeting, 1] / (passed[-1] * community)
         figures["strength"] -= math.log(chance) / (activity[0] + activity[1])
         later = meeting != first and len(passed) > 2 and ticks[place] - began <= session

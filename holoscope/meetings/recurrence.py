@@ -52,9 +52,18 @@ def recurrence_of(context: Context, pairs: Ints, close: Ints, days: Ints) -> Flo
     neighbours, shares = _by_day(context, users)
     one, other = rows.reshape(-1, 2).T
     both_ways = neighbours[one].multiply(shares[other]) + neighbours[other].multiply(shares[one])
-    ratios = np.maximum(close[chosen] / (both_ways.sum(axis=1) / 2), 1)
+    # A pair that meets across midnight may have no day in common, and is still not impossible.
+    least = close[chosen] / (np.diff(_day_starts(context)).max() + IDLE_DAY)
+    ratios = np.maximum(close[chosen] / np.maximum(both_ways.sum(axis=1) / 2, least), 1)
     recurrence[chosen] = counts[chosen] * (np.log(ratios) - 1 + 1 / ratios) - choice
     return recurrence.clip(min=0)
+
+
+def _day_starts(context: Context) -> Floats:
+    """Return the visits before each day, and then all visits. Days count from the first tick."""
+    ticks, ticks_per_day = len(context.passed) - 1, max(DAY * context.ticks_per_second, 1.0)
+    firsts = np.ceil(np.arange(ticks // ticks_per_day + 2) * ticks_per_day).astype(np.int64)
+    return context.passed[firsts.clip(max=ticks)]
 
 
 def _by_day(context: Context, users: Ints) -> tuple[csr_array, csr_array]:
@@ -62,8 +71,7 @@ def _by_day(context: Context, users: Ints) -> tuple[csr_array, csr_array]:
     offsets, places = context.by_user.selected(users)
     visits, ticks_per_day = context.visits, max(DAY * context.ticks_per_second, 1.0)
     days = (visits.ticks[places] / ticks_per_day).astype(np.int64)
-    bounds = np.ceil(np.arange(days.max() + 2) * ticks_per_day).astype(np.int64)
-    totals = np.diff(context.passed[bounds.clip(max=len(context.passed) - 1)])[days]
+    totals = np.diff(_day_starts(context))[days]
     shares = 1 / (totals * context.community_shares[visits.objects[places]] + IDLE_DAY)
     neighbours = np.empty(len(places))
     _count_visits(visits, neighbours_of(context.within(CLOSE_GAP), places), neighbours)

@@ -44,7 +44,7 @@ TALLY = np.dtype(
         ("unmet", np.float64),  # its visits that are neither hits nor spare
         ("crowding", np.float64),  # the bystanders' share of its meetings, summed over its hits
         ("tightness", np.float64),  # log(TIGHT / chance), summed over its hits on new occasions
-        ("taste", np.float64),  # the same, each times the share of the members who stayed away
+        ("taste", np.float64),  # as crowding, each times the share of the members who stayed away
     ]
 )
 
@@ -149,22 +149,24 @@ def _add_hits(
     `ticks[low:high]` are the visits in the session of a hit.
     """
     visits, total = tally["unmet"], passed[len(passed) - 1]
-    low = high = last_tick = 0
+    low, high, last_tick, last_reach = 0, 0, 0, SESSION_VISITS
     for visit, number in enumerate(numbers):
         tally["unmet"] -= number != UNMET
         if number < 0:
             continue
         meeting, tick = meetings[number], ticks[visit]
         members, community = meeting["members"], meeting["community"]
-        expected, reach = (
-            visits * meeting["visits"] / (total * community),
-            SESSION_VISITS / community,
-        )
+        expected = visits * meeting["visits"] / (total * community)
+        reach = SESSION_VISITS / community
         soon = (
             tick - last_tick <= VISIT_GAP * ticks_per_second + 1
             and passed[tick] - passed[last_tick + 1] < reach
         )
         if tally["hits"] and len(passed) > 2 and soon:
+            if reach != last_reach:
+                low, high, last_reach = visit, visit, reach
+                while low and passed[ticks[low - 1] + 1] >= passed[tick] - reach:
+                    low -= 1
             while passed[ticks[low] + 1] < passed[tick] - reach:
                 low += 1
             while high < len(ticks) and passed[ticks[high]] <= passed[tick + 1] + reach:

@@ -52,10 +52,9 @@ def score_case(case: Case, member_times: Floats, traffic: Traffic, overview: Ove
         for times in (member_times, hit_times, events.times[arrivals])
     )
     chance = members_share(periods, members, hits, targeted, traffic, overview.visits)
+    returning = np.maximum(ring.confirmed - _regulars(events, periods, overview), 0)
     weight = ratios.bystander_weight(periods.launches, ring.other_hits)
-    products = ratios.involvement(
-        ring.confirmed, periods.sizes, chance.clip(min=ring.chance), weight
-    )
+    products = ratios.involvement(returning, periods.sizes, chance.clip(min=ring.chance), weight)
 
     usual = np.maximum(periods.expected, np.maximum(*_flanks(events, periods, traffic)))
     bursts = ratios.burst(periods.sizes, usual, periods.ends - periods.starts)
@@ -125,6 +124,19 @@ def _outlived(case: Case, events: _Events, periods: Surges) -> Flags:
     dropped = case.histories.drops["peak"][case.owners[case.ring.surges]] <= periods.ends
     alone = case.ring.confirmed >= ALONE * periods.sizes
     return dropped & ((2 * later >= periods.sizes) | alone & (2 * much_later > later))
+
+
+def _regulars(events: _Events, periods: Surges, overview: Overview) -> Ints:
+    """Count the members who keep coming back for longer than they were seen to stay away.
+
+    Their arrival is only the first that the window shows. Coming back once is not keeping on.
+    """
+    last = np.empty(len(events.pairs))
+    last[events.pairs] = events.times  # an object's events are in time order
+    stays = last[events.pairs] - events.times > events.times - overview.first_time
+    often = np.bincount(events.pairs)[events.pairs] > 2
+    arrivals = events.ours & events.inside & events.visits
+    return _distinct_users(events, arrivals & stays & often, len(periods.sizes))
 
 
 def _rating_ratios(events: _Events, count: int, overview: Overview) -> Floats:

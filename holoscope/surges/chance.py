@@ -40,9 +40,7 @@ def members_share(
     widths = traffic.passed[stop] - traffic.passed[first]
     everyone = np.maximum(widths * visits, 1)
     shares: Floats = (members - hits + targeted * members / everyone) / (everyone + IDLE_VISITS)
-    if (
-        coverage(periods, traffic, visits) > 1 / 2
-    ):  # What lasts through most of the log is no flood.
+    if coverage(periods, traffic, visits) > 1 / 2:  # What lasts that long is no flood.
         return shares.clip(max=0.999)
 
     # A staggered attack floods the flanks of each of its periods, but not those of them all.

@@ -126,14 +126,10 @@ def test_every_public_name_can_be_imported():
 def test_warm_up_leaves_nothing_to_compile_and_the_detector_imports_no_service(traffic):
     script = """
 import sys, holoscope
-from holoscope.numerics.kernels.calls import Kernel
+from holoscope.numerics.kernels import _KERNELS as kernels
 holoscope.warm_up()
 assert not [name for name in sys.modules if name.split(".")[0] in ("stream", "kafka", "dask")]
-kernels = {
-    value for name, module in list(sys.modules.items()) if name.startswith("holoscope")
-    for value in vars(module).values() if isinstance(value, Kernel)
-}
-before = {kernel: len(kernel.versions) for kernel in kernels}
+before = {kernel: len(kernel.signatures) for kernel in kernels}
 from dataclasses import replace
 from stream.traffic import generate
 events = generate(150_000, rings=3).events
@@ -143,21 +139,14 @@ for method in ("full", "paper"):
 rolled = holoscope.Detector()
 for rows in (slice(-2), slice(-2, None)):
     rolled.update(events.take(rows))
-    rolled.rings()
-print(len(kernels), [k.__name__ for k in kernels if len(k.versions) != before[k]])
+    rolled.recount(rolled.rings())
+print(len(kernels), [k.__name__ for k in kernels if len(k.signatures) != before[k]])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     kernels, compiled_late = done.stdout.strip().split(" ", 1)
     assert int(kernels) > 20
     assert compiled_late == "[]"
-
-
-def test_no_kernel_needs_numba_once_it_is_cached():
-    """One call such as `np.nextafter` in a kernel would add half a second to every command."""
-    holoscope.warm_up()
-    script = "import sys, holoscope; holoscope.warm_up(); sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 @pytest.mark.parametrize("method", METHODS)

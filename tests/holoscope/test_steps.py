@@ -13,7 +13,7 @@ from stream.traffic import generate
 
 NEEDED_FOR = {
     "Bursts": "early birds",
-    "Drops": "bought first reviews",
+    "Drops": "first reviews that fail",
     "MinHash for steady rings": "steady",
     "Seeds from overlaps": "twelve rings",
     "Seeds from singular vectors": "thin",
@@ -24,7 +24,8 @@ NEEDED_FOR = {
     "The members' own periods": "thin",
     "Targets amid crowds": "some targets amid crowds",
     "The members' share at the time": "daily readers",
-    "Publics": "a second site",
+    "Communities": "a second site",
+    "Regulars": "small sites",
     "The weight of throwaways": "throwaways",
     "The cap on launches": "a product line",
     "Visitors long after a launch": "first reviews that fail",
@@ -32,12 +33,14 @@ NEEDED_FOR = {
     "The cap on product families": "a product family",
     "The rating ratio": "steady",
     "Partners from neighbours": "puppets",
-    "Partners from MinHash": "a farm without times",
-    "The portions of publics": "small sites",
+    "Partners from MinHash": "a farm on busy objects",
+    "Community shares": "small sites",
     "Strict ranks": "a farm without times",
     "Loose ranks": "cross-posters",
     "The cost of unmet visits": "classmates",
-    "The excuse of tight meetings": "camouflaged puppets",
+    "The excuse of tight meetings": "puppets for a day",
+    "Recurrence": "busy puppets",
+    "The cost of shared taste": "shared taste",
     "Merging": "looked before",
 }
 

@@ -5,58 +5,92 @@ from math import exp, log
 
 import numpy as np
 import pytest
-from holoscope.meetings.known import KnownGroups
 
 from holoscope import detect
 from holoscope.meetings import groups
-from holoscope.meetings.links import _compare
+from holoscope.meetings.links import _COMPARISON, Links, _compare
+from holoscope.meetings.recurrence import recurrence_of
 from holoscope.meetings.score import scores_of
-from holoscope.meetings.tallies import TALLY, cast_of, tallies_of
+from holoscope.meetings.tallies import TALLY, linked_visits, tallies_of
 from holoscope.numerics import threads
-from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import Ragged
-from tests.holoscope.meetings.stage import SECONDS_PER_TICK, stage_of
+from tests.holoscope.meetings.context import SECONDS_PER_TICK, TICKS, context_of
 
-STAGES = pytest.mark.parametrize(
-    "stage",
-    [*map(stage_of, range(3)), stage_of(3, timed=False), stage_of(4, publics=True)],
-    ids=["timed 0", "timed 1", "timed 2", "untimed", "publics"],
+CONTEXTS = pytest.mark.parametrize(
+    "context",
+    [*map(context_of, range(3)), context_of(3, timed=False), context_of(4, communities=True)],
+    ids=["timed 0", "timed 1", "timed 2", "untimed", "communities"],
 )
-THREE_DAYS, DAY_AND_A_HALF, HOUR = (hours * 3_600 / SECONDS_PER_TICK for hours in (72, 36, 1))
+HOUR = 3_600 / SECONDS_PER_TICK
+DAY, DAY_AND_A_HALF, THREE_DAYS = 24 * HOUR, 36 * HOUR, 72 * HOUR
 
 
-def visits_on(stage, item):
+def visits_on(context, item):
     """Return the (tick, user) of each visit to an object, in order."""
-    here = stage.lineups.objects == item
+    here = context.visits.objects == item
     return list(
-        zip(*(c[here].tolist() for c in (stage.lineups.ticks, stage.lineups.users)), strict=True)
+        zip(*(c[here].tolist() for c in (context.visits.ticks, context.visits.users)), strict=True)
     )
 
 
-def portion_of(stage, item):
-    return stage.portions[item] if len(stage.portions) else 1
+def compared(context, pairs):
+    figures = np.zeros(len(pairs), _COMPARISON)
+    _compare(context, context.visits.objects[context.by_user.entries], pairs, figures)
+    return figures
 
 
-@STAGES
-def test_the_evidence_and_the_strength_of_a_pair(stage):
-    pairs = np.array(list(combinations(range(12), 2)))
-    figures, total = np.empty((len(pairs), 2)), stage.passed[-1]
-    _compare(stage, stage.lineups.objects[stage.by_user.entries], pairs, np.empty((2, 99)), figures)
-    for pair, (evidence, strength) in zip(pairs.tolist(), figures.tolist(), strict=True):
+@CONTEXTS
+def test_the_evidence_and_the_strength_of_a_pair(context):
+    pairs, total = np.array(list(combinations(range(12), 2))), context.passed[-1]
+    for pair, figures in zip(pairs.tolist(), compared(context, pairs), strict=True):
         between = []
         for item in range(40):
-            visits, portion = visits_on(stage, item), portion_of(stage, item)
+            visits, community = visits_on(context, item), context.community_shares[item]
             own = [tick for tick, user in visits if user in pair]
             if len(own) == 2 and own[1] - own[0] <= THREE_DAYS + 1:
-                between.append(sum(own[0] <= tick <= own[1] for tick, _ in visits) / portion)
-        (n, m), c = stage.activity[pair], len(between)
-        expected = sum(max(0, log(c / n / (m * k / total))) for k in between)
-        assert evidence == pytest.approx(expected if expected > c else 0)
-        assert strength == pytest.approx(sum(log(total / k) for k in between) / (n + m))
+                between.append(sum(own[0] <= tick <= own[1] for tick, _ in visits) / community)
+        (n, m), c = context.visits.activity[pair], len(between)
+        evidence = sum(max(0, log(c / n / (m * k / total))) for k in between)
+        assert figures["evidence"] == pytest.approx(evidence)
+        assert figures["strength"] == pytest.approx(sum(log(total / k) for k in between) / (n + m))
 
 
-def share_around(stage, bystanders, tick):
-    passed = stage.passed
+def close_to(context, user):
+    """Return (first day, other user, own day) for each visit within an hour of one by `user`."""
+    return [
+        (min(tick, other_tick) // DAY, other, tick // DAY)
+        for item in range(40)
+        for tick, who in visits_on(context, item)
+        for other_tick, other in visits_on(context, item)
+        if who == user != other and abs(tick - other_tick) <= HOUR + 1
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_recurrence_of_a_pair(seed):
+    context, pairs = context_of(seed), np.array(list(combinations(range(7), 2)))
+    index, figures = context.visits, compared(context, pairs)
+    totals = np.diff(context.passed[np.append(np.arange(0, TICKS, int(DAY)), TICKS)])
+
+    def expected(one, other):
+        days = index.ticks[index.users == other] // DAY
+        return sum(
+            np.sum(days == day) / (totals[int(day)] + 500) for *_, day in close_to(context, one)
+        )
+
+    naive = []
+    for one, other in pairs.tolist():
+        met = [day for day, who, *_ in close_to(context, one) if who == other]
+        count = len(set(met)) - 1 + (len(met) - len(set(met))) / 2
+        ratio = len(met) / ((expected(one, other) + expected(other, one)) / 2) if met else 1
+        naive.append(max(count * (log(ratio) - 1 + 1 / ratio) - 2 * log(61), 0))
+    found = recurrence_of(context, pairs, figures["close"], figures["days"])
+    assert found == pytest.approx(naive)
+    assert max(naive) > 0
+
+
+def share_around(context, bystanders, tick):
+    passed = context.passed
     if len(bystanders) < 4:
         return (len(bystanders) + 1) / passed[-1]
     reaches = sorted(
@@ -65,9 +99,9 @@ def share_around(stage, bystanders, tick):
     return len(reaches[:16]) / (2 * reaches[:16][-1] - (passed[tick + 1] - passed[tick]))
 
 
-def naive_meetings(stage, members, item):
-    """Yield each meeting's (tick, user) pairs, its visits, highest share, chance and portion."""
-    passed, visits = stage.passed, visits_on(stage, item)
+def naive_meetings(context, members, item):
+    """Yield each meeting's (tick, user) pairs, visits, highest share, chance and community."""
+    passed, visits = context.passed, visits_on(context, item)
     own = [visit for visit in visits if visit[1] in members]
     bystanders = [tick for tick, user in visits if user not in members]
     runs = [([own[0]], [], [])] if own else []
@@ -77,11 +111,13 @@ def naive_meetings(stage, members, item):
             run.append(after)
             continue
         adjacent = len(run) > 1 and visits.index(before) == visits.index(run[-2]) + 1
-        share = shares[-1] if adjacent else share_around(stage, bystanders, before[0])
+        share = shares[-1] if adjacent else share_around(context, bystanders, before[0])
         ties = sum(tick == after[0] for tick, _ in own) - 1 if before[0] == after[0] else 1
         gap = (passed[after[0] + 1] - passed[before[0]]) / ties
-        chance = gap * len(own) * max(share / (len(bystanders) + 1), 1 / passed[-1])
-        if chance <= 0.2 and after[0] - before[0] <= THREE_DAYS + 1:
+        rate = len(own) * max(share / (len(bystanders) + 1), 1 / passed[-1])
+        chance, mean_gap = gap * rate, (passed[after[0] + 1] - passed[run[0][0]]) / len(run)
+        close = chance <= 0.2 or (chance <= 1 and mean_gap * rate <= 0.2)
+        if close and after[0] - before[0] <= THREE_DAYS + 1:
             runs[-1] = [*run, after], [*shares, share], [*chances, chance]
         else:
             runs.append(([after], [], []))
@@ -90,86 +126,81 @@ def naive_meetings(stage, members, item):
             inside = sum(run[0][0] <= tick <= run[-1][0] for tick, _ in visits) - len(run)
             around = min((inside + 1) * (len(run) + 1) / (len(run) - 1), len(bystanders))
             chance = exp(np.mean(np.log(chances or [1])))
-            yield run, len(run) + around, max(shares, default=0), chance, portion_of(stage, item)
+            yield (
+                run,
+                len(run) + around,
+                max(shares, default=0),
+                chance,
+                context.community_shares[item],
+            )
 
 
-def naive_tally(stage, members, user):
-    meetings = [each for item in range(40) for each in naive_meetings(stage, members, item)]
-    size, activity = len(members), stage.activity[user]
+def naive_tally(context, members, user):
+    meetings = [each for item in range(40) for each in naive_meetings(context, members, item)]
+    size, activity = len(members), context.visits.activity[user]
     hits = [(tick, each) for each in meetings for tick, who in each[0] if who == user]
-    own_ticks = stage.lineups.ticks[stage.lineups.users == user].tolist()
+    own_ticks = context.visits.ticks[context.visits.users == user].tolist()
     tally, last = np.zeros((), TALLY), None
     for run, *_ in meetings:
         if user not in dict(map(reversed, run)):
             tally["own"] += log(1 - len(run) / (size + 1))
     tally["joint"] = tally["own"] / 2
-    for tick, (run, visits, share, chance, portion) in sorted(hits, key=lambda hit: hit[0]):
-        passed, share = stage.passed * portion, share / portion
+    for tick, (run, visits, share, chance, community) in sorted(hits, key=lambda hit: hit[0]):
+        passed, share = context.passed * community, share / community
         expected = activity * visits / passed[-1]
         if last is not None and len(passed) > 2:
             if tick - last <= DAY_AND_A_HALF + 1 and passed[tick] - passed[last + 1] < 5_000:
-                sitting = [
+                session = [
                     t for t in own_ticks if passed[max(t, tick)] - passed[min(t, tick) + 1] <= 5_000
                 ]
-                expected = max(expected, len(sitting) * share)
+                expected = max(expected, len(session) * share)
             tally["tightness"] += max(0, log(0.01 / chance)) * (tick - last > HOUR)
         gain, last = log((len(run) - 1) / size / (1 - exp(-expected))), tick
         tally["own"] += gain
         tally["joint"] += gain * (len(run) - 1) / len(run)
         tally["crowding"] += 1 - len(run) / visits
+        tally["taste"] += (1 - len(run) / visits) * (1 - len(run) / size)
     tally["hits"], tally["unmet"] = len(hits), activity - len(hits)
     return tally.item()
 
 
-@STAGES
-def test_the_meetings_and_the_tallies_of_groups(stage):
+@CONTEXTS
+def test_the_meetings_and_the_tallies_of_groups(context):
     members = [range(6), range(10, 14)]
     both = Ragged(np.array([0, 6, 10]), np.array([*members[0], *members[1]], np.int32))
-    tallies = tallies_of(stage, cast_of(stage, np.arange(20)), both).members
-    expected = [naive_tally(stage, group, user) for group in members for user in group]
+    tallies = tallies_of(context, linked_visits(context, np.arange(20)), both).members
+    expected = [naive_tally(context, group, user) for group in members for user in group]
     assert np.array(tallies.tolist()) == pytest.approx(np.array(expected))
     assert tallies["hits"][:6].sum() >= 50
 
 
 def test_more_threads_than_groups_give_the_same_tallies(monkeypatch):
-    stage = stage_of(0)
-    cast = cast_of(stage, np.arange(20))
+    context = context_of(0)
+    linked = linked_visits(context, np.arange(20))
     both = Ragged(np.array([0, 6, 10]), np.arange(10, dtype=np.int32))
-    alone = tallies_of(stage, cast, both)
+    alone = tallies_of(context, linked, both)
     monkeypatch.setattr(threads, "thread_count", lambda _: 8)
-    shared = tallies_of(stage, cast, both)
+    shared = tallies_of(context, linked, both)
     assert shared.members.tolist() == alone.members.tolist()
     assert [part.tolist() for part in shared.meetings] == [part.tolist() for part in alone.meetings]
 
 
-@pytest.mark.parametrize(("timed", "crowds"), [(True, 5 * 3 / 4), (False, 48 * 3 / 4 + 60)])
+@pytest.mark.parametrize(("timed", "crowds"), [(True, 5 * 3 / 4), (False, 5 * 3 / 4 + 60 + 16 * 3)])
 def test_the_score_of_a_group(timed, crowds):
     tallies = np.zeros(3, TALLY)
-    tallies[:] = 99, 50, 8, 4, 2, 3  # own, joint, hits, unmet, crowding, tightness
+    tallies[:] = 99, 50, 8, 4, 2, 3, 1  # own, joint, hits, unmet, crowding, tightness, taste
     (score,) = scores_of(tallies, np.array([0, 3]), 1_000, timed=timed)
     unmet = 12 * (3 * 4 - 3 * 8 / 8 - 3 * 3 / 3)
     assert score == pytest.approx(3 * 50 - log(1_000**3 / 6) - unmet - crowds)
 
 
 def test_a_user_who_is_linked_but_seldom_there_is_shaved_off():
-    stage = stage_of(0)
-    stage.activity[30:32] = 300
+    context = context_of(0)
+    context.visits.activity[30:32] = 300
     pairs = np.array([*pairwise(range(6)), (5, 30), (0, 31)])
-    known = KnownGroups(stage.lineups.user_keys)
-    (group,) = groups._shaved(stage, cast_of(stage, np.arange(60)), pairs, -np.inf, known)
+    links = Links(pairs, np.ones(len(pairs)), np.zeros(len(pairs)))
+    (group,) = groups._dedicated(context, linked_visits(context, np.arange(60)), links, -np.inf)
     assert group.members.tolist() == list(range(6))
-
-
-def test_a_known_group_and_most_of_a_large_ring_are_not_tallied_again():
-    def group(first, stop):
-        return Ragged(np.array([0, stop - first]), np.arange(first, stop, dtype=np.int32))
-
-    known = KnownGroups(keys_of_names(map(str, range(600))))
-    for ring in (group(0, 400), group(500, 600)):
-        known.add(ring)
-        known.add_ring(ring.entries)
-    new = {(0, 400): 0, (0, 301): 0, (0, 300): 1, (1, 401): 1, (500, 600): 0, (500, 599): 1}
-    assert {bounds: known.are_new(group(*bounds))[0] for bounds in new} == new
 
 
 def test_the_example_of_the_docs():

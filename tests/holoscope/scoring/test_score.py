@@ -104,12 +104,12 @@ def test_ratings_count_as_far_as_they_depart_from_the_bystanders(rating, ratio):
     assert score == by_hand(INVOLVEMENT, BURST, FOCUS, ratio)
 
 
-def test_many_periods_count_as_twenty():
+def test_every_period_adds_to_the_score():
     rows = [row for n in range(40) for row in target(n, start=48 + n % 3 * 2, quiet=[1, 99])]
     share = 360 * 320 / 2_360 / 2_460  # of each two days' visitors, by chance
     involvement = (24 - 27 * share) * (1 - share**2) / (3 / (31 * 20 / 40) + 1)
     burst = (27 - 5) / (3 * 2_360 / 98_800 + 2 / 7)
-    assert score_of(rows) == by_hand(involvement, burst, FOCUS, periods=20)
+    assert score_of(rows) == by_hand(involvement, burst, FOCUS, periods=40)
 
 
 def test_members_who_stay_longer_than_they_were_seen_to_be_away_are_regulars():

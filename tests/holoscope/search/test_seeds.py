@@ -1,31 +1,18 @@
-"""The kernels behind both kinds of seed, against dense matrices."""
+"""The kernels behind seeds from overlaps, against dense matrices."""
 
 import numpy as np
 import pytest
 
-from holoscope.numerics.kernels import LANES
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.search import overlaps
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import sample_of
-from holoscope.search.spectral import Matrix
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.surges.ratios import LEAST_SIZE
 
 
 def rows_of(links):
     return Ragged(offsets_of(links.sum(axis=1)), np.nonzero(links)[1].astype(np.int32))
-
-
-def test_the_products_are_those_of_the_scaled_matrix():
-    rng = np.random.default_rng(0)
-    links, weights, scales = rng.random((70, 25)) < 0.2, rng.random(70), rng.random(25)
-    dense, block = np.sqrt(weights)[:, None] * links * scales, rng.normal(size=(25, LANES))
-    shared = dense.T @ dense
-    np.fill_diagonal(shared, 0)
-    matrix = Matrix(rows_of(links), weights, scales)
-    assert matrix.shared_users_times(block) == pytest.approx(shared @ block, abs=1e-4)
-    assert matrix.left_vectors(block[:, :3]) == pytest.approx((dense @ block[:, :3]).T, abs=1e-4)
 
 
 def graph_of(seed):

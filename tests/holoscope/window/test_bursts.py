@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holoscope import Burst, Drop, Events
+from holoscope.numerics.ragged import Ragged
 from holoscope.window.bursts import largest_drop, multi_burst
-from holoscope.window.features import Span, shape_of
-from holoscope.window.histogram import DAY, MAX_BINS
+from holoscope.window.features import Span, shapes_of
+from holoscope.window.histogram import DAY, MAX_BINS, Histograms
 from holoscope.window.snapshot import Window
 from tests.holoscope import naive
 
@@ -26,7 +27,8 @@ def daily(counts):
 
 def shape_in(span, histogram):
     origin, size, counts = histogram
-    return shape_of(counts, origin, size, span)
+    bins = Ragged(np.array([0, len(counts)]), counts)
+    return shapes_of(Histograms(np.array([origin]), np.array([size]), bins), span)[0]
 
 
 def room(series, width):

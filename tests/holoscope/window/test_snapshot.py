@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from holoscope.window.splice import Splice
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -113,54 +112,18 @@ def crowd(rng, count, first_day, days):
     ]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_small_updates_are_made_in_place_and_give_what_a_copy_gives(seed):
-    rng, copied, shard, rooms = np.random.default_rng(seed), Window(), OneShard(), []
-    for step in range(60):
-        span = Span(step * DAY / 10, (40 + step / 5) * DAY)
-        added = crowd(rng, rng.integers(14), step / 10, 40) if step else crowd(rng, 2_000, 0, 40)
-        copied, update = copied.advanced(events_of(added), span)
-        assert shard.advance(events_of(added), span) == [update]
-        assert shard.ask(content) == [content(copied)]
-        rooms += shard.ask(lambda window: window.edges.rows.base)
-    assert 1 < len(set(map(id, rooms))) < 6  # It outgrows its room now and then.
-
-
-@pytest.mark.parametrize("step", ["refreshed", "before the splice", "after the splice"])
-def test_an_interrupted_update_is_made_only_if_it_returned(step, monkeypatch):
+def test_an_interrupted_update_changes_nothing(monkeypatch):
     rng, shard, span = np.random.default_rng(0), OneShard(), Span(0, 40 * DAY)
-    held, added = events_of(crowd(rng, 2_000, 0, 40)), events_of(crowd(rng, 9, 0, 40))
-    shard.advance(held, span)
-    before, carry_out = Window().advanced(held, span)[0], Splice.carry_out
+    shard.advance(events_of(crowd(rng, 2_000, 0, 40)), span)
+    before = shard.ask(content)
 
-    def interrupt(*arguments):
-        if step == "after the splice":
-            carry_out(*arguments)
+    def interrupt(*_):
         raise KeyboardInterrupt
 
-    def advance_and_ask():
-        shard.advance(added, span)
-        returned.append(True)
-        shard.ask(content)
-
-    returned = []
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            *((snapshot, step) if step == "refreshed" else (Splice, "carry_out")), interrupt
-        )
-        with pytest.raises(KeyboardInterrupt):
-            advance_and_ask()
-    assert bool(returned) == (step != "refreshed")
-    expected = before.advanced(added, span)[0] if returned else before
-    assert shard.ask(content) == [content(expected)]
-
-
-def test_updates_in_place_free_the_ids_that_leave_too():
-    shard = OneShard()
-    for step in range(300):
-        edges = [Edge(f"u{step}-{n}", f"o{step}-{n}", step * DAY, 3, 1) for n in range(5)]
-        shard.advance(events_of(edges), Span((step - 49) * DAY, (step + 1) * DAY))
-        assert max(*shard.ask(lambda w: (len(w.users), len(w.objects)))) <= 250 * 1.25 + 5
+    monkeypatch.setattr(snapshot, "refreshed", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        shard.advance(events_of(crowd(rng, 9, 0, 40)), span)
+    assert shard.ask(content) == before
 
 
 def test_a_pickled_shard_is_whole_and_never_writes_to_the_buffers_that_it_was_read_from():

@@ -1,11 +1,11 @@
-"""Which parts of a log are publics, and what that does to a ring in one of them."""
+"""Which parts of a log are communities, and what that does to a ring in one of them."""
 
 import numpy as np
 import pytest
-from holoscope.meetings.publics import portions_of
 
 from holoscope import Events, detect
 from holoscope.meetings import groups, sample
+from holoscope.meetings.communities import community_shares
 from holoscope.numerics.keys import keys_of_names
 
 DAY = 86_400
@@ -26,38 +26,42 @@ def log_of(*sites, timed=True):
 
 
 @pytest.fixture
-def portions(monkeypatch):
-    """Return a function that gives the portions of some objects, or None without publics."""
+def shares(monkeypatch):
+    """Return a function that gives the shares of some objects, or None without communities."""
 
     def of(events, *names):
         seen = []
 
-        def watched(lineups, *rest):
-            seen.extend([lineups.object_keys, portions_of(lineups, *rest)])
+        def watched(visits, *rest):
+            seen.extend([visits.object_keys, community_shares(visits, *rest)])
             return seen[1]
 
-        monkeypatch.setattr(groups, "portions_of", watched)
+        monkeypatch.setattr(groups, "community_shares", watched)
         detect(events)
         keys, found = seen
-        return found[keys.searchsorted(keys_of_names(names))].tolist() if len(found) else None
+        return (
+            found[keys.searchsorted(keys_of_names(names))].tolist()
+            if found.min(initial=1) < 1
+            else None
+        )
 
     return of
 
 
-def test_an_objects_portion_is_the_log_without_the_other_publics(portions):
+def test_an_objects_share_is_the_log_without_the_other_communities(shares):
     events = log_of(site("a", 12_000), site("b"), site("c", 3_000), site("d", 1_000))
-    expected = [13 / 20, 5 / 20, 5 / 20, 4 / 20, 1]  # Site d is too small to be a public.
-    assert portions(events, "a0", "b0", "b999", "c0", "d0") == pytest.approx(expected, abs=0.02)
+    expected = [13 / 20, 5 / 20, 5 / 20, 4 / 20, 1]  # Site d is too small to be a community.
+    assert shares(events, "a0", "b0", "b999", "c0", "d0") == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize(("abroad", "apart"), [(0.05, True), (0.5, False)])
-def test_publics_stay_apart_while_few_visits_go_abroad(portions, abroad, apart):
+def test_communities_stay_apart_while_few_visits_go_abroad(shares, abroad, apart):
     users, objects, times = (
         np.append(*columns) for columns in zip(site("a"), site("b"), strict=True)
     )
     moved = np.flatnonzero(np.random.default_rng(0).random(len(users)) < abroad)
     objects[moved] = np.random.default_rng(1).permutation(objects[moved])
-    found = portions(log_of((users, objects, times)), "a0", "b0")
+    found = shares(log_of((users, objects, times)), "a0", "b0")
     assert found == (pytest.approx([0.5, 0.5], abs=0.03) if apart else None)
 
 
@@ -66,31 +70,31 @@ def test_publics_stay_apart_while_few_visits_go_abroad(portions, abroad, apart):
     [{"users": 1_500}, {"pages": 100}, {"days": 15}, {"even_users": True}, {"even_pages": True}],
     ids=["small", "dense", "passing", "even accounts", "even targets"],
 )
-def test_a_farm_is_not_measured_against_itself(portions, unlike_people):
-    assert portions(log_of(site("a", 12_000), site("b", **unlike_people)), "b0") is None
+def test_a_farm_is_not_measured_against_itself(shares, unlike_people):
+    assert shares(log_of(site("a", 12_000), site("b", **unlike_people)), "b0") is None
 
 
-def test_without_times_nothing_shows_that_a_part_is_always_there(portions):
-    assert portions(log_of(site("a"), site("b"), timed=False), "b0") is None
+def test_without_times_nothing_shows_that_a_part_is_always_there(shares):
+    assert shares(log_of(site("a"), site("b"), timed=False), "b0") is None
 
 
-def test_a_part_with_too_few_of_the_visits_is_no_public(portions, monkeypatch):
+def test_a_part_with_too_few_of_the_visits_is_no_community(shares, monkeypatch):
     events = log_of(site("a", 12_000), site("b"))
-    assert portions(events, "b0") == pytest.approx([1 / 4], abs=0.01)
+    assert shares(events, "b0") == pytest.approx([1 / 4], abs=0.01)
     monkeypatch.setattr(sample, "LEAST_SHARE", 0.3)
-    assert portions(events, "b0") is None
+    assert shares(events, "b0") is None
 
 
-def test_a_log_in_which_no_object_has_two_events_leaves_an_empty_sample(portions):
+def test_a_log_in_which_no_object_has_two_events_leaves_an_empty_sample(shares):
     events = np.arange(10_000)
-    assert portions(log_of((events // 2, events, events * 60.0)), "0") is None
+    assert shares(log_of((events // 2, events, events * 60.0)), "0") is None
 
 
-def test_crawlers_do_not_join_two_sites(portions):
+def test_crawlers_do_not_join_two_sites(shares):
     pages = [f"{name}{number}" for name in "ab" for number in range(1_000)] * 60
     names = [f"crawler{number // 2_000}" for number in range(len(pages))]
     crawlers = names, pages, np.random.default_rng(0).random(len(pages)) * 30 * DAY
-    found = portions(log_of(site("a"), site("b"), crawlers), "a0", "b0")
+    found = shares(log_of(site("a"), site("b"), crawlers), "a0", "b0")
     assert found == pytest.approx([0.5, 0.5], abs=0.02)
 
 

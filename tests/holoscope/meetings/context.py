@@ -1,16 +1,16 @@
 """A small random log as the search for meetings sees it."""
 
 import numpy as np
-from holoscope.meetings.encounters import Stage
-from holoscope.meetings.lineups import Lineups
 
+from holoscope.meetings.context import LONGEST_GAP, Context
 from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import offsets_of
+from holoscope.window.visit_index import VisitIndex
 
 TICKS, SECONDS_PER_TICK = 4_000, 600
 
 
-def stage_of(seed, *, timed=True, publics=False):
+def context_of(seed, *, timed=True, communities=False):
     """Users 0 to 5 come to 15 objects together, four at a time. The other 54 come at random."""
     rng = np.random.default_rng(seed)
     objects = (40 * rng.random(900) ** 3).astype(int)
@@ -20,21 +20,23 @@ def stage_of(seed, *, timed=True, publics=False):
         visits |= {(item, user): start + rng.integers(9) for user in rng.permutation(6)[:4]}
     rows = sorted((item, tick * timed, user) for (item, user), tick in visits.items())
     objects, ticks, users = np.array(rows, np.int32).T.copy()
-    activity, everyone = np.bincount(users), np.arange(60)
+    everyone = np.arange(60)
     keys = np.sort(keys_of_names(map(str, everyone)))
-    lineups = Lineups(
-        offsets_of(np.bincount(objects)),
-        objects,
-        users,
-        ticks,
-        activity,
-        np.full(60, not timed),
-        keys,
-        keys[:40],
+    index = VisitIndex(
+        offsets=offsets_of(np.bincount(objects)),
+        objects=objects,
+        users=users,
+        ticks=ticks,
+        tied=np.append(False, (np.diff(objects) == 0) & (np.diff(ticks) == 0)),
+        activity=np.bincount(users),
+        user_keys=keys,
+        object_keys=keys[:40],
+        object_ranks=np.arange(40, dtype=np.int32),
+        accounts=60,
     )
     # The rest of the platform makes 20 visits a tick, on objects that have no other.
     traffic = np.bincount(ticks, minlength=TICKS if timed else 1) + 20 * (1 if timed else TICKS)
     passed = offsets_of(traffic).astype(float)
-    by_user = lineups.places_of(everyone)
-    portions = rng.choice([0.1, 0.5, 1.0], 40 if publics else 0)
-    return Stage(lineups, everyone, activity, by_user, passed, timed / SECONDS_PER_TICK, portions)
+    shares = rng.choice([0.1, 0.5, 1.0], 40) if communities else np.ones(40)
+    by_user, ticks_per_second = index.places_of(everyone), timed / SECONDS_PER_TICK
+    return Context(index, by_user, passed, ticks_per_second, 0.0, shares).within(LONGEST_GAP)

@@ -2,11 +2,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from holoscope.search.publics import is_a_public, is_part_of
 
 from benchmarks.planting import Plan, best_match, plant
 from benchmarks.shapes import played, second_site
 from holoscope import detect
+from holoscope.search.communities import is_a_community, is_part_of
 from holoscope.search.membership import Membership
 from holoscope.surges.graph import Surges
 from holoscope.window.traffic import Traffic
@@ -30,21 +30,21 @@ def graph(lasting=1.0, visits=50_000, ticks_per_second=1.0):
     )
 
 
-def test_a_public_is_large_thin_uneven_and_always_there():
-    assert is_a_public(graph(), group())
-    assert not is_a_public(graph(), group(members=1_500))
-    assert not is_a_public(graph(), group(hits=4 * UNEVEN))
-    assert not is_a_public(graph(), group(hits=EVEN))
-    assert not is_a_public(graph(lasting=0.8), group())
-    assert not is_a_public(graph(visits=500_000), group())
-    assert not is_a_public(graph(ticks_per_second=0), group())
+def test_a_community_is_large_thin_uneven_and_always_there():
+    assert is_a_community(graph(), group())
+    assert not is_a_community(graph(), group(members=1_500))
+    assert not is_a_community(graph(), group(hits=4 * UNEVEN))
+    assert not is_a_community(graph(), group(hits=EVEN))
+    assert not is_a_community(graph(lasting=0.8), group())
+    assert not is_a_community(graph(visits=500_000), group())
+    assert not is_a_community(graph(ticks_per_second=0), group())
 
 
-def test_much_of_a_public_is_that_public_unless_it_strikes_evenly():
-    public = np.arange(10_000)
-    assert is_part_of([public], group())
-    assert not is_part_of([public], group(first=9_000))
-    assert not is_part_of([public], group(hits=EVEN))
+def test_much_of_a_community_is_that_community_unless_it_strikes_evenly():
+    community = np.arange(10_000)
+    assert is_part_of([community], group())
+    assert not is_part_of([community], group(first=9_000))
+    assert not is_part_of([community], group(hits=EVEN))
 
 
 @pytest.mark.parametrize("plan", [Plan(60, 20, 30, days=3), Plan(3_000, 60, 100, days=10)])
