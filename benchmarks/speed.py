@@ -4,7 +4,7 @@
     python -m benchmarks.speed clicks.csv --only copies
     python -m benchmarks.speed --only weibo
 
-Each file gets the paper's ring of 2,000 accounts. It needs Linux and GNU time.
+It needs Linux and GNU time.
 """
 
 import argparse
@@ -23,19 +23,38 @@ import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
-from benchmarks.planting import DAY, Plan, best_match, plant
+from benchmarks.planting import best_match
 from holoscope import Detector, Events, detect, warm_up
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.traffic import generate
 from tests.serving import holoscope_command
 
+# Both scripts print the seconds of their work, which begins once all their code is loaded.
 READ_AND_SVD = """
-import sys, numpy, pandas, scipy.sparse.linalg
+import sys, time, numpy, pandas, scipy.sparse.linalg
+started = time.perf_counter()
 frame = pandas.read_csv(sys.argv[1])
 users, objects = pandas.factorize(frame.user)[0], pandas.factorize(frame.object)[0]
 columns = pandas.factorize(objects * 1_000_000 + frame.timestamp.to_numpy() // 86_400)[0]
 scipy.sparse.linalg.svds(scipy.sparse.csr_array((numpy.ones(len(frame)), (users, columns))), k=10)
+print(time.perf_counter() - started)
+"""
+DETECT = """
+import contextlib, sys, tempfile, time, holoscope
+from stream.cli.main import main
+def detect(path):
+    sys.argv[1:] = "detect", path, "--format", "jsonl"
+    with contextlib.suppress(SystemExit):
+        main()
+path = sys.argv[1]
+holoscope.warm_up()
+with tempfile.NamedTemporaryFile("w", suffix=".csv") as small:
+    print("user,object,timestamp\\na,b,1700000000", file=small, flush=True)
+    detect(small.name)
+started = time.perf_counter()
+detect(path)
+print(time.perf_counter() - started)
 """
 SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
@@ -48,15 +67,23 @@ def write_csv(events, path):
     pyarrow.csv.write_csv(table_of(events), path, pyarrow.csv.WriteOptions(quoting_style="none"))
 
 
+def work_seconds(script, path):
+    return float(measured([sys.executable, "-c", script, path]).output.splitlines()[-1])
+
+
 def against_read_and_svd(file, folder):
-    events = read_events([file], InputOptions(), need_times=True)
-    events, _ = plant(events, [Plan(2_000, days=min(20, np.ptp(events.times) / DAY / 3))])
-    path = folder / "planted.csv"
-    write_csv(events, path)
+    """Time the work on both sides, and then the whole processes. Start-up is the difference."""
+    path = folder / "events.csv"
+    write_csv(read_events([file], InputOptions(), need_times=True), path)
     commands = [detect_command(path), [sys.executable, "-c", READ_AND_SVD, path]]
-    runs = [[measured(command).seconds for command in commands] for _ in range(REPEATS)]
-    ours, theirs = map(median, zip(*runs, strict=True))
-    detail = f"{ours:.2f} s and {theirs:.2f} s for {len(events):,} events"
+    runs = [
+        [work_seconds(DETECT, path), work_seconds(READ_AND_SVD, path)]
+        + [measured(command).seconds for command in commands]
+        for _ in range(REPEATS)
+    ]
+    ours, theirs, our_whole, their_whole = map(median, zip(*runs, strict=True))
+    detail = f"work {ours:.2f} s and {theirs:.2f} s, "
+    detail += f"start-up {our_whole - ours:.2f} s and {their_whole - theirs:.2f} s"
     report(f"detect / read and SVD, {file.name}", f"{ours / theirs:.2f}x", detail)
 
 

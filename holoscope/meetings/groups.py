@@ -18,9 +18,11 @@ from holoscope.meetings.score import member_log_odds, scores_of
 from holoscope.meetings.tallies import LinkedVisits, linked_visits, tallies_of
 from holoscope.numerics.arrays import Floats, Records, Slots
 from holoscope.numerics.components import components_of
+from holoscope.numerics.index import among
+from holoscope.numerics.keys import scrambled
 from holoscope.numerics.medians import weighted_median
 from holoscope.numerics.ragged import Ragged
-from holoscope.numerics.sorting import ascending
+from holoscope.numerics.sorting import ascending, distinct
 from holoscope.surges.ratios import LEAST_SIZE
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.traffic import Traffic
@@ -54,8 +56,7 @@ def groups_in(visits: VisitIndex, traffic: Traffic, total: int, least_score: flo
     links = links_of(context, pairs_in(context))
     linked = linked_visits(context, ascending(links.pairs.ravel(), users))
     found = list(_recurring(context, linked, links))
-    for rank in RANKS:
-        found += _dedicated(context, linked, links.where(links.ranks >= rank), least_score)
+    found += _dedicated(context, linked, links, least_score)
     taken, groups = np.zeros(users, np.bool_), []
     for group in sorted(found, key=lambda group: -group.score):
         if group.score >= least_score and 2 * taken[group.members].sum() < len(group.members):
@@ -87,25 +88,33 @@ def _recurring(context: Context, linked: LinkedVisits, links: Links) -> Iterator
 def _dedicated(
     context: Context, linked: LinkedVisits, links: Links, least_score: float
 ) -> Iterator[_Scored]:
-    """Yield the groups that explain most of what their members do.
+    """Yield the groups that explain most of what their members do, at each of the RANKS.
 
     Members whom a group explains no better than chance does are shaved off, until it has none.
     """
-    users, pairs = len(context.visits.activity), links.pairs
-    for round_ in range(1, SHAVING_ROUNDS + 1):
-        groups = components_of(pairs, users, FEWEST_VISITORS)
-        if len(groups.entries) == 0:
-            return
-        tallies, meetings = tallies_of(context, linked, groups)
-        log_odds = member_log_odds(tallies, groups.offsets, users) / math.log(10)
-        scores = scores_of(tallies, groups.offsets, users, timed=context.timed) / math.log(10)
-        done = (np.minimum.reduceat(log_odds, groups.offsets[:-1]) > 0) | (round_ == SHAVING_ROUNDS)
-        for group in np.flatnonzero(done & (scores >= least_score)).tolist():
-            own = slice(*groups.offsets[group : group + 2])
-            yield _Scored(scores[group], groups.entries[own], log_odds[own], meetings.row(group))
-        left = np.zeros(users, np.bool_)
-        left[groups.entries[(log_odds > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
-        pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
+    users = len(context.visits.activity)
+    tried = np.empty(0, np.uint64)  # For each group that was tallied, a hash of its members.
+    for rank in RANKS:
+        pairs = links.pairs[links.ranks >= rank]
+        for rounds_left in reversed(range(SHAVING_ROUNDS)):
+            groups = components_of(pairs, users, FEWEST_VISITORS)
+            hashes = np.add.reduceat(
+                scrambled(groups.entries.astype(np.int64)), groups.offsets[:-1]
+            )
+            groups = groups.selected(np.flatnonzero(~among(hashes, tried)))
+            if len(groups.entries) == 0:
+                break
+            tried = distinct(tried, hashes)
+            tallies, meetings = tallies_of(context, linked, groups)
+            log_odds = member_log_odds(tallies, groups.offsets, users) / math.log(10)
+            scores = scores_of(tallies, groups.offsets, users, timed=context.timed) / math.log(10)
+            done = (np.minimum.reduceat(log_odds, groups.offsets[:-1]) > 0) | (rounds_left == 0)
+            for group in np.flatnonzero(done & (scores >= least_score)).tolist():
+                own, met = slice(*groups.offsets[group : group + 2]), meetings.row(group)
+                yield _Scored(scores[group], groups.entries[own], log_odds[own], met)
+            left = np.zeros(users, np.bool_)
+            left[groups.entries[(log_odds > 0) & ~done.repeat(np.diff(groups.offsets))]] = True
+            pairs = pairs[left[pairs[:, 0]] & left[pairs[:, 1]]]
 
 
 def _on_targets(context: Context, group: _Scored) -> Group:
