@@ -37,8 +37,8 @@ NO_DETECTION = ["--allowed-lateness", "100d"]
 class IntakeOnly(Detector):
     """Keeps the window and its per-object features up to date, and looks for no rings."""
 
-    def rings(self):
-        return []
+    def detection(self):
+        return holoscope.Detection([])
 
 
 def send(topics, events):

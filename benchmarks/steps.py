@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.planting import best_match
+from benchmarks.planted import generated, holds, logs_in, named
 from benchmarks.shapes import ATTACKS, CROWDS, played
 from holoscope import detect, full
 from holoscope.meetings import communities, groups, links, partners
@@ -24,12 +24,6 @@ from holoscope.search import candidates, refinement
 from holoscope.shaving.greedy import Block
 from holoscope.surges import graph, ratios
 from holoscope.window import features, snapshot
-from stream.ingest.files.reader import read_events
-from stream.ingest.options import InputOptions
-from stream.traffic import generate
-
-FOUND = 0.8
-"""An attack is found if one alert reaches this account F1 and object F1."""
 
 
 def nothing(*_):
@@ -130,20 +124,6 @@ WITHOUT = {
 }
 
 
-def named(rings):
-    return {account.id for ring in rings for account in ring.users}
-
-
-def holds(events, truths, excused=frozenset()):
-    """Tell whether each ring is one alert, and there is no other.
-
-    `excused` are the accounts that are named in the untouched log. Their alerts do not count.
-    """
-    rings = [ring for ring in detect(events) if 2 * len(named([ring]) & excused) < len(ring.users)]
-    found = all(min(best_match(rings, truth)) >= FOUND for truth in truths)
-    return found and len(rings) == len(truths)
-
-
 @contextmanager
 def without(step):
     with ExitStack() as stack:
@@ -158,11 +138,7 @@ def main():
     parser.add_argument("--untouched", nargs="*", type=Path, default=[])
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    logs, untouched = (
-        [read_events([file], InputOptions(), need_times=True) for file in files]
-        for files in (options.files, options.untouched)
-    )
-    logs = logs or [generate(100_000, rings=0, days=365, objects=8_000).events]
+    logs, untouched = logs_in(options.files) or [generated()], logs_in(options.untouched)
     cases = {
         (name, number): played(shape, log, options.seed)
         for number, log in enumerate(logs)

@@ -18,8 +18,11 @@ from holoscope.rings import (
     Period,
     RatingCounts,
     Ring,
+    Suspect,
+    Suspects,
     Target,
     Timeline,
+    Watched,
 )
 from holoscope.settings import Settings
 
@@ -44,10 +47,13 @@ __all__ = [
     "RatingCounts",
     "Ring",
     "Settings",
+    "Suspect",
+    "Suspects",
     "Target",
     "Timeline",
     "Trail",
     "Update",
+    "Watched",
     "WindowLostError",
     "detect",
     "on_compile",

@@ -11,11 +11,12 @@ import numpy as np
 from holoscope.events import LARGEST_TIME, SMALLEST_TIME, Events, checked_again
 from holoscope.evidence.recount import recounted
 from holoscope.evidence.targets import rings_of
-from holoscope.full import all_rings
+from holoscope.full import all_rings, rings_among
 from holoscope.numerics.keys import keys_of, keys_of_names
 from holoscope.paper.fast_greedy import best_blocks
-from holoscope.rings import Detection, Ring
+from holoscope.rings import Detection, Ring, Suspects, Watched
 from holoscope.settings import Settings, is_finite
+from holoscope.watch.suspects import suspects_in
 from holoscope.window.features import Span
 from holoscope.window.overview import overview_of
 from holoscope.window.shards import OneShard, Shards
@@ -48,6 +49,11 @@ class Detector:
         self._shards = shards or OneShard()
         self._span = NOTHING_OBSERVED
         self._timed: bool | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in use."""
+        return self._settings
 
     def update(self, added: Any, *, start: float | None = None, end: float | None = None) -> Update:
         """Add events, and drop all those before `start`. Refused input changes nothing.
@@ -86,6 +92,22 @@ class Detector:
     def detection(self) -> Detection:
         """Return the same rings, with what else the search for them showed."""
         return detection_in(self._shards, self._span, self._settings)
+
+    def rings_among(self, groups: Sequence[Watched]) -> list[Ring]:
+        """Return the rings that the accounts of a watched group form, strongest first.
+
+        That takes far less evidence than `rings` needs: one meeting can do. There are none without
+        times, or with the paper's method.
+        """
+        if not groups or self._settings.method == "paper":
+            return []
+        overview = overview_of(self._shards, self._settings.rating_scale)
+        findings = rings_among(groups, self._shards, overview, self._settings)
+        return rings_of(findings, self._shards, overview, self._span)
+
+    def suspects(self) -> Suspects:
+        """Rank the other accounts by the company that they keep with those of `known_bad`."""
+        return suspects_in(self._shards, self._settings.known_bad)
 
     def trails(self, groups: Sequence[Group]) -> list[Trail]:
         """For each pair of account ids and object ids, return their events among those held."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Kind = Literal["surges", "meetings"]
-"""What a ring rests on: its targets were suddenly busy with the same accounts, or those accounts
-came together again and again."""
+Kind = Literal["surges", "meetings", "watched"]
+"""What a ring rests on: its targets were suddenly busy with the same accounts, those accounts came
+together again and again, or they were being watched and came together."""
 
 Action = Literal["boosted", "smeared", "hit"]
 """What a ring did to its targets: nearly all its ratings are high, nearly all low, or neither."""
@@ -164,3 +166,47 @@ class Detection(NamedTuple):
     rings: list[Ring]
     near_miss: NearMiss | None = None
     named_share: float = 0.0
+
+
+class Watched(NamedTuple):
+    """Accounts that are known to belong together. Only meetings that end after `since` count."""
+
+    accounts: Collection[str]
+    since: float = -math.inf
+
+
+class Suspect(NamedTuple):
+    """An account that keeps company with known bad ones, and why it is listed.
+
+    Attributes:
+        score: From 0 to 1: about the share of bad accounts among those on its objects.
+        objects: How many objects it has events on.
+        shared_objects: Those of them that a known account has events on too.
+        closest_object: The one that adds most to its score.
+        accounts_there, known_there: That object's accounts, and the known ones among them.
+    """
+
+    id: str
+    score: float
+    objects: int
+    shared_objects: int
+    closest_object: str
+    accounts_there: int
+    known_there: int
+
+    @property
+    def reason(self) -> str:
+        """Say in words why it is listed. They hold no ids, so they are safe to print."""
+        shared = f"{self.shared_objects:,} of its {self.objects:,} objects with known accounts"
+        if self.known_there:
+            there = f"{self.known_there:,} of the {self.accounts_there:,} accounts are known"
+        else:
+            there = f"some of the {self.accounts_there:,} accounts are suspects too"
+        return f"Shares {shared}. On its closest object, {there}."
+
+
+class Suspects(NamedTuple):
+    """The `ranking`, most suspect first, and how many of the known accounts have an event."""
+
+    ranking: list[Suspect]
+    known_present: int

@@ -25,6 +25,7 @@ class Settings:
         rating_scale: The lowest and the highest rating. By default they are taken from the events.
         allowed_users: Accounts whose events are left out of every detection.
         allowed_objects: Objects whose events are left out of every detection.
+        known_bad: Accounts that are watched: less evidence makes a ring of them.
     """
 
     method: Literal["full", "paper"] = "full"
@@ -34,6 +35,7 @@ class Settings:
     rating_scale: tuple[float, float] | None = None
     allowed_users: frozenset[str] = frozenset()
     allowed_objects: frozenset[str] = frozenset()
+    known_bad: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in ("full", "paper"):
@@ -46,7 +48,7 @@ class Settings:
             raise ValueError(f"base must be above 1, not {self.base}")
         if self.rating_scale is not None and not _is_scale(self.rating_scale):
             raise ValueError(f"rating_scale must run from low to high, not {self.rating_scale}")
-        for name in ("allowed_users", "allowed_objects"):
+        for name in ("allowed_users", "allowed_objects", "known_bad"):
             ids = getattr(self, name) or ()
             is_set = isinstance(ids, Collection) and not isinstance(ids, str | bytes)
             if not (is_set and all(isinstance(each, str | bytes) for each in ids)):

@@ -33,10 +33,14 @@ def warm_up() -> None:
             "rating": random.integers(1, 6, OTHERS + RING + PUPPETS),
         }
     )
-    for settings in (Settings(method="full"), Settings(method="paper")):
+    for settings in (
+        Settings(known_bad=frozenset(["150", "151", "152"])),
+        Settings(method="paper"),
+    ):
         detector = Detector(settings)
         detector.update(events)
         detector.rings()
+        detector.suspects()
         detector.trails([(["0"], ["0"])])
         detector.update(events.take(slice(1)))
         detector.update(Events.empty(), start=9.9e6)

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from prometheus_client.parser import text_string_to_metric_families
 
-from holoscope import Account, Events, Ring, Target, Trail, Update
+from holoscope import Account, Detection, Events, Ring, Settings, Suspects, Target, Trail, Update
 from stream.alerts import Inbox
 from stream.ingest.options import InputOptions
 from stream.ingest.records.decoder import RecordDecoder
@@ -67,6 +67,7 @@ class ListDetector:
     """Keeps the detector's contract with a list. Its ring is all accounts named `bad...`."""
 
     def __init__(self, before_rings=lambda: None):
+        self.settings = Settings()
         self.rows = []
         self.seen = []
         self._before_rings = before_rings
@@ -87,6 +88,18 @@ class ListDetector:
         target = Target(id="victim", score=1.0, events=len(bad), ring_events=len(bad))
         users = tuple(Account(user, 1.0, (0,)) for user in bad)
         return [Ring(score=20.0, hs_score=1.0, summary="A ring.", users=users, objects=(target,))]
+
+    def detection(self):
+        return Detection(self.rings())
+
+    def rings_among(self, groups):
+        return []
+
+    def configure(self, settings):
+        self.settings = settings
+
+    def suspects(self):
+        return Suspects([], len(self.settings.known_bad))
 
     def recount(self, rings):
         return list(rings)

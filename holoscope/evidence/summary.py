@@ -67,7 +67,9 @@ def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     if "surges" in facts.kinds and periods:
         share = _percent(sum(p.ring_events for p in periods), sum(p.events for p in periods))
         text += f" They made {share} of the events in {_counted(len(periods), 'surge')}."
-    if "meetings" in facts.kinds and facts.meetings:
+    if "watched" in facts.kinds:
+        text += " They were being watched."
+    if {"meetings", "watched"}.intersection(facts.kinds) and facts.meetings:
         gap = facts.meetings.typical_gap
         apart = "" if gap is None else f", typically {_apart(gap)}"
         text += f" They met on {_counted(facts.meetings.objects, 'object')}{apart}."

@@ -63,7 +63,8 @@ def _day_starts(context: Context) -> Floats:
     """Return the visits before each day, and then all visits. Days count from the first tick."""
     ticks, ticks_per_day = len(context.passed) - 1, max(DAY * context.ticks_per_second, 1.0)
     firsts = np.ceil(np.arange(ticks // ticks_per_day + 2) * ticks_per_day).astype(np.int64)
-    return context.passed[firsts.clip(max=ticks)]
+    starts: Floats = context.passed[firsts.clip(max=ticks)]
+    return starts
 
 
 def _by_day(context: Context, users: Ints) -> tuple[csr_array, csr_array]:

@@ -14,8 +14,9 @@ FREE_UNMET = 1 / 8
 FREE_BY_TIGHTNESS = 1 / 3
 """So many of those are free for each hit, and for each unit of the tallies' `tightness`."""
 
-CROWD_COST = 5.0
-"""The cost of a member whose meetings are all amid bystanders: crowds follow the same links."""
+CROWD_COST = 5.5
+"""The cost of each member but the first, if its meetings are all amid bystanders. Crowds follow
+the same links, though seldom far: with k hits each, the members pay k / (k - 1) times as much."""
 
 UNTIMED_COST = 60.0
 TASTE_COST = 16.0
@@ -51,10 +52,10 @@ def scores_of(tallies: Records, offsets: Ints, users: int, *, timed: bool) -> Fl
 
     choices = total(np.log(users / (np.arange(len(tallies)) - firsts.repeat(sizes) + 1)))
     hits = total(tallies["hits"])
-    crowded = sizes * total(tallies["crowding"]) / np.maximum(hits, 1)
+    crowded = (sizes - 1) * total(tallies["crowding"]) / np.maximum(hits, 1)
     free = FREE_UNMET * hits + FREE_BY_TIGHTNESS * total(tallies["tightness"])
     costs = UNMET_COST * np.maximum(total(tallies["unmet"]) - free, 0)
-    costs += CROWD_COST * crowded
+    costs += CROWD_COST * crowded * (1 + 1 / np.maximum(hits / sizes - 1, 1))
     if not timed:
         costs += UNTIMED_COST + TASTE_COST * total(tallies["taste"])
     scores: Floats = total(tallies["joint"]) - choices - costs

@@ -52,12 +52,16 @@ class MemberRows:
 
     def of(self, members: Keys, objects: Ints) -> tuple[Ints, Ints, Ints]:
         """Return offsets for `objects`, the members' rows on each, and who made each row."""
+        rows, who = self.anywhere(members)
+        offsets, kept = spans(*(rows.searchsorted(self._offsets[objects + end]) for end in (0, 1)))
+        return offsets, rows[kept], who[kept]
+
+    def anywhere(self, members: Keys) -> tuple[Ints, Ints]:
+        """Return all the members' rows in order, and the position in `members` of each's user."""
         numbers = self._users.searchsorted(members)
         self._places[numbers] = np.arange(len(members))
         found = ascending(self._by_user.selected(numbers).entries, len(self._rows))
-        rows = self._rows[found]
-        offsets, kept = spans(*(rows.searchsorted(self._offsets[objects + end]) for end in (0, 1)))
-        return offsets, rows[kept], self._places[self._numbers[found[kept]]]
+        return self._rows[found], self._places[self._numbers[found]]
 
 
 def histories_of(shards: Shards, objects: Keys) -> Histories:

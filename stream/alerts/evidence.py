@@ -1,5 +1,6 @@
 """From the detector's rings, in Unix seconds, to alerts."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 from holoscope.rings import Ring, Target
@@ -30,6 +31,12 @@ def to_datetime(seconds: float) -> datetime:
 def bounds(period: Period) -> tuple[float, float]:
     """Return a period in Unix seconds, with all the events that it held before it was rounded."""
     return period.start.timestamp() - _ROUNDING, period.end.timestamp() + _ROUNDING
+
+
+def last_hit_of(alert: Alert) -> float:
+    """Return the end of an alert's latest attack period, or minus infinity without any."""
+    ends = [period.end for target in alert.objects for period in target.periods]
+    return max(ends).timestamp() if ends else -math.inf
 
 
 def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:

@@ -97,6 +97,18 @@ class Verdict(Struct, frozen=True):
     time: Time
 
 
+class Earlier(Struct, frozen=True):
+    """What a ring did before it struck again: its largest attack in words, and its last hit.
+
+    `accounts` are those that it had, and `returned` how many of them were seen as it struck again.
+    """
+
+    summary: str
+    last_hit: Time
+    accounts: int
+    returned: int
+
+
 class Alert(Struct, frozen=True, kw_only=True):
     """News of one fraud ring. Members come most suspicious first."""
 
@@ -122,9 +134,12 @@ class Alert(Struct, frozen=True, kw_only=True):
     ] = None
     kinds: Annotated[
         tuple[str, ...],
-        Meta(description='The kinds of evidence that it rests on: "surges", "meetings" or both.'),
+        Meta(description='What it rests on, such as "surges", "meetings" or "watched".'),
     ] = ()
     meetings: Meetings | None = None
+    earlier: Annotated[Earlier | None, Meta(description="Null until it strikes again.")] = None
+    joined: Annotated[tuple[str, ...], Meta(description="The rings that became part of it.")] = ()
+    joined_into: Annotated[str | None, Meta(description="The ring that it became part of.")] = None
     verdict: Annotated[Verdict | None, Meta(description="The latest, if there is one.")] = None
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]

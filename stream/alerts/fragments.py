@@ -42,7 +42,12 @@ def join_fragments(fragments: Sequence[Ring]) -> Ring:
     )
     kinds = sorted({kind for ring in fragments for kind in ring.kinds}, reverse=True)
     return replace(
-        strongest, summary=summary, users=tuple(users), objects=tuple(objects), kinds=tuple(kinds)
+        strongest,
+        summary=summary,
+        users=tuple(users),
+        objects=tuple(objects),
+        kinds=tuple(kinds),
+        priority=max(ring.priority for ring in fragments),
     )
 
 

@@ -13,6 +13,11 @@ def groups_of(rings: Iterable[Ring | Alert]) -> list[tuple[list[str], list[str]]
     return [([u.id for u in ring.users], [t.id for t in ring.objects]) for ring in rings]
 
 
+def has_hit(ring: Ring, since: float) -> bool:
+    """Tell whether a ring hit a target at that time or later."""
+    return any(period.end >= since for target in ring.objects for period in target.periods)
+
+
 def narrowed(ring: Ring, users: Container[str], objects: Container[str]) -> Ring | None:
     """Return the part of a ring among these ids, without members that are then left no hit."""
     kept_users = [user for user in ring.users if user.id in users]

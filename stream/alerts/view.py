@@ -8,6 +8,7 @@ from datetime import datetime
 
 import msgspec
 
+from holoscope.rings import Suspect
 from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
 
@@ -23,6 +24,7 @@ class View:
         events: How many events that window holds.
         filling: Whether the events read so far span less than one window.
         observed: How far the events have come, if the last window is unfinished.
+        suspects: Most suspect first. None without a watch list.
     """
 
     alerts: Sequence[Alert] = ()
@@ -32,6 +34,7 @@ class View:
     windows_examined: int = 0
     filling: bool = False
     observed: float | None = None
+    suspects: Sequence[Suspect] | None = None
 
     @property
     def now(self) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from msgspec import Struct, msgpack, structs
@@ -48,6 +49,13 @@ class Lookup:
 
     def details(self, ring_id: str) -> RingDetails | None:
         return self._one(RingDetails, "SELECT dossier FROM evidence WHERE ring_id = ?", ring_id)
+
+    def with_accounts(self) -> Iterator[tuple[Alert, list[str]]]:
+        """Yield each ring's last alert, and all its accounts that were not withdrawn."""
+        for row in self.queue(None):
+            if (alert := self.alert(row.ring_id)) and (details := self.details(row.ring_id)):
+                accounts = [each.id for each in details.accounts if each.standing != "withdrawn"]
+                yield with_verdict(alert, row.verdict), accounts
 
     def sent(self, ring_id: str, kind: type[Kept]) -> list[Kept]:
         """Return a ring's alerts as they were published, each as an `Alert` or as its `Sent`."""

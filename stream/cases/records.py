@@ -28,6 +28,19 @@ class CaseRecord(Struct, frozen=True):
     details: RingDetails | None = field(default=None, name="dossier")
 
 
+def records_of(sent: Sequence[Alert], detector: Detector, start: float) -> list[CaseRecord]:
+    """Return a record for each alert, with the events of the detector that its counts come from.
+
+    A member that an earlier alert named is not taken for withdrawn if its attack began before
+    `start`.
+    """
+    trails = detector.trails(groups_of(sent))
+    return [
+        CaseRecord(alert, True, details_of(alert, trail, start, alert))
+        for alert, trail in zip(sent, trails, strict=True)
+    ]
+
+
 class Collector:
     """Follows the open rings' events, so that each is stored before it leaves the window."""
 

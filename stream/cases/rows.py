@@ -14,14 +14,11 @@ from msgspec.structs import replace
 from holoscope.rings import Action
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert, Status, Verdict
-from stream.alerts.history import is_innocent
+from stream.alerts.kept import LULL_SECONDS, LULL_SHARE
+from stream.alerts.tracked import is_innocent
 from stream.cases.details import Member, RingDetails
 
 TARGETS_NAMED = 3
-
-LULL_SECONDS = 86_400.0
-LULL_SHARE = 0.1
-"""The shortest silence that ends an attack: a day, or this share of the window if less."""
 
 
 class Row(Struct, frozen=True, kw_only=True):

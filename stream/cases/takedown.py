@@ -21,13 +21,13 @@ _FORMULA_STARTS = "=+-@\uff1d\uff0b\uff0d\uff20"
 
 def events_csv(rings: Iterable[tuple[str, RingDetails]]) -> Iterator[bytes]:
     """Yield the header and then the events of each ring, in pieces of UTF-8."""
-    yield _lines([HEADER])
+    yield csv_lines([HEADER])
     for ring_id, details in rings:
         users = [as_cell(account.id) for account in details.accounts]
         objects = [as_cell(target.id) for target in details.targets]
         for first in range(0, len(details.events), ROWS_AT_ONCE):
             events = details.events[first : first + ROWS_AT_ONCE].tolist()
-            yield _lines(
+            yield csv_lines(
                 (
                     ring_id,
                     users[user],
@@ -53,7 +53,7 @@ def as_cell(text: str) -> str:
     return "'" + re.sub(rf"[\\{_CONTROL}]", lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
-def _lines(rows: Iterable[Iterable[str]]) -> bytes:
+def csv_lines(rows: Iterable[Iterable[str]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode()

@@ -88,6 +88,14 @@ class Verdicts:
                     values = [alert.ring_id, encode(verdict)]
                     sql.execute("INSERT OR IGNORE INTO unannounced VALUES (NULL, ?, ?)", values)
 
+    def confirmed(self) -> frozenset[str]:
+        """Return the accounts of the confirmed rings."""
+        found = self._database.query(
+            "SELECT DISTINCT id FROM rings CROSS JOIN members USING (ring_id) "
+            "WHERE verdict NOT NULL AND cleared_at IS NULL AND role = 'account' AND NOT withdrawn"
+        )
+        return frozenset(name for (name,) in found)
+
     def suppressions(self) -> list[Suppression]:
         """Return the members of each ring that is innocent."""
         groups: dict[tuple[str, float], dict[str, set[str]]] = {}

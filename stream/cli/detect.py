@@ -13,7 +13,7 @@ from stream.cli.cluster_option import Cluster
 from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.input_options import with_file_options
-from stream.cli.output import Output, with_output_options
+from stream.cli.output import Output, SuspectsOption, with_output_options
 from stream.cli.short_run import short_run
 from stream.ingest.options import InputOptions
 
@@ -38,6 +38,7 @@ def detect(
     ],
     *,
     cluster: Cluster = None,
+    export_suspects: SuspectsOption = None,
     input_options: InputOptions,
     settings: Settings,
     output: Output,
@@ -45,25 +46,27 @@ def detect(
     """Find the rings in files, taken together as one snapshot."""
     from stream.alerts import Tracker
     from stream.alerts.view import View
+    from stream.cases.suspects import warn_if_unmatched
 
+    output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")
     sample = None
     if cluster is None:
         with short_run():
-            (detection, count, times, trails), sample = _detect_here(
-                files, input_options, settings, output
-            )
+            snapshot, sample = _detect_here(files, input_options, settings, output)
     else:
         from stream.cluster import ClusterShards
         from stream.cluster.snapshot import detect_on
 
         compile_once()
         with closing(ClusterShards(cluster)) as shards:
-            detection, count, times, trails = detect_on(
+            snapshot = detect_on(
                 shards, files, input_options, settings, with_details=output.needs_events
             )
+    detection, count, times, trails, suspects = snapshot
     rings = detection.rings
+    warn_if_unmatched(suspects, settings.known_bad)
     _remark_on(detection, settings)
     if settings.method == "full" and count and not times:
         log.warning("Without times, only rings that do little but hit their targets show.")
@@ -82,7 +85,8 @@ def detect(
             CaseRecord(alert, True, details_of(alert, trail, start or 0, alert))
             for alert, trail in zip(alerts, trails, strict=True)
         )
-    output.show(View(alerts, start, end, count, windows_examined=1))
+    ranking = suspects.ranking if settings.known_bad else None
+    output.show(View(alerts, start, end, count, windows_examined=1, suspects=ranking))
 
 
 def _remark_on(detection: Detection, settings: Settings) -> None:

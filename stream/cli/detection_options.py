@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holoscope.settings import Settings
+from stream.cli.id_lists import read_ids
 from stream.cli.option_group import option_group
 from stream.errors import InputError
 
@@ -65,6 +66,9 @@ def _settings(
     allow_list: Annotated[
         Path | None, _option("Ids to exempt, as lines of 'user ID' or 'object ID'.", "FILE")
     ] = None,
+    known_bad: Annotated[
+        Path | None, _option("Accounts to watch, as lines of 'user ID'.", "FILE")
+    ] = None,
 ) -> Settings:
     if method == Method.FULL and blocks != _DEFAULTS.blocks:
         raise InputError("--blocks needs --method paper. The full method reports every ring.")
@@ -75,17 +79,25 @@ def _settings(
             base=base,
             rating_scale=None if rating_scale is None else _parse_scale(rating_scale),
         )
-    return reloaded_settings(settings, min_score, allow_list)
+    return reloaded_settings(settings, min_score, allow_list, known_bad)
 
 
-def reloaded_settings(settings: Settings, min_score: float, allow_list: Path | None) -> Settings:
-    """Return the settings with the two that a running service can change."""
+def reloaded_settings(
+    settings: Settings, min_score: float, allow_list: Path | None, known_bad: Path | None
+) -> Settings:
+    """Return the settings with the three that a running service can change."""
     if settings.method == "paper" and min_score != _DEFAULTS.min_score:
         raise InputError("--min-score needs --method full. The paper's method has no threshold.")
-    allowed = _read_allow_list(allow_list)
-    users, objects = frozenset(allowed["user"]), frozenset(allowed["object"])
+    allowed = read_ids(allow_list, "--allow-list", ("user", "object"))
+    bad = read_ids(known_bad, "--known-bad", ("user",))["user"]
     with _named_as_options():
-        return replace(settings, min_score=min_score, allowed_users=users, allowed_objects=objects)
+        return replace(
+            settings,
+            min_score=min_score,
+            allowed_users=allowed["user"],
+            allowed_objects=allowed["object"],
+            known_bad=bad,
+        )
 
 
 @contextmanager
@@ -102,29 +114,6 @@ def _parse_scale(text: str) -> tuple[float, float]:
     if not match:
         raise InputError(f'--rating-scale: cannot read "{text}". Write it as 1..5 or -10..10.')
     return float(match[1]), float(match[2])
-
-
-def _read_allow_list(path: Path | None) -> dict[str, set[str]]:
-    allowed: dict[str, set[str]] = {"user": set(), "object": set()}
-    if path is None:
-        return allowed
-    try:
-        lines = path.read_text(encoding="utf-8-sig").split("\n")
-    except OSError as error:
-        raise InputError(f"--allow-list: cannot read {path}: {error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"--allow-list: {path} is not UTF-8 text. Save it as UTF-8.") from error
-    for number, line in enumerate(map(str.strip, lines), 1):
-        if not line or line.startswith("#"):
-            continue
-        match = re.fullmatch(r"(user|object)(?:\s*,\s*|\s+)(.+)", line, re.IGNORECASE)
-        if not match:
-            raise InputError(
-                f'{path}, line {number}: cannot tell whether "{line[:60]}" is a user or an object. '
-                'Write "user ID" or "object ID".'
-            )
-        allowed[match[1].lower()].add(match[2])
-    return allowed
 
 
 with_detection_options = option_group("settings", _settings)

@@ -1,11 +1,11 @@
-"""Lengths of time on the command line, and the two that `replay` and `serve` share."""
+"""Lengths of time on the command line, and the options that `replay` and `serve` share."""
 
 import re
 from typing import Annotated, Any
 
 import typer
 
-__all__ = ["Every", "Window", "duration_option", "parse_duration"]
+__all__ = ["DEFAULT_HISTORY", "Every", "History", "Window", "duration_option", "parse_duration"]
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _PART = r"(\d{1,9}(?:\.\d+)?)(ms|s|m|h|d|w)"
@@ -35,3 +35,14 @@ def duration_option(text: str, panel: str = "Windows", **settings: Any) -> Any:
 
 Window = Annotated[str, duration_option("How much event time a detection looks at.")]
 Every = Annotated[str, duration_option("The event time from one detection to the next.")]
+
+DEFAULT_HISTORY = 2_000_000
+History = Annotated[
+    int,
+    typer.Option(
+        help="Also search this many of the newest events, if the window has fewer. 0 turns it off.",
+        metavar="N",
+        min=0,
+        rich_help_panel="Windows",
+    ),
+]

@@ -6,7 +6,7 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from enum import StrEnum
 from functools import cached_property
@@ -29,6 +29,7 @@ __all__ = [
     "Format",
     "FormatOption",
     "Output",
+    "SuspectsOption",
     "check_writable",
     "progress",
     "with_output_options",
@@ -56,6 +57,16 @@ ExportOption = Annotated[
     Path | None,
     typer.Option(
         help="Also write each ring's events on its targets.",
+        metavar="FILE.csv",
+        rich_help_panel="Output",
+    ),
+]
+
+
+SuspectsOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="Also write the accounts that keep company with those of --known-bad.",
         metavar="FILE.csv",
         rich_help_panel="Output",
     ),
@@ -101,11 +112,12 @@ class Output:
                 raise InputError(f"--report would overwrite {report}. Name a .html file.")
             check_writable(report, "--report")
         if export_events is not None:
-            _check_export(export_events, report)
+            _check_export(export_events, "--export-events", b"ring_id,", {"--report": report})
         self.needs_events = bool(report or export_events)
         self._format = format
         self._export = export_events
         self._report = report
+        self._suspects: Path | None = None
         self._last: dict[str, Alert] = {}
         self._has_heading = False
 
@@ -115,12 +127,23 @@ class Output:
 
         return CaseStore()
 
+    def also_export_suspects(self, path: Path | None, known_bad: Collection[str]) -> None:
+        """Have `finish` write the view's suspects."""
+        if path is not None:
+            if not known_bad:
+                raise InputError("--export-suspects needs --known-bad, with at least one account.")
+            others = {"--report": self._report, "--export-events": self._export}
+            _check_export(path, "--export-suspects", b"user,score,closest_object,", others)
+        self._suspects = path
+
     def spare(self, inputs: Iterable[Path]) -> None:
         """Refuse to write over a file that is to be read."""
-        if self._export and self._export.resolve() in {path.resolve() for path in inputs}:
-            raise InputError(
-                f"--export-events would overwrite the input {self._export}. Name another file."
-            )
+        read = {path.resolve() for path in inputs}
+        for option, path in {"events": self._export, "suspects": self._suspects}.items():
+            if path and path.resolve() in read:
+                raise InputError(
+                    f"--export-{option} would overwrite the input {path}. Name another file."
+                )
 
     def record(self, case_records: Iterable[CaseRecord]) -> None:
         """Keep the rings' events for the files that `finish` writes."""
@@ -177,22 +200,27 @@ class Output:
             lookup = self._store.lookup
             details = ((row.ring_id, lookup.details(row.ring_id)) for row in lookup.queue(None))
             _write(self._export, events_csv((name, each) for name, each in details if each))
+        if self._suspects:
+            from stream.cases.suspects import suspects_csv
+
+            _write(self._suspects, suspects_csv(view.suspects or ()))
         if self._format == Format.TABLE:
             from stream.report.terminal import print_view
 
             print_view(view, report=self._report)
 
 
-def _check_export(path: Path, report: Path | None) -> None:
+def _check_export(path: Path, option: str, header: bytes, others: dict[str, Path | None]) -> None:
     """Only an earlier export is replaced: `--export-events a.csv b.csv` would destroy a.csv."""
-    check_writable(path, "--export-events")
-    if report and report.resolve() == path.resolve():
-        raise InputError(f"--report and --export-events both name {path}. Name two files.")
+    check_writable(path, option)
+    for other_option, other in others.items():
+        if other and other.resolve() == path.resolve():
+            raise InputError(f"{other_option} and {option} both name {path}. Name two files.")
     if path.is_file() and os.access(path, os.R_OK):
         with path.open("rb") as old:
-            if old.read(len(b"ring_id,")) not in (b"", b"ring_id,"):
+            if old.read(len(header)) not in (b"", header):
                 raise InputError(
-                    f"--export-events would overwrite {path}, which is not an earlier export. "
+                    f"{option} would overwrite {path}, which is not an earlier export. "
                     "Name another file."
                 )
 

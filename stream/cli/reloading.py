@@ -1,4 +1,4 @@
-"""SIGHUP: reads the allow-list and the threshold again. It imports nothing slow."""
+"""SIGHUP: reads the threshold and the two lists again. It imports nothing slow."""
 
 from __future__ import annotations
 
@@ -25,21 +25,25 @@ class Reloader:
         self.settings = settings
         self._context = context
         signal.signal(signal.SIGHUP, self._request)
-        log.info("%s SIGHUP reloads both.", _described(settings, context.params["allow_list"]))
+        described = _described(settings, context.params["allow_list"])
+        log.info("%s SIGHUP reloads these.", described)
 
     def reload(self) -> None:
         """Replace `settings`, or keep them and say why."""
         self.requested = False
         try:
-            min_score, allow_list = self._chosen()
-            self.settings = reloaded_settings(self.settings, min_score, allow_list)
+            min_score, allow_list, known_bad = self._chosen()
+            self.settings = reloaded_settings(self.settings, min_score, allow_list, known_bad)
         except Exception as error:  # Whatever a file holds, it must not end the service.
-            log.error("Cannot reload, so the old threshold and allow-list are kept. %s", error)
+            log.error(
+                "Cannot reload, so the old threshold, known accounts and allow-list are kept. %s",
+                error,
+            )
             return
         log.info("Reloaded. %s", _described(self.settings, allow_list))
 
-    def _chosen(self) -> tuple[float, Path | None]:
-        """Return the two options as a start would take them now. Flags still come first."""
+    def _chosen(self) -> tuple[float, Path | None, Path | None]:
+        """Return the three options as a start would take them now. Flags still come first."""
         context, config = self._context, self._context.params["config"]
         defaults = defaults_from(context, config and Path(config))
 
@@ -48,9 +52,10 @@ class Reloader:
             is_flag = source is not None and source.name == "COMMANDLINE"
             return context.params[name] if is_flag else defaults.get(name, otherwise)
 
-        min_score, allow_list = value("min_score", Settings().min_score), value("allow_list", None)
+        min_score = value("min_score", Settings().min_score)
+        allow_list, known_bad = (value(name, None) for name in ("allow_list", "known_bad"))
         try:
-            return float(min_score), None if allow_list is None else Path(allow_list)
+            return float(min_score), allow_list and Path(allow_list), known_bad and Path(known_bad)
         except ValueError:
             raise InputError(f"{config}: min-score must be a number, not {min_score!r}.") from None
 
@@ -60,9 +65,11 @@ class Reloader:
 
 def _described(settings: Settings, allow_list: object) -> str:
     threshold = f"{settings.min_score:g}" if settings.method == "full" else "unused by this method"
-    if not allow_list:
-        return f"The threshold (--min-score) is {threshold}, and there is no allow-list."
-    return (
-        f"The threshold (--min-score) is {threshold}, and the allow-list is {allow_list} "
-        f"(users: {len(settings.allowed_users):,}, objects: {len(settings.allowed_objects):,})."
-    )
+    allowed = "there is no allow-list"
+    if allow_list:
+        sizes = (
+            f"users: {len(settings.allowed_users):,}, objects: {len(settings.allowed_objects):,}"
+        )
+        allowed = f"the allow-list is {allow_list} ({sizes})"
+    known = f" Known bad accounts: {len(settings.known_bad):,}." if settings.known_bad else ""
+    return f"The threshold (--min-score) is {threshold}, and {allowed}.{known}"

@@ -1,6 +1,7 @@
 """`holoscope replay`: the service's pipeline, on files."""
 
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +11,9 @@ from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
-from stream.cli.durations import Every, Window, parse_duration
+from stream.cli.durations import DEFAULT_HISTORY, Every, History, Window, parse_duration
 from stream.cli.input_options import with_file_options
-from stream.cli.output import Output, with_output_options
+from stream.cli.output import Output, SuspectsOption, with_output_options
 from stream.ingest.options import InputOptions
 
 __all__ = ["replay"]
@@ -31,19 +32,23 @@ def replay(
     *,
     window: Window = "30d",
     every: Every = "1d",
+    history: History = DEFAULT_HISTORY,
     cluster: Cluster = None,
+    export_suspects: SuspectsOption = None,
     input_options: InputOptions,
     settings: Settings,
     output: Output,
 ) -> None:
     """Print the alerts that the service would have published for the events in files."""
     from stream.alerts.view import View
+    from stream.cases.suspects import warn_if_unmatched
     from stream.ingest.files.reader import read_events
     from stream.ingest.files.warnings import explain_silence, sample_of
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
+    output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")
     events = read_events(files, input_options, need_times=True)
@@ -51,13 +56,19 @@ def replay(
     compile_once()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:
-        windows = Replay(events, detector, schedule, with_details=output.needs_events)
+        windows = Replay(
+            events, detector, schedule, with_details=output.needs_events, history=history
+        )
         for done, examined in enumerate(windows, 1):
             view = examined.view
             any_alert |= bool(examined.alerts)
             output.emit(examined.alerts)
             output.record(examined.case_records)
             output.progress("Examining windows", done, len(windows))
+        if settings.known_bad:
+            suspects = windows.suspects()
+            warn_if_unmatched(suspects, settings.known_bad)
+            view = replace(view, suspects=suspects.ranking)
     if not any_alert:
         explain_silence(sample_of(events))
     output.finish(view)

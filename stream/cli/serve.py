@@ -15,12 +15,13 @@ from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
 from stream.cli.config import Config, added_to_defaults
 from stream.cli.detection_options import with_detection_options
-from stream.cli.durations import Every, Window, duration_option, parse_duration
+from stream.cli.durations import DEFAULT_HISTORY, History, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
 from stream.cli.reloading import Reloader
 from stream.errors import InputError
 from stream.ingest.options import InputOptions
 from stream.service.options import (
+    DEFAULT_EVERY,
     DEFAULT_KEEP_DAYS,
     DEFAULT_LATENESS,
     DEFAULT_MAX_EVENTS,
@@ -74,7 +75,14 @@ def serve(
         ),
     ] = None,
     window: Window = "30d",
-    every: Every = "1h",
+    every: Annotated[
+        str | None,
+        duration_option(
+            "The event time from one detection to the next. Default: 1h, and at once whenever a "
+            "quick look, taken every minute, finds a ring."
+        ),
+    ] = None,
+    history: History = DEFAULT_HISTORY,
     every_window: Annotated[
         bool, _option("Windows", "Never skip a window, even when behind.")
     ] = False,
@@ -128,18 +136,19 @@ def serve(
         )
     stop = stop_on_signals()
     logs.configure("json" if log_format == LogFormat.JSON else "text")
+    step = parse_duration(every) if every else DEFAULT_EVERY
     options = ServiceOptions(
         input_topics=_listed(input_topic),
         alert_topic=alert_topic,
         dead_letter_topic=dead_letter_topic,
         group=group,
         window=parse_duration(window),
-        every=parse_duration(every),
+        every=step,
+        history=history,
+        quick_looks=not (every or every_window) and settings.method == "full",
         every_window=every_window,
         allowed_lateness=(
-            parse_duration(allowed_lateness)
-            if allowed_lateness
-            else min(DEFAULT_LATENESS, parse_duration(every))
+            parse_duration(allowed_lateness) if allowed_lateness else min(DEFAULT_LATENESS, step)
         ),
         idle_timeout=parse_duration(idle_timeout),
         max_clock_skew=parse_duration(max_clock_skew),

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from holoscope import Detection, Detector, Events, Settings, WindowLostError
 from holoscope.detector import NOTHING_OBSERVED, detection_in, span_of, without_allowed
+from holoscope.watch.suspects import suspects_in
 from holoscope.window.features import Span
 from holoscope.window.trails import trails_of
 from stream.alerts.members import groups_of
@@ -89,7 +90,8 @@ def _detect(
     times = _joined([read.times for read in reads]) if timed else None
     detection = detection_in(shards, span, settings) if count else Detection([])
     trails = trails_of(shards, groups_of(detection.rings)) if with_details else ()
-    return Snapshot(detection, count, times if count else None, trails)
+    suspects = suspects_in(shards, settings.known_bad if count else ())
+    return Snapshot(detection, count, times if count else None, trails, suspects)
 
 
 def _load(shards: ClusterShards, pieces: list[_Piece], settings: Settings) -> list[_Read]:

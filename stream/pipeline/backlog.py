@@ -1,6 +1,8 @@
-"""Events that are accepted and wait for their window. The detector holds all the others."""
+"""Events that are held outside the detector, such as those that wait for their window."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +53,23 @@ class Backlog:
 
     def count_before(self, end: float) -> int:
         return sum(int(times_of(batch).searchsorted(end)) for batch in self._batches)
+
+    def before(self, end: float) -> list[Events]:
+        """Return the events before `end`, and keep them."""
+        return [
+            batch.take(slice(int(times_of(batch).searchsorted(end)))) for batch in self._batches
+        ]
+
+    def start_of_newest(self, count: int, end: float = math.inf) -> float:
+        """Return the earliest time from which at most `count` events lie before `end`."""
+        batches = [times for times in map(times_of, self.before(end)) if len(times)]
+        batches.sort(key=lambda times: -times[-1])
+        enough = int(np.cumsum([len(times) for times in batches]).searchsorted(count, "right"))
+        if enough == len(batches):
+            return -math.inf
+        floor = min(times[0] for times in batches[: enough + 1])  # Older events need no sorting.
+        newest = np.concatenate([times[times.searchsorted(floor) :] for times in batches])
+        return math.nextafter(np.partition(newest, -count - 1)[-count - 1], math.inf)
 
     def times_from(self, start: float) -> NDArray[np.float64]:
         """Return the times from `start` on, in order."""

@@ -10,14 +10,18 @@ from itertools import accumulate
 
 import msgspec
 
-from holoscope import Detector, Events, Settings
+from holoscope import Detector, Events, Ring, Settings, Suspects
 from stream.alerts import Alert, Tracker
 from stream.alerts.format import Verdict
+from stream.alerts.members import has_hit
 from stream.alerts.suppressions import Suppression
+from stream.alerts.tracker import DEFAULT_KEEP
 from stream.alerts.view import View
-from stream.cases.records import CaseRecord, Collector
+from stream.cases.records import CaseRecord, Collector, records_of
 from stream.pipeline.backlog import times_of
+from stream.pipeline.history import LONGEST_PAUSE, WEAK, History, HistoryState
 from stream.pipeline.lockstep import warn_if_common
+from stream.pipeline.recent import Recent
 from stream.pipeline.windows import Bounds, Cut
 
 CHUNKS = 10
@@ -36,6 +40,7 @@ class ProcessorState(msgspec.Struct, frozen=True):
     tracker: bytes | None = None
     windows_examined: int = 0
     since: float | None = None
+    history: HistoryState = HistoryState()
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,9 @@ class WindowProcessor:
 
     Args:
         with_details: Whether to gather the rings' events too. It costs a pass over each window.
+        history: The budget of `History`, in events. The paper's method has none: it would return
+            a block from every search.
+        keep: `Tracker.keep`.
     """
 
     def __init__(
@@ -63,8 +71,18 @@ class WindowProcessor:
         state: ProcessorState | None = None,
         *,
         with_details: bool = False,
+        history: int = 0,
+        keep: float = DEFAULT_KEEP,
     ) -> None:
         self._detector = detector
+        self._settings = detector.settings
+        self._confirmed: frozenset[str] = frozenset()
+        self._history, self._recent = (
+            History(history if self._settings.method == "full" else 0),
+            Recent(),
+        )
+        self._is_cleared = False
+        self._keep = max(keep, 2 * LONGEST_PAUSE)  # Else each search would find old rings anew.
         self._with_details = with_details
         self._suppressions: Sequence[Suppression] = ()
         self._window = window
@@ -76,19 +94,58 @@ class WindowProcessor:
     def recall(self, state: ProcessorState) -> None:
         """Go back to what `state` returned."""
         self._tracker = Tracker.load(state.tracker) if state.tracker else Tracker()
+        self._tracker.keep = self._keep
         self._tracker.keep_quiet(self._suppressions)
         self._collector = Collector(self._detector) if self._with_details else None
         self._windows_examined = state.windows_examined
         self._since = state.since
+        self._history.state = state.history
 
     def state(self) -> ProcessorState:
-        return ProcessorState(self._tracker.dump(), self._windows_examined, self._since)
+        history = self._history.state
+        return ProcessorState(self._tracker.dump(), self._windows_examined, self._since, history)
+
+    def restore_history(self, events: Iterable[Events], start: float) -> None:
+        """After a restart, take the saved events that lie before the last window's `start`."""
+        self._history.add(
+            batch.take(slice(int(times_of(batch).searchsorted(start)))) for batch in events
+        )
+
+    def adopt(self, rings: Iterable[tuple[Alert, Iterable[str]]]) -> None:
+        self._tracker.adopt(rings)
 
     def known_rings(self) -> list[Alert]:
         return self._tracker.known()
 
     def configure(self, settings: Settings) -> None:
-        self._detector.configure(settings)
+        self._settings = settings
+        self._detector.configure(replace(settings, known_bad=settings.known_bad | self._confirmed))
+
+    def watch(self, confirmed: frozenset[str]) -> None:
+        """Take the confirmed accounts, which are watched as the known bad ones are."""
+        if confirmed != self._confirmed:
+            self._confirmed = confirmed
+            self.configure(self._settings)
+
+    @property
+    def watch_list(self) -> frozenset[str]:
+        return self._detector.settings.known_bad
+
+    def suspects(self, bounds: Bounds) -> Suspects:
+        """Rank the accounts of the last window, and of the history if that is longer."""
+        if self.watch_list and self._history.reaches_beyond(bounds):
+            return self._history.detector(self._detector.settings, bounds)[0].suspects()
+        return self._detector.suspects()
+
+    def has_news(self, waiting: list[Events], since: float, now: float) -> bool:
+        """Take a quick look: do the recent events show a ring that is worth a search of the window?
+
+        That is one with a hit from `since` on, of which no alert has told. A look changes nothing.
+        """
+        detector = Detector(self._detector.settings)
+        detector.update(self._recent.with_waiting(waiting, now))
+        rings = detector.rings() + detector.rings_among(self._tracker.watched())
+        return self._tracker.is_news([ring for ring in rings if has_hit(ring, since)])
 
     def keep_quiet(self, suppressions: Sequence[Suppression]) -> None:
         self._suppressions = suppressions
@@ -104,7 +161,7 @@ class WindowProcessor:
     def clear(self) -> None:
         """Drop all events, so that a lost window can be fed again. The rings are remembered."""
         self._detector.clear()
-        self._unfed, self._events = [], 0
+        self._unfed, self._events, self._is_cleared = [], 0, True
 
     def load(self, cut: Cut) -> WindowResult:
         """Feed the detector a window that was examined before a restart."""
@@ -122,19 +179,37 @@ class WindowProcessor:
         detection = self._detector.detection()
         self._warned = self._warned or warn_if_common(detection)
         tracker, collector = self._tracker, self._collector
+        weak = self._weak_among(detection.rings, bounds)
         alerts = tracker.observe(
-            detection.rings,
+            [ring for ring in detection.rings if ring not in weak],
             bounds.start,
             bounds.end,
             observed=bounds.observed,
             recount=self._detector.recount,
+            rings_among=self._detector.rings_among,
         )
         case_records = collector.after_window(tracker, alerts, bounds.start) if collector else []
+        if self._history.is_due(bounds, weak):
+            detector, start = self._history.detector(self._detector.settings, bounds)
+            late = tracker.observe_history(detector.rings(), start, detector.recount)
+            alerts += late
+            case_records += records_of(late, detector, bounds.start) if collector else []
+            self._history.note_searched(bounds)
         self._windows_examined += 1
         return self._outcome(alerts, case_records, bounds, recomputed)
 
+    def _weak_among(self, rings: list[Ring], bounds: Bounds) -> list[Ring]:
+        """Return the new rings that only a search of the history can open."""
+        bar = WEAK * self._settings.min_score if self._history.reaches_beyond(bounds) else 0
+        return self._tracker.unknown([ring for ring in rings if ring.score < bar])
+
     def _feed(self, cut: Cut) -> int:
         start = cut.bounds.start
+        if self._is_cleared:
+            self._history.drop_from(start)
+            self._recent, self._is_cleared = Recent(), False
+        self._history.add(cut.added)
+        self._recent.add(cut.added, cut.bounds.observed)
         self._unfed += cut.added
         cut.added.clear()  # Else the cut would keep a second copy while the detector works.
         size = max(LEAST_CHUNK, (self._events + sum(map(len, self._unfed))) / CHUNKS)

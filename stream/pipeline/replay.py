@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from holoscope import Detector, Events, WindowLostError
+from holoscope import Detector, Events, Suspects, WindowLostError
 from stream.pipeline.backlog import times_of
 from stream.pipeline.processor import WindowProcessor, WindowResult
 from stream.pipeline.retries import with_retries
@@ -19,10 +19,18 @@ class Replay(Iterator[WindowResult]):
     """Examines one window for each step. `len` is the number of windows in all."""
 
     def __init__(
-        self, events: Events, detector: Detector, schedule: Schedule, *, with_details: bool = False
+        self,
+        events: Events,
+        detector: Detector,
+        schedule: Schedule,
+        *,
+        with_details: bool = False,
+        history: int = 0,
     ) -> None:
         self._events = events
-        self._processor = WindowProcessor(detector, schedule.window, with_details=with_details)
+        self._processor = WindowProcessor(
+            detector, schedule.window, with_details=with_details, history=history
+        )
         self._with_details = with_details
         self._windows = Windows(schedule)
         self._windows.admit(events)
@@ -32,6 +40,11 @@ class Replay(Iterator[WindowResult]):
 
     def __len__(self) -> int:
         return self._count
+
+    def suspects(self) -> Suspects:
+        """Return the suspects as of the last window examined."""
+        last = self._windows.progress.last
+        return self._processor.suspects(last) if last else Suspects([], 0)
 
     def __next__(self) -> WindowResult:
         if not self._windows.due(self._final_end):

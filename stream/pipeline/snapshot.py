@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from holoscope import Detection, Detector, Events, Trail
+from holoscope import Detection, Detector, Events, Suspects, Trail
 from holoscope.detector import span_of
 from holoscope.window.features import Span
 from stream.alerts.members import groups_of
@@ -20,7 +20,8 @@ class Snapshot(NamedTuple):
     detection: Detection
     events: int
     times: Span | None
-    trails: Sequence[Trail] = ()
+    trails: Sequence[Trail]
+    suspects: Suspects
 
 
 def snapshot_of(events: Events, detector: Detector, *, with_details: bool = False) -> Snapshot:
@@ -31,4 +32,4 @@ def snapshot_of(events: Events, detector: Detector, *, with_details: bool = Fals
     del events  # The detector has its own, smaller copy.
     detection = detector.detection()
     trails = detector.trails(groups_of(detection.rings)) if with_details else ()
-    return Snapshot(detection, count, times, trails)
+    return Snapshot(detection, count, times, trails, detector.suspects())

@@ -178,6 +178,24 @@ class Windows:
             )
         return self._fitted(Bounds(start, end, observed), added)
 
+    def cut_early(self, time: float) -> Cut:
+        """Return a window that ends at `time`, which lies between the last one and the next."""
+        assert self._last is not None
+        end = max(time, self._last.end)
+        start = max(end - self.schedule.window, self._last.start)
+        return self._fitted(Bounds(start, end, time), self._backlog.take_before(time))
+
+    def early_end(self, reached: float) -> float | None:
+        """Return the time for `cut_early` once the stream has `reached` one, if it is new."""
+        if self._last is None or not math.isfinite(reached):
+            return None
+        time = min(math.floor(reached), self._open_end - 1)
+        return float(time) if time > self._last.observed else None
+
+    def waiting_before(self, time: float) -> list[Events]:
+        """Return the events that `cut_early(time)` would add."""
+        return self._backlog.before(time)
+
     def cut_again(self, bounds: Bounds) -> Cut:
         """After `restore`, return the whole of a window that was cut before."""
         return self._fitted(bounds, self._backlog.take_before(bounds.observed))

@@ -17,6 +17,8 @@ from stream.cases.rows import with_verdict
 MOST_EVENTS = 200_000
 """A page gets at most this many events of a ring. Its CSV from the service has them all."""
 
+MOST_SUSPECTS = 1_000
+
 Json = dict[str, Any]
 
 
@@ -24,7 +26,15 @@ def queue_answer(lookup: Lookup, view: View) -> Json:
     """Return a row for every ring, and what was examined."""
     rows = lookup.queue(view.now)
     headline = view.headline([row.status for row in rows])
-    return {"headline": headline, "coverage": view.coverage(), "rings": rows}
+    suspects = None if view.suspects is None else len(view.suspects)
+    return {"headline": headline, "coverage": view.coverage(), "rings": rows, "suspects": suspects}
+
+
+def suspects_answer(view: View) -> Json:
+    """Return the first MOST_SUSPECTS of the ranking, and its length."""
+    ranking = view.suspects or ()
+    rows = [each._asdict() | {"reason": each.reason} for each in ranking[:MOST_SUSPECTS]]
+    return {"count": len(ranking), "suspects": rows}
 
 
 def ring_answer(lookup: Lookup, ring_id: str, view: View) -> Json | None:

@@ -10,12 +10,12 @@ import msgspec
 
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
-from stream.report.answers import details_answer, queue_answer, ring_answer
+from stream.report.answers import details_answer, queue_answer, ring_answer, suspects_answer
 from stream.report.requests import LONGEST_NOTE
 
 _SCRIPTS = (
     *("text", "source", "tables", "charts", "downloads"),
-    *("queue", "search", "overview", "targets", "lockstep", "accounts", "page"),
+    *("queue", "search", "suspects", "overview", "targets", "lockstep", "accounts", "page"),
 )
 
 
@@ -34,7 +34,8 @@ def render_page(view: View, *, live: bool = False, store: CaseStore | None = Non
         and (details := details_answer(lookup, ring_id))
     ]
     # JSON has "<" only inside strings, and without it no id can end the script element.
-    data = msgspec.json.encode({"queue": queue, "rings": rings}).decode().replace("<", "\\u003c")
+    whole = {"queue": queue, "rings": rings, "suspects": None if live else suspects_answer(view)}
+    data = msgspec.json.encode(whole).decode().replace("<", "\\u003c")
     return _template().render(view=view, queue=queue, data=data, live=live)
 
 

@@ -14,6 +14,7 @@ from stream.alerts.view import View
 from stream.cases.database import DatabaseError
 from stream.cases.rows import with_verdict
 from stream.cases.store import CaseStore
+from stream.cases.suspects import suspects_csv
 from stream.cases.takedown import events_csv
 from stream.report import answers
 from stream.report.access import check_access, check_origin
@@ -64,6 +65,8 @@ class RingsSite:
             "/": self._page,
             "/api/queue": self._queue,
             "/api/search": self._search,
+            "/api/suspects": self._suspects,
+            "/api/suspects.csv": self._suspects_csv,
             "/api/rings": self._recent,
             "/api/rings/{}": self._ring,
             "/api/rings/{}/alerts": self._alerts,
@@ -131,6 +134,12 @@ class RingsSite:
         name = id_in(environ)
         return _json(answers.search_answer(self._store().lookup, name, self._view()))
 
+    def _suspects(self, *_: object) -> _Response:
+        return _json(answers.suspects_answer(self._view()))
+
+    def _suspects_csv(self, *_: object) -> _Response:
+        return _download("suspects", suspects_csv(self._view().suspects or ()))
+
     def _ring(self, _: WSGIEnvironment, ring_id: str) -> _Response:
         return _json(_found(answers.ring_answer(self._store().lookup, ring_id, self._view())))
 
@@ -141,9 +150,8 @@ class RingsSite:
         return _json(_found(answers.details_answer(self._store().lookup, ring_id)))
 
     def _events(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        body = b"".join(events_csv([(ring_id, _found(self._store().lookup.details(ring_id)))]))
-        saved_as = ("Content-Disposition", f'attachment; filename="ring-{ring_id}-events.csv"')
-        return _Response(body, "text/csv; charset=utf-8", headers=(saved_as,))
+        details = _found(self._store().lookup.details(ring_id))
+        return _download(f"ring-{ring_id}-events", events_csv([(ring_id, details)]))
 
     def _judge(self, environ: WSGIEnvironment, ring_id: str) -> _Response:
         request, store, view = verdict_in(environ), self._store(), self._view()
@@ -153,6 +161,11 @@ class RingsSite:
 
 def _json(answer: object) -> _Response:
     return _Response(msgspec.json.encode(answer))
+
+
+def _download(name: str, pieces: Iterable[bytes]) -> _Response:
+    saved_as = ("Content-Disposition", f'attachment; filename="{name}.csv"')
+    return _Response(b"".join(pieces), "text/csv; charset=utf-8", headers=(saved_as,))
 
 
 def _found(answer: Found | None) -> Found:

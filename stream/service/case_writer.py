@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
+from typing import NamedTuple
 
 from stream.alerts import Alert
 from stream.alerts.suppressions import Suppression
@@ -29,6 +30,14 @@ EXPIRY_SECONDS = 3_600.0
 
 READER_SECONDS = 3.0
 """How long a request waits for pending writes, so that a link to a new ring does not fail."""
+
+
+class NewVerdicts(NamedTuple):
+    """The verdicts that are new, and what follows from all those in force."""
+
+    verdicts: list[Unannounced]
+    suppressions: list[Suppression]
+    confirmed: frozenset[str]
 
 
 class CaseWriter:
@@ -112,20 +121,21 @@ class CaseWriter:
                 "case writer", lambda: self._work(records, expire), self._wake
             )
 
-    def new_verdicts(self) -> tuple[list[Unannounced], list[Suppression]] | None:
-        """If verdicts have changed, return the new ones, and all the suppressions in force."""
+    def new_verdicts(self) -> NewVerdicts | None:
+        """Return None unless verdicts have changed."""
         if not (self._is_open and self._has_verdicts) or time.monotonic() < self._retry_at:
             return None
         self._has_verdicts = False
         try:
             verdicts = self._store.verdicts.unannounced(self._last_verdict)
             suppressions = self._store.verdicts.suppressions()
+            confirmed = self._store.verdicts.confirmed()
         except DatabaseError as error:
             self._has_verdicts = True
             self._note_failure(error)
             return None
         self._last_verdict = max([self._last_verdict, *(each.number for each in verdicts)])
-        return verdicts, suppressions
+        return NewVerdicts(verdicts, suppressions, confirmed)
 
     def _work(self, records: list[CaseRecord], expire: bool) -> int:
         store = self._store

@@ -6,19 +6,19 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
 
 from holoscope import Events, Settings, WindowLostError
-from stream.alerts.suppressions import Suppression
+from stream.alerts.evidence import last_hit_of
 from stream.alerts.view import View
-from stream.cases.verdicts import Unannounced
 from stream.pipeline.processor import ProcessorState, WindowProcessor, WindowResult
 from stream.pipeline.retries import MAX_RETRIES
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Cut, Progress, Windows
 from stream.service.background import in_background
+from stream.service.case_writer import NewVerdicts
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
 from stream.service.rate_limiter import RateLimiter
@@ -27,6 +27,9 @@ log = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 5.0
 """The service is behind when its due windows would take longer than this, or than `--every`."""
+
+EARLY_REST = 2
+"""An early window waits until this many times the length of the last detection has passed."""
 
 WARNING_SECONDS = 600.0
 
@@ -124,12 +127,13 @@ class Detection:
         self._processor.recall(self.processor_state)
         self._launch(cut, is_new=self._job.is_new, afresh=True, retries=self._job.retries + 1)
 
-    def judge(self, verdicts: Sequence[Unannounced], suppressions: Sequence[Suppression]) -> None:
+    def judge(self, news: NewVerdicts) -> None:
         """Between windows, tell the tracker of new verdicts."""
-        self._processor.keep_quiet(suppressions)
-        if verdicts:
+        self._processor.keep_quiet(news.suppressions)
+        self._processor.watch(news.confirmed)
+        if news.verdicts:
             judged = self._processor.judge(
-                [(each.last, each.verdict) for each in verdicts], self.view
+                [(each.last, each.verdict) for each in news.verdicts], self.view
             )
             self.processor_state = self._processor.state()
             self._show(judged)
@@ -172,6 +176,19 @@ class Detection:
             self._before_job = windows.progress
             self._launch(Cut(last, [], 0), is_new=self.owed)
 
+    @property
+    def is_rested(self) -> bool:
+        """Whether a window may be examined ahead of its step."""
+        return time.time() >= self.detected_at + EARLY_REST * self._duration
+
+    def start_early(self, reached: float) -> None:
+        """Start on a window that ends at the event time `reached`, ahead of the next step."""
+        if (end := self._windows.early_end(reached)) is not None:
+            self._before_job = self._windows.progress
+            cut = self._windows.cut_early(end)
+            self._note_evicted(cut.evicted)
+            self._launch(cut, is_new=True)
+
     def collect(self) -> None:
         """Pass on the outcome of a detection that has ended."""
         job = self._job
@@ -199,6 +216,9 @@ class Detection:
         metrics.window_events.set(examined.view.events)
         metrics.window_end.set(job.cut.bounds.end)
         metrics.objects_recomputed.inc(examined.objects_recomputed)
+        for alert in examined.alerts:
+            if alert.status != "closed" and (last_hit := last_hit_of(alert)) > -math.inf:
+                metrics.alert_delay.observe(max(time.time() - last_hit, 0))
         if job.is_new:
             self._duration, self.detected_at = duration, time.time()
             metrics.detection_duration.observe(duration)

@@ -35,6 +35,7 @@ from stream.service.options import ServiceOptions
 from stream.service.outbox import Outbox
 from stream.service.reading import Reading
 from stream.service.saver import Saved, Saver
+from stream.service.side_jobs import SideJobs
 from stream.service.webhook import Webhook
 from stream.state import Checkpoint, Rings, StateFolder
 
@@ -77,7 +78,14 @@ class Service:
         self._reloads = reloads
         self._wake = threading.Event()
         self._windows = Windows(Schedule(options.window, options.every), options.max_events)
-        self._processor = WindowProcessor(detector, options.window, with_details=True)
+        self._processor = WindowProcessor(
+            detector,
+            options.window,
+            with_details=True,
+            history=min(options.history, options.max_events),
+            keep=options.keep_rings,
+        )
+        self._side_jobs = SideJobs(self._windows, self._processor, self.metrics, self._wake)
         # A partition is found idle only when the brokers are probed, so probe twice per timeout.
         self._monitor = Monitor(
             connection, options.input_topics, options.group, interval=options.idle_timeout / 2
@@ -102,11 +110,11 @@ class Service:
 
     @property
     def is_detecting(self) -> bool:
-        return self._detection.busy
+        return self._detection.busy or self._side_jobs.busy
 
     def view(self) -> View:
         """Return what the rings page shows. Any thread may call this."""
-        return self._detection.view
+        return replace(self._detection.view, suspects=self._side_jobs.suspects)
 
     def store(self, wait: bool) -> CaseStore | None:
         """Return the case store, as `RingsSite` takes it. Any thread may call this."""
@@ -156,14 +164,19 @@ class Service:
         self._windows.restore(saved.progress, restored.events)
         if restored.events:
             log.info("Restored %d events from %s.", self._windows.waiting, folder.path)
-        restored.events.clear()
         rings, processor = restored.rings, self._processor
         processor.recall(rings.processor_state)
+        if last := saved.progress.last:
+            processor.restore_history(restored.events, last.start)
+        restored.events.clear()
         store = self._case_writer.open(
             folder.path, rings.case_records, processor.known_rings(), rings.outbox
         )
         processor.keep_quiet(store.verdicts.suppressions())
-        self._detection.resume(rings.processor_state, saved.detected_at, owed=saved.detection_owed)
+        processor.watch(store.verdicts.confirmed())
+        if not saved.knows_old_rings:
+            processor.adopt(store.lookup.with_accounts())
+        self._detection.resume(processor.state(), saved.detected_at, owed=saved.detection_owed)
         self._outbox.add(rings.outbox)
         self._outbox.release(self._outbox.unsaved)
         self._dead_letters.send(rings.dead_letters)
@@ -201,7 +214,7 @@ class Service:
         self._detection.collect()
         if self._detection.lost and not self._saver.busy:
             self._detection.refill(self._saver.events())
-        if self._detection.between_windows:
+        if self._detection.between_windows and not self._side_jobs.busy:
             self._start_next()
         self._save(urgent=bool(self._outbox.unsaved or self._case_writer.unsaved))
 
@@ -218,18 +231,31 @@ class Service:
     def _start_next(self) -> None:
         """Take in new verdicts and settings, which must not change during a detection."""
         if changes := self._case_writer.new_verdicts():
-            self._detection.judge(*changes)
+            self._detection.judge(changes)
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)
         elif not (self._outbox.full or self._case_writer.full):
             self._detection.start_next(self._watermark)
+            if self._detection.between_windows:
+                self._use_the_pause()
+
+    def _use_the_pause(self) -> None:
+        """No window is due. A quick look waits for no late event: the next window has those."""
+        detection, jobs, reached = self._detection, self._side_jobs, self._watermark.confirmed
+        if detection.is_rested and jobs.take_news():
+            detection.start_early(reached)
+            return
+        if self._options.quick_looks:
+            jobs.look(reached)
+        if not jobs.busy:
+            jobs.rank()
 
     def _reload(self, reloads: Reloads) -> None:
         old = reloads.settings
         reloads.reload()
         if (new := reloads.settings) != old:
-            same_ids = replace(old, min_score=new.min_score) == new
+            same_ids = replace(old, min_score=new.min_score, known_bad=new.known_bad) == new
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 
     def _pass_on(self, examined: WindowResult) -> None:
@@ -272,6 +298,7 @@ class Service:
                 records=dict(self._intake.records),
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
+                knows_old_rings=True,
             )
             unconfirmed = (
                 self._outbox.alerts(),

@@ -6,6 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 OUTCOMES = ("accepted", "late", "invalid", "tombstone", "delete", "filtered", "empty", "snapshot")
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
+DELAY_BUCKETS = (15, 30, 60, 120, 300, 900, 3600, 4 * 3600, 86_400, 7 * 86_400)
 
 
 class Metrics:
@@ -38,11 +39,11 @@ class Metrics:
         self.objects_recomputed = counter(
             "objects_recomputed", "Objects whose bursts and drop were computed again."
         )
-        self.detection_duration = Histogram(
-            "holoscope_detection_duration_seconds",
-            "Wall time of the detections that succeeded.",
-            buckets=DURATION_BUCKETS,
-            registry=self.registry,
+        self.detection_duration = self._histogram(
+            "detection_duration", "Wall time of the detections that succeeded.", DURATION_BUCKETS
+        )
+        self.quick_look_duration = self._histogram(
+            "quick_look_duration", "Wall time of the quick looks.", (0.025, *DURATION_BUCKETS[:7])
         )
         self.detection_failures = counter("detection_failures", "Detections that raised.")
         self.last_detection = gauge(
@@ -53,6 +54,10 @@ class Metrics:
         self.alerts = counter(
             "alerts", "Alerts that Kafka confirmed.", status=("opened", "updated", "closed")
         )
+        self.alert_delay = self._histogram(
+            "alert_delay", "From a ring's latest hit to an alert that it is open.", DELAY_BUCKETS
+        )
+        self.suspects = gauge("suspects", "Accounts in the ranking of suspects.")
         self.dead_letters = counter("dead_letters", "Dead letters that Kafka confirmed.")
         self.dead_letters_refused = counter(
             "dead_letters_refused", "Dead letters that Kafka refused in every form."
@@ -79,6 +84,9 @@ class Metrics:
         for value in next(iter(label.values()), ()):
             counter.labels(value)
         return counter
+
+    def _histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
+        return Histogram(f"holoscope_{name}_seconds", text, buckets=buckets, registry=self.registry)
 
     def _gauge(self, name: str, text: str, **label: tuple[str, ...]) -> Gauge:
         gauge = Gauge(f"holoscope_{name}", text, list(label), registry=self.registry)

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from stream.errors import InputError
 
+DEFAULT_EVERY = 3_600.0
 DEFAULT_LATENESS = 60.0
 DEFAULT_KEEP_DAYS = 365
 
@@ -31,6 +32,8 @@ class ServiceOptions:
     max_clock_skew: float
     max_events: int
     checkpoint_interval: float
+    history: int = 0
+    quick_looks: bool = False
     keep_rings: float = DEFAULT_KEEP_DAYS * 86_400.0
     webhook: str | None = field(default=None, repr=False)
     public_url: str | None = None

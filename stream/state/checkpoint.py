@@ -1,4 +1,4 @@
-"""Format 2 of the state. A field may be added with a default; any other change is a new format.
+"""Format 3 of the state. A field may be added with a default; any other change is a new format.
 
 `field(name=...)` gives the key under which a field is stored, which must not change.
 """
@@ -22,7 +22,8 @@ from stream.state import format_1
 from stream.state.files import DamagedError, File
 from stream.state.segments import Segment
 
-FORMAT = 2
+FORMAT = 3
+"""Format 2 lacks the history and the kept rings, and reads as one that has none yet."""
 
 
 class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,6 +34,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
         records: How many records lie before the positions, by outcome.
         detected_at: The wall time of the last detection.
         detection_owed: Whether the detection of the last window failed.
+        knows_old_rings: Whether the tracker has been given the closed rings of the case store.
     """
 
     positions: dict[str, TopicPositions] = msgspec.field(name="bookmarks")
@@ -41,6 +43,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     records: dict[str, int] = {}
     detected_at: float = 0.0
     detection_owed: bool = False
+    knows_old_rings: bool = False
 
 
 class Rings(msgspec.Struct, frozen=True):

@@ -137,13 +137,10 @@ class StateFolder:
         suffix, last = f"{self._number:012d}", self._manifest
         path = self.path / f"checkpoint-{suffix}.json"
         window = checkpoint.progress.last
+        start = min(window.start, rings.processor_state.history.start) if window else -math.inf
         try:
-            segments = extended(
-                last.segments if last else [],
-                added,
-                window.start if window else -math.inf,
-                self.path / f"events-{suffix}.arrow",
-            )
+            events_path = self.path / f"events-{suffix}.arrow"
+            segments = extended(last.segments if last else [], added, start, events_path)
             if last and rings == self._rings:
                 rings_file = last.rings
             else:

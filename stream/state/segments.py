@@ -1,4 +1,4 @@
-"""The window's events on disk, as Arrow IPC files that are each in time order."""
+"""The window's and the history's events on disk, as Arrow IPC files, each in time order."""
 
 from __future__ import annotations
 

@@ -7,9 +7,9 @@ from functools import cache
 
 import pytest
 
+from benchmarks.planted import generated, holds
 from benchmarks.shapes import ATTACKS, CROWDS, played
-from benchmarks.steps import holds, without
-from stream.traffic import generate
+from benchmarks.steps import without
 
 NEEDED_FOR = {
     "Bursts": "early birds",
@@ -45,9 +45,7 @@ NEEDED_FOR = {
 }
 
 
-@cache
-def innocent():
-    return generate(100_000, rings=0, days=365, objects=8_000).events
+innocent = cache(generated)
 
 
 def case(shape):

@@ -37,7 +37,7 @@ function drawLockstep(ring) {
   const { marks, accounts } = details.events.time ? lockstepMarks(details) : { marks: [] };
   byId("lockstep-section").hidden = !marks.length;
   if (!marks.length) return;
-  const met = ring.kinds.includes("meetings");
+  const met = hasMet(ring);
   if (met) byId("target-section").before(byId("lockstep-section"));
   const labelled = accounts.length <= LOCKSTEP.labelledRows;
   const meetings = met && labelled ? meetingsOf(ring, marks) : [];

@@ -4,14 +4,17 @@ const ALERTS_A_PAGE = 10;
 const EVIDENCE = {
   surges: ["Surges", "Its targets were suddenly busy, each time with these same accounts."],
   meetings: ["Meetings", "These accounts came to the same objects together, again and again."],
+  watched: ["Watched", "These accounts were already known, and came to the same object together."],
 };
 
+const hasMet = ({ kinds }) => kinds.includes("meetings") || kinds.includes("watched");
+const ringLink = (id) => html("a", { href: `#${id}` }, html("code", {}, id));
 const ringEvents = ({ objects }) => sum(objects.map((target) => target.ring_events));
 
 function showFigures(ring) {
   const allEvents = sum(ring.objects.map((target) => target.events));
   const attack = attackSpan(ring.objects);
-  const met = ring.kinds.includes("meetings") && ring.meetings;
+  const met = hasMet(ring) && ring.meetings;
   const gap = met ? met.typical_gap_seconds : null;
   const figures = [
     ["Score", figure(ring.score)],
@@ -60,10 +63,13 @@ function showEvidence(ring) {
     ...kinds.map((kind) => EVIDENCE[kind]),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
+    ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${minute(ring.earlier.last_hit)} UTC.`],
+    ring.joined.length && ["Joined by", "These rings turned out to be part of it: ", ...listed(ring.joined.map(ringLink))],
+    ring.joined_into && ["Joined", "It turned out to be part of ring ", ringLink(ring.joined_into), ", where it goes on."],
     earlier && ["Earlier", earlier],
     isPartial && ["Missing events", `The lists and downloads have ${whole(details.event_count)} of its ${whole(ringEvents(ring))} events. The rest had left the window when this ring was first kept.`],
   ];
-  const item = ([name, text]) => html("li", {}, html("b", {}, `${name}. `), text);
+  const item = ([name, ...text]) => html("li", {}, html("b", {}, `${name}. `), ...text);
   byId("evidence").append(...points.filter(Boolean).map(item));
 }
 

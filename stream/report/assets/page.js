@@ -1,4 +1,4 @@
-// Shows what the address names: #rings, #search=ID, #RING, #RING/account=ID or #RING/target=ID.
+// Shows what the address names: #rings, #suspects, #search=ID, #RING, #RING/account=ID or #RING/target=ID.
 
 const NEWS_INTERVAL = 30_000;
 
@@ -19,7 +19,8 @@ function showNotice(title, ...lines) {
   byId("main").replaceChildren(filled(notice, {}, paragraphs));
 }
 
-function showHeader({ headline, coverage }) {
+function showHeader({ headline, coverage, suspects }) {
+  byId("suspects-link").hidden = suspects === null;
   byId("headline").textContent = headline;
   byId("coverage").textContent = coverage;
   document.title = `${headline} · HoloScope`;
@@ -66,6 +67,10 @@ async function viewOf(address) {
   if (address.startsWith("search=")) {
     const found = await source.search(decoded(address.slice("search=".length)));
     return () => showSearch(found);
+  }
+  if (address === "suspects") {
+    const ranking = await source.suspects();
+    return () => showSuspects(ranking);
   }
   if (address === "" || address === "rings") {
     const queue = await source.queue();

@@ -30,6 +30,7 @@ const service = {
     const [ring, details] = await Promise.all([ask(ringPath(id)), ask(`${ringPath(id)}/dossier`)]);
     return ring && details && { ...ring, details };
   },
+  suspects: () => ask("suspects"),
   search: (id) => ask(`search?id=${encodeURIComponent(id)}`),
   judge: (id, verdict, note) =>
     ask(`${ringPath(id)}/verdict`, {
@@ -44,6 +45,7 @@ const service = {
 const reportFile = {
   queue: async () => embedded.queue,
   ring: async (id) => embeddedRing(id),
+  suspects: async () => embedded.suspects,
   async search(id) {
     const rows = new Map(embedded.queue.rings.map((row) => [row.ring_id, row]));
     const [rings, similar, text] = [[], new Set(), id.toLowerCase()];

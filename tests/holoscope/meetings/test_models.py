@@ -185,13 +185,14 @@ def test_more_threads_than_groups_give_the_same_tallies(monkeypatch):
     assert [part.tolist() for part in shared.meetings] == [part.tolist() for part in alone.meetings]
 
 
-@pytest.mark.parametrize(("timed", "crowds"), [(True, 5 * 3 / 4), (False, 5 * 3 / 4 + 60 + 16 * 3)])
-def test_the_score_of_a_group(timed, crowds):
+@pytest.mark.parametrize(("timed", "taste"), [(True, 0), (False, 60 + 16 * 3)])
+def test_the_score_of_a_group(timed, taste):
     tallies = np.zeros(3, TALLY)
     tallies[:] = 99, 50, 8, 4, 2, 3, 1  # own, joint, hits, unmet, crowding, tightness, taste
     (score,) = scores_of(tallies, np.array([0, 3]), 1_000, timed=timed)
     unmet = 12 * (3 * 4 - 3 * 8 / 8 - 3 * 3 / 3)
-    assert score == pytest.approx(3 * 50 - log(1_000**3 / 6) - unmet - crowds)
+    crowds = 5.5 * (3 - 1) * (2 / 8) * 8 / (8 - 1)
+    assert score == pytest.approx(3 * 50 - log(1_000**3 / 6) - unmet - crowds - taste)
 
 
 def test_a_user_who_is_linked_but_seldom_there_is_shaved_off():
@@ -214,4 +215,4 @@ def test_the_example_of_the_docs():
         }
     )
     assert (ring.kinds, ring.meetings) == (("meetings",), (10, 60))
-    assert ring.score == pytest.approx((215.6 - 33.7 - 5.9) / log(10), abs=0.05)
+    assert ring.score == pytest.approx((215.6 - 33.7 - 5.4) / log(10), abs=0.05)

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from holoscope import Detector
+from holoscope import Detection, Detector
 from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
@@ -105,8 +105,8 @@ class Drawn(Detector):
         super().__init__()
         self._drawings = iter(drawings)
 
-    def rings(self):
-        return [ring for ring in self.recount([next(self._drawings)]) if ring]
+    def detection(self):
+        return Detection([ring for ring in self.recount([next(self._drawings)]) if ring])
 
 
 def test_a_withdrawn_account_is_not_taken_down_but_search_still_tells_of_it():

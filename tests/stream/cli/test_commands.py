@@ -14,6 +14,7 @@ import pyarrow.json
 import pyarrow.parquet
 import pytest
 
+import holoscope
 from stream.alerts import encode, encode_parts
 from stream.cli.main import main
 from stream.traffic import START, generate
@@ -256,7 +257,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.usefixtures("truth")
 def test_detect_to_json_imports_nothing_that_it_does_not_use():
     unused = {"dask", "distributed", "jinja2", "kafka", "pandas", "prometheus_client", "rich"}
-    unused |= {"numba", "scipy", "sqlite3"}
+    unused |= {"sqlite3"}
     imported_by("detect", "events.csv", "--format=jsonl")  # A first run may have to compile.
     assert imported_by("detect", "events.csv", "--format=jsonl") & {"numpy", *unused} == {"numpy"}
 
@@ -289,3 +290,43 @@ def test_an_export_replaces_an_earlier_one_but_never_a_log(run):
     assert Path("down.csv").read_text() == "ring_id,user,object,timestamp,rating,in_attack\n"
     assert "not an earlier export" in run("detect --export-events log.csv down.csv", 2).err
     assert "overwrite the input" in run("detect down.csv --export-events down.csv", 2).err
+
+
+@pytest.mark.parametrize("command", ["detect", "replay --every 10d"])
+def test_the_suspects_of_a_few_known_accounts_are_the_rest_of_their_ring(run, truth, command):
+    known, rest = truth["users"][::3], set(truth["users"]) - set(truth["users"][::3])
+    Path("known.txt").write_text("".join(f"user {name}\n" for name in known))
+    for _ in range(2):  # The second run replaces the first one's file.
+        printed = run(f"{command} events.csv --known-bad known.txt --export-suspects suspects.csv")
+    ranked = pyarrow.csv.read_csv("suspects.csv").to_pydict()
+    assert len(rest.intersection(ranked["user"][: len(rest)])) > 0.7 * len(rest)
+    assert set(known).isdisjoint(ranked["user"])
+    assert "matches nothing" not in printed.err
+    Path("known.txt").write_text("user nobody")
+    assert "matches nothing" in run(f"{command} events.csv --known-bad known.txt").err
+
+
+@pytest.mark.parametrize(
+    ("listed", "options", "advice"),
+    [
+        ("", "--export-suspects out.csv", "needs --known-bad"),
+        ("object x", "", "line 1: --known-bad lists only accounts"),
+        ("user x", "--export-suspects events.csv", "would overwrite events.csv"),
+    ],
+)
+def test_a_wrong_watch_list_or_export_is_refused(run, truth, listed, options, advice):
+    Path("known.txt").write_text(listed)
+    assert advice in run(f"detect events.csv --known-bad known.txt {options}", status=2).err
+
+
+def test_the_command_names_the_accounts_that_the_library_does(run):
+    run("generate --events 30000 --rings 2 --groups 4 --output events.csv")
+    rings = holoscope.detect(pyarrow.csv.read_csv("events.csv"))
+    printed = alerts_in(run("detect events.csv --format jsonl"))
+    assert [ids(each["users"]) for each in printed] == [{u.id for u in r.users} for r in rings]
+
+
+@pytest.mark.parametrize(("events", "warns"), [(4_000, True), (100_000, False)])
+def test_rings_that_name_much_of_a_log_draw_a_warning(run, events, warns):
+    run(f"generate --events {events} --rings 3 --output events.csv")
+    assert ("acting together is normal" in run("detect events.csv").err) == warns

@@ -4,12 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace as replace_fields
 
 from stream.alerts import Alert
 from stream.cases.archive import Archive
 from stream.cases.database import DatabaseError
+from stream.cases.store import CaseStore
 from stream.errors import InputError
 from tests.broker import PATIENCE, free_port, produce, wait_until
+from tests.made_up import alert
 from tests.receiver import Receiver
 from tests.serving import DAY, START, ListDetector, ServiceThread, Topics, story, values_of
 
@@ -93,6 +96,21 @@ def test_state_of_format_1_brings_its_open_and_its_closed_ring(topics, state):
             service.store.verdicts.give(closed["ring_id"], "confirmed", "", None)
             wait_until(topics.alerts, "the verdict")
     assert told(topics) == [("closed", "confirmed")]
+
+
+def test_the_closed_rings_of_an_older_case_store_are_known_when_they_return(topics, state):
+    shutil.copytree(Path(__file__).parents[1] / "state/format-2", state)
+    store = CaseStore(state)
+    old = alert(["bad7", "bad8", "bad9"], "x")
+    store.archive.adopt([replace_fields(old, status="closed")])
+    store.close()
+    asked = []
+    detector = ListDetector()
+    detector.rings_among = lambda groups: asked.extend(groups) or []
+    with ServiceThread(topics, state, detector, input_topics=("web", topics.input)):
+        feed(topics, LATER)
+        wait_until(lambda: asked, "a window")
+    assert ["bad7", "bad8", "bad9"] in [group.accounts for group in asked]
 
 
 def test_a_closed_ring_is_deleted_after_keep_rings(topics, state):

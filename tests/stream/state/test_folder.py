@@ -150,9 +150,9 @@ def test_a_folder_damaged_throughout_starts_afresh_and_can_be_saved_to(saved):
 
 
 def test_a_newer_format_is_refused_by_name_and_left_alone(saved):
-    max(saved.glob("checkpoint-*")).write_text(json.dumps({"format": 3, "other": "fields"}))
+    max(saved.glob("checkpoint-*")).write_text(json.dumps({"format": 4, "other": "fields"}))
     before = sorted(saved.iterdir())
-    with pytest.raises(InputError, match="state format 3"):
+    with pytest.raises(InputError, match="state format 4"):
         restore(saved)
     assert sorted(saved.iterdir()) == before
 

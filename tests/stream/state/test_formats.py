@@ -3,16 +3,19 @@
 Each holds the first seven days of `story`, and the alert that opens its ring, undelivered.
 """
 
+import math
 import shutil
 from pathlib import Path
 
+from stream.alerts import Tracker
 from stream.kafka.positions import Position, TopicPositions
+from stream.pipeline.history import HistoryState
 from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Windows
 from stream.state import StateFolder
-from tests.serving import DAY, START, ListDetector, events_of, story
+from tests.serving import DAY, START, ListDetector, events_of, rows_of, story
 
 ROWS = story()
 EARLY = [row for row in ROWS if row[2] < START + 7 * DAY]
@@ -49,6 +52,15 @@ def test_the_state_folder_of_format_2_still_opens(tmp_path):
     assert_goes_on_with_the_story(restored)
 
 
+def test_the_state_folder_of_format_3_still_opens(tmp_path):
+    """It was written with a history, so it also holds the events from before the window."""
+    restored = opened_copy("format-3", tmp_path, "events")
+    assert sorted(row for batch in restored.events for row in rows_of(batch)) == sorted(EARLY)
+    state = restored.rings.processor_state
+    assert state.history == HistoryState(-math.inf, START + 6 * DAY)
+    assert_goes_on_with_the_story(restored)
+
+
 def assert_goes_on_with_the_story(restored):
     saved = restored.checkpoint
     assert (restored.recovered_from, saved.records["accepted"]) == (None, 173)
@@ -58,6 +70,8 @@ def assert_goes_on_with_the_story(restored):
     windows, detector = Windows(Schedule(5 * DAY, DAY)), ListDetector()
     processor = WindowProcessor(detector, 5 * DAY, restored.rings.processor_state)
     windows.restore(saved.progress, restored.events)
+    [watched] = Tracker.load(restored.rings.processor_state.tracker).watched()
+    assert watched.accounts == [user.id for user in opened.users]
     assert processor.load(windows.cut_again(saved.progress.last)).open_rings == 1
     assert detector.rows == sorted(row for row in EARLY if row[2] >= START + 2 * DAY)
     windows.admit(events_of(ROWS[len(EARLY) :]))

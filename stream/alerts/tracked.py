@@ -1,4 +1,4 @@
-"""What is remembered of one ring, and when a new sighting of it is worth an alert.
+"""A ring while the window may still show it, and when a new sighting of it is worth an alert.
 
 A sighting is the ring as the detector returns it for one window.
 """
@@ -46,8 +46,8 @@ _AS_SENT = ("alert_id", "ring_id", "status", "window_start", "window_end", "open
 """The fields of a ring's last alert that fuller evidence does not replace."""
 
 
-class History(Struct):
-    """One ring, from its first alert on.
+class TrackedRing(Struct):
+    """One ring, from the alert that opens it until a whole window has passed without it.
 
     Attributes:
         alert: Its last alert, with the fullest evidence seen since in place of what was sent.
@@ -76,10 +76,12 @@ class History(Struct):
         self.objects.publish(objects, window)
         last = self.alert
         facts = [last.ring_id, status, window.end, self.users.published, self.objects.published]
+        # One window can have several alerts of a ring with the same members: for a verdict, a join
+        # or a new strike.
+        occasions = [last.verdict and last.verdict.time, draft.joined, draft.earlier]
         self.alert = replace(
             draft,
-            # A verdict can close and open a ring twice in one window.
-            alert_id=digest(*facts, *([last.verdict.time] if last.verdict else [])),
+            alert_id=digest(*facts, *filter(None, occasions)),
             ring_id=last.ring_id,
             status=status,
             opened_at=last.opened_at,
@@ -101,8 +103,11 @@ class History(Struct):
         users, objects = _members(whole)
         return narrowed(whole, users - excluded[0], objects - excluded[1])
 
-    def seen(self, found: Ring, draft: Alert, window: Window) -> Alert | None:
-        """Take a sighting and its `completed` form, and return the alert that is due, if any."""
+    def seen(self, found: Ring, draft: Alert, window: Window, *, is_news: bool) -> Alert | None:
+        """Take a sighting and its `completed` form, and return the alert that is due, if any.
+
+        With `is_news` one is due in any case, as when the ring has struck again.
+        """
         review, (users, objects) = self._review(found, window), _members(draft)
         accounts, targets = self.users.change(users), self.objects.change(objects)
         if review.settled:
@@ -113,14 +118,15 @@ class History(Struct):
             members.refresh(ids, review, window)
         self.last_seen = window
         if not self.is_open:
-            return self.publish(draft, "opened", window) if grew or review.struck_again else None
+            is_due = is_news or grew or review.struck_again
+            return self.publish(draft, "opened", window) if is_due else None
 
         # An account does not become innocent because its events leave the window.
         is_whole = not _has_begun_to_leave(self.alert, window)
         # Subscribers hear once of the accounts that the review cleared, however few they are.
         sent_early = _sent_at(self.alert) <= review.since + SETTLING * window.length / 2
         cleared = accounts.lost >= MATERIAL_ACCOUNTS or (sent_early and accounts.lost > 0)
-        if grew or (is_whole and cleared):
+        if is_news or grew or (is_whole and cleared):
             return self.publish(draft, "updated", window)
         held_users, held_objects = _members(self.alert)
         shrank = is_whole and not (held_users <= users and held_objects <= objects)
@@ -128,6 +134,22 @@ class History(Struct):
         if shrank or (intact and _is_fuller(draft, self.alert, window)):
             self.alert = replace(draft, **{name: getattr(self.alert, name) for name in _AS_SENT})
         return None
+
+    def without_withdrawn(self, ring: Ring) -> Ring | None:
+        users, objects = _members(ring)
+        return narrowed(ring, users.difference(self.users.withdrawn), objects)
+
+    def is_current(self, window: Window) -> bool:
+        """Tell whether a sighting in `window` goes on from the last one, rather than afresh."""
+        return self.is_open or self.last_seen.end > window.start
+
+    def joined_into(self, ring_id: str, window: Window) -> Alert:
+        """Return the last alert of a ring that has become part of another."""
+        summary = f"{self.alert.summary} It has become part of ring {ring_id}."
+        last = replace(_dated(self.alert, window), summary=summary, joined_into=ring_id)
+        alert = self.publish(last, "closed", window)
+        self.alert = replace(alert, alert_id=digest(alert.alert_id, ring_id))
+        return self.alert
 
     def judged(self, verdict: Verdict, window: Window) -> Alert:
         """Return the alert that tells of a verdict. Taking back "innocent" undoes its closing."""
@@ -162,10 +184,7 @@ class History(Struct):
             in_grace = window.end - self.last_seen.end < GRACE * window.length
             if in_grace and any(end >= window.start for _, end in _periods(self.alert)):
                 return None
-        last = replace(
-            self.alert, window_start=to_datetime(window.start), window_end=to_datetime(window.end)
-        )
-        return self.publish(last, "closed", window)
+        return self.publish(_dated(self.alert, window), "closed", window)
 
 
 def is_innocent(verdict: Verdict | None) -> bool:
@@ -175,14 +194,19 @@ def is_innocent(verdict: Verdict | None) -> bool:
 def verdict_alert(last: Alert, verdict: Verdict, window: Window | None) -> Alert:
     """Return a ring's last alert again with a verdict, under an id that the verdict decides."""
     if window is not None:
-        start, end = to_datetime(window.start), to_datetime(window.end)
-        last = replace(last, window_start=start, window_end=end)
+        last = _dated(last, window)
     return replace(last, alert_id=digest(last.ring_id, verdict), verdict=verdict)
 
 
 def digest(*facts: object) -> str:
     """Return an id that depends on the facts alone."""
     return hashlib.blake2b(msgspec.msgpack.encode(facts), digest_size=12).hexdigest()
+
+
+def _dated(alert: Alert, window: Window) -> Alert:
+    return replace(
+        alert, window_start=to_datetime(window.start), window_end=to_datetime(window.end)
+    )
 
 
 def _sent_at(alert: Alert) -> float:

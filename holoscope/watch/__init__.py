@@ -1,0 +1,1 @@
+"""What accounts that are already known add: their meetings, and the company that they keep."""

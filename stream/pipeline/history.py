@@ -1,0 +1,92 @@
+"""The newest events, up to a budget, which reach beyond the window on a quiet platform.
+
+A quiet month is too little to show what is usual, and a ring may strike only once in it. So the
+history is searched too, though less often. On a busy platform the window holds it all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import msgspec
+from msgspec.structs import replace
+
+from holoscope import Detector, Events, Ring, Settings
+from stream.alerts.members import has_hit
+from stream.pipeline.backlog import Backlog, in_time_order
+from stream.pipeline.windows import Bounds
+
+DAY = 86_400.0
+
+LONGEST_PAUSE = 7 * DAY
+NEW_SHARE = 1 / 50
+"""The history is searched once a day if this share of it is new, and once a week in any case. So
+the searches cost a fixed multiple of the new events."""
+
+
+WEAK = 3.0
+"""A new ring that scores under this many times the threshold must show in the history too. The
+window's edge hides what its accounts did before, which makes old hands look like puppets."""
+
+
+class HistoryState(msgspec.Struct, frozen=True):
+    """In event time: where it begins (infinity without any), and how far its last search came."""
+
+    start: float = math.inf
+    searched: float = -math.inf
+
+
+class History:
+    """Holds at most `budget` events: the newest that the windows have taken."""
+
+    def __init__(self, budget: int) -> None:
+        self.state = HistoryState()
+        self._budget = budget
+        self._events = Backlog()
+
+    def add(self, batches: Iterable[Events]) -> None:
+        if not self._budget:
+            self.state = replace(self.state, start=math.inf)
+            return
+        for batch in batches:
+            self._events.add(in_time_order(batch))
+        start = self.state.start if self.state.start < math.inf else -math.inf
+        if len(self._events) > self._budget:
+            start = max(start, self._events.start_of_newest(self._budget))
+        if self._events.count_before(start):
+            self._events.take_before(start)
+        self.state = replace(self.state, start=start)
+
+    def drop_from(self, time: float) -> None:
+        """Drop the events from `time` on, which are about to be added again."""
+        older, self._events = self._events.take_before(time), Backlog()
+        self.add(older)
+
+    def reaches_beyond(self, window: Bounds) -> bool:
+        return self._events.count_before(window.start) > 0
+
+    def is_due(self, window: Bounds, weak: Iterable[Ring]) -> bool:
+        """Tell whether to search it now, given the `weak` rings that wait for that.
+
+        An unfinished window may be the last, so it does not wait for more new events.
+        """
+        searched = self.state.searched
+        if any(has_hit(ring, searched) for ring in weak):
+            return True
+        if searched >= window.observed // DAY * DAY or not self.reaches_beyond(window):
+            return False
+        new = len(self._events) - self._events.count_before(searched)
+        has_waited = window.observed >= searched + LONGEST_PAUSE or window.observed < window.end
+        return new > 0 and (has_waited or new >= NEW_SHARE * len(self._events))
+
+    def note_searched(self, window: Bounds) -> None:
+        self.state = replace(self.state, searched=window.observed)
+
+    def detector(self, settings: Settings, window: Bounds) -> tuple[Detector, float]:
+        """Return a new detector with all the events, and the whole second at which they begin."""
+        events, detector = Events.concat(self._events.before(math.inf)), Detector(settings)
+        assert events.times is not None
+        start = float(math.floor(events.times.min()))
+        detector.update(events, start=start, end=window.observed)
+        return detector, start

@@ -1,0 +1,24 @@
+// The accounts that keep company with known bad ones: a list to review, not an alert.
+
+const SUSPECTS_A_PAGE = 25;
+
+function showSuspects({ count, suspects }) {
+  showTemplate("suspects-template");
+  const row = (suspect) => {
+    const cells = [
+      searchLink(suspect.id, idLabel(suspect.id)),
+      figure(suspect.score),
+      searchLink(suspect.closest_object, idLabel(suspect.closest_object)),
+      suspect.reason,
+    ];
+    return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
+  };
+  const [list, pager] = [byId("suspects"), byId("suspect-pager")];
+  const nothing = () => "No account keeps company with a known one.";
+  pagedList({ noun: "suspect", pageSize: SUSPECTS_A_PAGE, list, pager, render: row, nothing })(suspects);
+  byId("suspects-csv").hidden = !live;
+  if (count > suspects.length) {
+    const rest = live ? "The download has them all." : "--export-suspects writes them all.";
+    byId("suspects-note").append(` These are the first ${whole(suspects.length)} of ${whole(count)}. ${rest}`);
+  }
+}

@@ -1,0 +1,110 @@
+from dataclasses import replace
+from functools import cache
+from math import log
+
+import numpy as np
+import pytest
+
+from benchmarks.shapes import DAY, MINUTE, Scene
+from holoscope import Detector, Settings, Watched, detect
+from holoscope.watch import suspects
+from stream.traffic import generate
+from tests.holoscope.test_detector import SplitShards
+
+
+@cache
+def innocent():
+    return generate(40_000, rings=0, days=100, objects=3_000).events
+
+
+def holding(events, known_bad=(), shards=None):
+    detector = Detector(Settings(known_bad=frozenset(known_bad)), shards=shards)
+    detector.update(events)
+    return detector
+
+
+def one_meeting(accounts=4):
+    scene = Scene(innocent(), 0)
+    scene.add(scene.new("bad", accounts), "target", scene.middle + MINUTE * np.arange(accounts))
+    return scene, scene.new("bad", accounts).tolist()
+
+
+def test_the_score_of_one_meeting():
+    times = np.arange(9_996) * 100.0
+    table = {"user": [*map(str, times), *"abcd"], "object": [*map(str, times), *"xxxx"]}
+    detector = holding(table | {"timestamp": [*times, 5, 6, 7, 8]})
+    [ring] = detector.rings_among([Watched("abcde"), Watched("yz")])
+    chance = (4 + 5) / (10_000 + 5)
+    assert ring.score == pytest.approx((3 * (log(1 / chance) - 1 + chance) - log(4 * 2)) / log(10))
+    assert (ring.kinds, [user.id for user in ring.objects]) == (("watched",), ["x"])
+
+
+def test_known_accounts_are_a_ring_after_one_meeting_and_others_are_not():
+    scene, bad = one_meeting()
+    assert detect(scene.events) == []
+    [ring] = detect(scene.events, Settings(known_bad=frozenset(bad)))
+    assert sorted(user.id for user in ring.users) == bad
+    assert detect(replace(scene.events, times=None), Settings(known_bad=frozenset(bad))) == []
+
+
+def test_only_meetings_that_end_after_the_given_time_count():
+    scene, bad = one_meeting()
+    detector, last = holding(scene.events), np.floor(scene.middle) + 3 * MINUTE
+    assert len(detector.rings_among([Watched(bad, last - 1)])) == 1
+    assert detector.rings_among([Watched(bad, last)]) == []
+
+
+def test_a_ring_that_is_found_anyway_is_not_reported_twice():
+    traffic = generate(30_000, rings=1)
+    assert detect(traffic.events, Settings(known_bad=traffic.rings[0].users)) == detect(
+        traffic.events
+    )
+
+
+@pytest.mark.parametrize("dates", [False, True])
+@pytest.mark.parametrize("count", [30, 300, 2_000])
+def test_ordinary_accounts_that_are_watched_form_no_ring(count, dates):
+    events = replace(innocent(), times=innocent().times // DAY * DAY) if dates else innocent()
+    watched = Scene(events, count).hijacked(count).tolist()
+    assert holding(events).rings_among([Watched(watched)]) == []
+
+
+def test_a_suspects_score_and_reason():
+    pairs = ["bad x", "bad y", "near x", "near z", "far z", "other q", "someone y", "more y"]
+    users, objects = zip(*map(str.split, pairs * 2), strict=True)
+    ranking, present = holding({"user": users, "object": objects}, ["bad", "absent"]).suspects()
+    near = far = beside = 0
+    for _ in range(4):
+        near, far, beside = (1 / 2 + far / 2) / 2, near / 2, (1 + beside) / 3
+    expected = {"more": beside, "someone": beside, "near": near, "far": far}
+    assert {each.id: each.score for each in ranking} == pytest.approx(expected, abs=1e-4)
+    assert ([each.id for each in ranking], present) == (list(expected), 1)
+    assert ranking[2].closest_object == "x"
+    assert ranking[2].reason == (
+        "Shares 1 of its 2 objects with known accounts. "
+        "On its closest object, 1 of the 2 accounts are known."
+    )
+
+
+def test_a_fifth_of_a_ring_leads_to_the_rest_and_busy_honest_entries_change_little(monkeypatch):
+    traffic = generate(40_000, rings=1)
+    members = sorted(traffic.rings[0].users)
+    tally = traffic.events.users.value_counts()
+    busiest = tally.field("values").take(np.argsort(tally.field("counts"))[-5:]).to_pylist()
+    detector, rest = (
+        holding(traffic.events, members[::5] + busiest),
+        set(members) - set(members[::5]),
+    )
+    ranked = [each.id for each in detector.suspects().ranking]
+    assert len(rest.intersection(ranked[: len(rest)])) > 0.6 * len(rest)
+    monkeypatch.setattr(suspects, "MOST_OBJECTS", np.inf)
+    assert len(detector.suspects().ranking) > 5 * len(ranked)
+
+
+def test_shards_leave_no_trace():
+    scene, bad = one_meeting(8)
+    known = [*bad, *scene.hijacked(50)]
+    one, three = holding(scene.events, known), holding(scene.events, known, SplitShards(3))
+    assert one.suspects() == three.suspects()
+    assert one.suspects().ranking
+    assert one.rings() == three.rings() != []
