@@ -26,6 +26,7 @@ class Settings:
         allowed_users: Accounts whose events are left out of every detection.
         allowed_objects: Objects whose events are left out of every detection.
         known_bad: Accounts that are watched: less evidence makes a ring of them.
+        objects_are_users: Whether an object with an account's id is that account, as in transfers.
     """
 
     method: Literal["full", "paper"] = "full"
@@ -36,6 +37,7 @@ class Settings:
     allowed_users: frozenset[str] = frozenset()
     allowed_objects: frozenset[str] = frozenset()
     known_bad: frozenset[str] = frozenset()
+    objects_are_users: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in ("full", "paper"):

@@ -2,13 +2,17 @@
 
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests.broker import PATIENCE, wait_until
 
 
 class Receiver:
-    """Answers with `status`, once `awake` is set. `accepted` holds what it answered 200 to."""
+    """Answers with `status`, once `awake` is set. `accepted` holds what it answered 200 to.
+
+    `refusals` are (status, headers, text) for the next requests, and `times` is when each came.
+    """
 
     def __init__(self, status=200):
         self.status = status
@@ -16,6 +20,8 @@ class Receiver:
         self.awake.set()
         self.accepted = []
         self.requests = []
+        self.refusals = []
+        self.times = []
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -23,12 +29,16 @@ class Receiver:
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 receiver.requests.append((self.path, self.headers))
                 receiver.awake.wait(PATIENCE)
-                status = receiver.status
+                receiver.times.append(time.monotonic())
+                usual = receiver.status, {"Location": "/moved"}, ""
+                status, headers, text = receiver.refusals.pop(0) if receiver.refusals else usual
                 if status == 200:
                     receiver.accepted.append(body)
                 self.send_response(status)
-                self.send_header("Location", "/moved")
+                for header in headers.items():
+                    self.send_header(*header)
                 self.end_headers()
+                self.wfile.write(text.encode())
 
             def do_GET(self):
                 self.send_response(200)

@@ -242,9 +242,12 @@ class ServeProcess(Observed):
     """`holoscope serve` on a free port of 127.0.0.1. Its log goes beside the state folder."""
 
     def __init__(self, topics, folder, *arguments, env=None):
-        self._log = Path(f"{folder}.log")
         command = ["serve", "--brokers", topics.brokers, "--input-topic", topics.input]
         command += ["--alert-topic", topics.alert, "--dead-letter-topic", topics.dead_letter]
+        self._start(command, folder, arguments, env)
+
+    def _start(self, command, folder, arguments, env=None):
+        self._log = Path(f"{folder}.log")
         command += ["--state-dir", folder, "--listen", "127.0.0.1:0", *arguments]
         with self._log.open("ab") as log:
             self._log_start = log.tell()
@@ -294,6 +297,21 @@ class ServeProcess(Observed):
         assert self.process.poll() is None, self.log()
         found = re.search(r"Listening on (http://127\.0\.0\.1:\d+)/", self.log())
         return found and found[1]
+
+
+class ReviewProcess(ServeProcess):
+    """`holoscope review`, once it is ready."""
+
+    def __init__(self, file, folder, *arguments):
+        self._start(["review", file], folder, arguments)
+
+    def __enter__(self):
+        try:
+            wait_until(lambda: self.get("/readyz")[0] == 200, "readiness")
+        except BaseException:
+            self.kill()
+            raise
+        return self
 
 
 def replayed(rows, detector=None):

@@ -90,11 +90,12 @@ class Meetings(Struct, frozen=True):
 
 
 class Verdict(Struct, frozen=True):
-    """What an analyst decided about a ring, and when, by the wall clock."""
+    """What an analyst decided about a ring, when by the wall clock, and who, if they said."""
 
     verdict: Decision
     note: str
     time: Time
+    author: str = ""
 
 
 class Earlier(Struct, frozen=True):
@@ -140,7 +141,12 @@ class Alert(Struct, frozen=True, kw_only=True):
     earlier: Annotated[Earlier | None, Meta(description="Null until it strikes again.")] = None
     joined: Annotated[tuple[str, ...], Meta(description="The rings that became part of it.")] = ()
     joined_into: Annotated[str | None, Meta(description="The ring that it became part of.")] = None
-    verdict: Annotated[Verdict | None, Meta(description="The latest, if there is one.")] = None
+    verdict: Annotated[
+        Verdict | None, Meta(description="The latest. If confirmed, it covers every account named.")
+    ] = None
+    partial_verdict: Annotated[
+        Verdict | None, Meta(description="The latest, while some accounts named await review.")
+    ] = None
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
     user_count: Annotated[int, Meta(description="The accounts in all parts together.")]

@@ -151,7 +151,7 @@ class TrackedRing(Struct):
         self.alert = replace(alert, alert_id=digest(alert.alert_id, ring_id))
         return self.alert
 
-    def judged(self, verdict: Verdict, window: Window) -> Alert:
+    def judged(self, verdict: Verdict | None, window: Window) -> Alert:
         """Return the alert that tells of a verdict. Taking back "innocent" undoes its closing."""
         belongs_open = self.is_open or (self.cut_short and self.last_seen.end > window.start)
         status: Status = "updated" if self.is_open else "opened"
@@ -191,11 +191,15 @@ def is_innocent(verdict: Verdict | None) -> bool:
     return verdict is not None and verdict.verdict == "innocent"
 
 
-def verdict_alert(last: Alert, verdict: Verdict, window: Window | None) -> Alert:
-    """Return a ring's last alert again with a verdict, under an id that the verdict decides."""
+def verdict_alert(last: Alert, verdict: Verdict | None, window: Window | None) -> Alert:
+    """Return a ring's last alert again with a verdict, under an id that the verdict decides.
+
+    None takes the last one back.
+    """
     if window is not None:
         last = _dated(last, window)
-    return replace(last, alert_id=digest(last.ring_id, verdict), verdict=verdict)
+    alert_id = digest(last.ring_id, verdict or ("taken back", last.verdict))
+    return replace(last, alert_id=alert_id, verdict=verdict)
 
 
 def digest(*facts: object) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 
 import msgspec
@@ -20,6 +20,9 @@ from stream.alerts.suppressions import Suppression, Suppressions
 from stream.alerts.tracked import MATERIAL_ACCOUNTS, TrackedRing, digest, verdict_alert
 
 DEFAULT_KEEP = 365 * 86_400.0
+
+RingsAmong = Callable[[Sequence[Watched]], Sequence[Ring]]
+"""`Detector.rings_among`."""
 
 
 class Tracker:
@@ -68,8 +71,17 @@ class Tracker:
         """Replace the suppressions, one for each innocent ring. `dump` does not save them."""
         self._suppressions = Suppressions(clearances)
 
-    def judge(self, last: Alert, verdict: Verdict) -> Alert:
-        """Return the alert that tells of a verdict. `last` serves if the ring is forgotten."""
+    def correct_verdicts(self, verdicts: Mapping[str, Verdict | None]) -> None:
+        """Take these as the verdicts of the rings that are only kept. No alert tells of it."""
+        for ring_id, kept in self._memory.kept.items():
+            if ring_id not in self._memory.rings:
+                kept.verdict = verdicts.get(ring_id, kept.verdict)
+
+    def judge(self, last: Alert, verdict: Verdict | None) -> Alert:
+        """Return the alert that tells of a verdict, or with None that it was taken back.
+
+        `last` serves if the ring is forgotten.
+        """
         tracked, window = self._memory.rings.get(last.ring_id), self._memory.window
         if kept := self._memory.kept.get(last.ring_id):
             kept.verdict = verdict
@@ -100,7 +112,7 @@ class Tracker:
         *,
         observed: float | None = None,
         recount: Recount = list,
-        rings_among: Callable[[Sequence[Watched]], Sequence[Ring]] | None = None,
+        rings_among: RingsAmong | None = None,
     ) -> list[Alert]:
         """Take the rings of the window `[start, end)`, and return the alerts to publish.
 
@@ -112,8 +124,7 @@ class Tracker:
         memory, window = self._memory, self._numbered(float(start or 0), float(end or 0), observed)
         sightings = self._sorted(rings)
         searched = {ring_id: list(pieces) for ring_id, pieces in sightings.pieces.items()}
-        returns = rings_among(memory.watched(searched)) if rings_among else ()
-        sightings.add_known(filter(None, map(self._suppressions.remainder, returns)))
+        returns = self._add_returns(sightings, rings_among)
 
         # Whatever can fail comes before any change, or an alert could be recorded but never sent.
         found, joins = sightings.whole(), sightings.joins()
@@ -151,21 +162,29 @@ class Tracker:
                 alerts.append(current[ring_id].missed(window))
         return self._finished([*alerts, *map(self._open, new)])
 
-    def observe_history(self, rings: Sequence[Ring], start: float, recount: Recount) -> list[Alert]:
+    def observe_history(
+        self,
+        rings: Sequence[Ring],
+        start: float | None,
+        recount: Recount,
+        rings_among: RingsAmong | None = None,
+    ) -> list[Alert]:
         """Take the rings of a longer stretch, from `start` to the end of the last window.
 
         They can open a ring, or add accounts or a new strike to one. They never take any away.
         """
         memory, window = self._memory, self._window
         sightings, news = self._sorted(rings), {}
+        returns = self._add_returns(sightings, rings_among)
         found = sightings.whole()
         for ring_id, ring in found.items():
             kept, tracked = memory.kept[ring_id], memory.rings.get(ring_id)
             standing = tracked.without_withdrawn(ring) if tracked else ring
             if standing and (kept.new_share(standing) or kept.struck_again(standing, window)):
-                rest = overlooked(tracked.alert, standing, start) if tracked else None
+                rest = overlooked(tracked.alert, standing, start or 0) if tracked else None
                 news[ring_id] = join_fragments([standing, rest]) if rest else standing
-        drafts, new = drafted(news, sightings.new, rings, recount, (start, window.end))
+        bounds = start, None if start is None else window.end
+        drafts, new = drafted(news, sightings.new, [*rings, *returns], recount, bounds)
 
         alerts = []
         for ring_id, ring in found.items():
@@ -211,6 +230,12 @@ class Tracker:
     def _sorted(self, rings: Sequence[Ring]) -> Sightings:
         remainders = filter(None, map(self._suppressions.remainder, rings))
         return Sightings(self._memory.recogniser(), remainders)
+
+    def _add_returns(self, sightings: Sightings, rings_among: RingsAmong | None) -> Sequence[Ring]:
+        """Add the meetings of known rings that came after all that a search has found."""
+        returns = rings_among(self._memory.watched(sightings.pieces)) if rings_among else ()
+        sightings.add_known(filter(None, map(self._suppressions.remainder, returns)))
+        return returns
 
     def _note(self, ring_id: str, draft: Alert, *, struck_again: bool) -> Alert:
         """Remember a sighting, and return it with what the ring did before."""

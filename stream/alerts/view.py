@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -25,6 +25,7 @@ class View:
         filling: Whether the events read so far span less than one window.
         observed: How far the events have come, if the last window is unfinished.
         suspects: Most suspect first. None without a watch list.
+        news: After a review of further files, "new" or "changed" for each ring that is.
     """
 
     alerts: Sequence[Alert] = ()
@@ -35,6 +36,7 @@ class View:
     filling: bool = False
     observed: float | None = None
     suspects: Sequence[Suspect] | None = None
+    news: Mapping[str, str] | None = None
 
     @property
     def now(self) -> float | None:
@@ -87,6 +89,12 @@ class View:
 def counted(number: int, noun: str) -> str:
     """Return "1 ring" or "1,200 rings"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shortened(text: str, longest: int) -> str:
+    """Return text without its middle if it is too long. Links and paths differ at their ends."""
+    head = longest // 4
+    return text if len(text) <= longest else f"{text[:head]}…{text[head + 1 - longest :]}"
 
 
 def minute(time: datetime) -> str:

@@ -11,11 +11,11 @@ from msgspec.msgpack import encode
 from msgspec.structs import replace
 
 from stream.alerts import Alert
-from stream.cases.chat import message_of
 from stream.cases.database import Database
 from stream.cases.details import RingDetails, bare_details
 from stream.cases.lookup import Lookup
 from stream.cases.merging import merged
+from stream.cases.messages import message_of
 from stream.cases.records import CaseRecord
 from stream.cases.rows import row_of
 
@@ -27,12 +27,17 @@ class Archive:
     """Writes rings to the database, from one thread at a time.
 
     Args:
-        chat: Whether each new alert also leaves a message for the webhook.
+        chat: If each new alert also leaves a message for the webhook, the seconds for which
+            lesser news waits for a digest.
         clock: The wall time, by which rings expire.
     """
 
     def __init__(
-        self, database: Database, *, chat: bool = False, clock: Callable[[], float] = time.time
+        self,
+        database: Database,
+        *,
+        chat: float | None = None,
+        clock: Callable[[], float] = time.time,
     ) -> None:
         self._database = database
         self._lookup = Lookup(database)
@@ -47,7 +52,7 @@ class Archive:
         """Add the rings that are missing, from their alerts alone. `alerts` come oldest first."""
         present = {ring_id for (ring_id,) in self._database.query("SELECT ring_id FROM rings")}
         missing = (alert for alert in alerts if alert.ring_id not in present)
-        self._write_all((CaseRecord(alert, sent=True) for alert in missing), chat=False)
+        self._write_all((CaseRecord(alert, sent=True) for alert in missing), chat=None)
 
     def agree_with(self, known: Sequence[Alert], unsent: Sequence[Alert]) -> None:
         """At a start, add the tracker's rings, and close those that it no longer knows.
@@ -62,9 +67,7 @@ class Archive:
             self._database.query("INSERT INTO steps_done VALUES ('adoption')")
         for (ring_id,) in self._database.query("SELECT ring_id FROM rings WHERE is_open"):
             if ring_id not in open_ids and (lost := self._lookup.alert(ring_id)):
-                self._write_all(
-                    [CaseRecord(replace(lost, status="closed"), sent=False)], chat=False
-                )
+                self._write_all([CaseRecord(replace(lost, status="closed"), sent=False)], chat=None)
 
     def expire(self, keep: float) -> int:
         """Delete the closed rings that have not changed for `keep` seconds. Return how many."""
@@ -75,14 +78,14 @@ class Archive:
                 [self._clock() - keep],
             ).rowcount
 
-    def _write_all(self, records: Iterable[CaseRecord], *, chat: bool) -> None:
+    def _write_all(self, records: Iterable[CaseRecord], *, chat: float | None) -> None:
         rest = iter(records)
         while batch := list(islice(rest, RECORDS_AT_ONCE)):
             with self._database.transaction() as sql:
                 for record in batch:
                     self._write(sql, record, chat=chat)
 
-    def _write(self, sql: Connection, record: CaseRecord, *, chat: bool) -> None:
+    def _write(self, sql: Connection, record: CaseRecord, *, chat: float | None) -> None:
         alert, new = record.alert, record.details
         old = self._lookup.details(alert.ring_id)
         # A restart looks up the events of closed rings too. They are written only if the stored
@@ -102,7 +105,24 @@ class Archive:
         if details is not old:
             _list_members(sql, alert.ring_id, details)
         if record.sent:
-            _note_sent(sql, alert, evidence[0], chat=chat)
+            self._note_sent(sql, record, chat=chat)
+
+    def _note_sent(self, sql: Connection, record: CaseRecord, *, chat: float | None) -> None:
+        alert, verdict = record.published or record.alert, record.alert.verdict
+        announces = record.announces
+        if verdict or announces:
+            query = "DELETE FROM unannounced WHERE ring_id = ? AND verdict = ?"
+            announces |= sql.execute(query, [alert.ring_id, encode(verdict)]).rowcount > 0
+        before = self._lookup.last_sent(alert.ring_id) if chat is not None else None
+        is_new = sql.execute(
+            "INSERT OR IGNORE INTO alerts (alert_id, ring_id, alert) VALUES (?, ?, ?)",
+            [alert.alert_id, alert.ring_id, encode(alert)],
+        ).rowcount
+        if is_new and chat is not None:
+            message = message_of(alert, before, announces_verdict=announces)
+            due = 0 if message.is_urgent or not chat else self._clock() + chat
+            values = [alert.ring_id, encode(message), due]
+            sql.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", values)
 
 
 def _list_members(sql: Connection, ring_id: str, details: RingDetails) -> None:
@@ -114,17 +134,3 @@ def _list_members(sql: Connection, ring_id: str, details: RingDetails) -> None:
             for member in members
         ),
     )
-
-
-def _note_sent(sql: Connection, alert: Alert, encoded: bytes, *, chat: bool) -> None:
-    announces = sql.execute(
-        "DELETE FROM unannounced WHERE ring_id = ? AND verdict = ?",
-        [alert.ring_id, encode(alert.verdict)],
-    ).rowcount
-    is_new = sql.execute(
-        "INSERT OR IGNORE INTO alerts (alert_id, ring_id, alert) VALUES (?, ?, ?)",
-        [alert.alert_id, alert.ring_id, encoded],
-    ).rowcount
-    if is_new and chat:
-        message = encode(message_of(alert, announces_verdict=bool(announces)))
-        sql.execute("INSERT INTO messages VALUES (NULL, ?, ?)", [alert.ring_id, message])

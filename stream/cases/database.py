@@ -11,15 +11,17 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from stream.cases.migration import to_version_2
 from stream.errors import InputError, ServiceError
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 """Of the tables. MessagePack in them may gain fields with defaults; any other change raises it."""
 
+# A new file is made as version 1, and then migrated as an old one is.
 # Large columns come last or in a table of their own, so that the queue need not read past them.
-_TABLES = f"""
+_VERSION_1 = """
 PRAGMA auto_vacuum = FULL;
 BEGIN;
 CREATE TABLE rings (
@@ -51,7 +53,7 @@ CREATE TABLE messages (
 );
 CREATE INDEX messages_by_ring ON messages (ring_id);
 CREATE TABLE steps_done (step TEXT PRIMARY KEY);
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
 
@@ -119,7 +121,9 @@ class Database:
             )
         connection.executescript("PRAGMA synchronous = EXTRA; PRAGMA foreign_keys = ON")
         if version == 0:
-            connection.executescript(_TABLES)
+            connection.executescript(_VERSION_1)
+        if version < 2:
+            to_version_2(connection)
         self._connection = connection
         return True
 

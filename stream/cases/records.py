@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from holoscope import Detector
 from holoscope.numerics.arrays import Floats
 from stream.alerts import Alert, Tracker
+from stream.alerts.coverage import Coverage, as_covered
 from stream.alerts.members import groups_of
 from stream.cases.details import RingDetails, details_of
 
@@ -21,11 +23,20 @@ class CaseRecord(Struct, frozen=True):
         sent: Whether `alert` is being published. If not, it is the last one with fuller evidence.
         details: What the window holds of the ring, if that was looked up. Checkpoints store it
             under the key "dossier".
+        published: What subscribers get, if its verdict makes that differ from `alert`.
+        announces: Whether it tells of a verdict, or that one was taken back.
     """
 
     alert: Alert
     sent: bool
     details: RingDetails | None = field(default=None, name="dossier")
+    published: Alert | None = None
+    announces: bool = False
+
+    def within(self, coverages: Mapping[str, Coverage]) -> CaseRecord:
+        """Return the record with `published` set, given the verdicts that stand."""
+        published = as_covered(self.alert, coverages.get(self.alert.ring_id))
+        return replace(self, published=published) if self.sent and published != self.alert else self
 
 
 def records_of(sent: Sequence[Alert], detector: Detector, start: float) -> list[CaseRecord]:

@@ -15,7 +15,7 @@ from holoscope.rings import Action
 from stream.alerts.evidence import bounds, to_datetime
 from stream.alerts.format import Alert, Status, Verdict
 from stream.alerts.kept import LULL_SECONDS, LULL_SHARE
-from stream.alerts.tracked import is_innocent
+from stream.alerts.tracked import digest, is_innocent
 from stream.cases.details import Member, RingDetails
 
 TARGETS_NAMED = 3
@@ -28,6 +28,8 @@ class Row(Struct, frozen=True, kw_only=True):
         user_count, object_count: Over the ring's whole life. An alert counts one window.
         targets: The ids of the most suspicious ones.
         over_at: The event time at which the attack counts as over, unless it strikes again.
+        unreviewed: The accounts that came after its confirmation.
+        version: Changes with the ring's accounts and with its verdict.
     """
 
     ring_id: str
@@ -37,6 +39,7 @@ class Row(Struct, frozen=True, kw_only=True):
     action: Action
     kinds: tuple[str, ...]
     score: float
+    priority: float | None = None
     user_count: int
     object_count: int
     targets: tuple[str, ...]
@@ -45,6 +48,9 @@ class Row(Struct, frozen=True, kw_only=True):
     first_hit: datetime | None
     last_hit: datetime | None
     over_at: datetime | None
+    joined_into: str | None = None
+    unreviewed: int = 0
+    version: str = ""
 
 
 Judged = TypeVar("Judged", Alert, Row)
@@ -66,6 +72,7 @@ def row_of(alert: Alert, details: RingDetails) -> Row:
         action=action_of(alert),
         kinds=alert.kinds,
         score=alert.score,
+        priority=alert.priority,
         user_count=_standing(details.accounts),
         object_count=_standing(details.targets),
         targets=tuple(target.id for target in alert.objects[:TARGETS_NAMED]),
@@ -74,6 +81,8 @@ def row_of(alert: Alert, details: RingDetails) -> Row:
         first_hit=first,
         last_hit=last,
         over_at=over,
+        joined_into=alert.joined_into,
+        version=digest(sorted(a.id for a in details.accounts if a.standing != "withdrawn")),
     )
 
 
@@ -89,9 +98,7 @@ def action_of(alert: Alert) -> Action:
 
 
 def with_verdict(ring: Judged, verdict: Verdict | None) -> Judged:
-    """Apply a verdict at once, even if the alert that tells of it is still to come."""
-    if verdict is None:
-        return ring
+    """Apply the case store's verdict at once, even if the alert that tells of it is to come."""
     return replace(ring, verdict=verdict, status="closed" if is_innocent(verdict) else ring.status)
 
 

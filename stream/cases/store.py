@@ -7,9 +7,9 @@ from pathlib import Path
 
 from stream.alerts import Alert
 from stream.cases.archive import Archive
-from stream.cases.chat import MessageQueue
 from stream.cases.database import Database
 from stream.cases.lookup import Lookup
+from stream.cases.messages import MessageQueue
 from stream.cases.verdicts import Verdicts
 
 FILE_NAME = "desk.sqlite"
@@ -19,7 +19,7 @@ class CaseStore:
     """The database and its readers and writers, in a state folder or, for a report, in memory.
 
     Args:
-        chat: Whether alerts leave messages for a webhook.
+        chat: As `Archive` takes it.
         on_verdict: Called after each new verdict, on the thread that gave it.
     """
 
@@ -27,7 +27,7 @@ class CaseStore:
         self,
         folder: Path | None = None,
         *,
-        chat: bool = False,
+        chat: float | None = None,
         on_verdict: Callable[[], None] = lambda: None,
     ) -> None:
         self._database = Database(folder and folder / FILE_NAME)

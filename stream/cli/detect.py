@@ -4,16 +4,15 @@ import logging
 import math
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from holoscope import Detection, Settings
 from stream.cli.cluster_option import Cluster
 from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
-from stream.cli.input_options import with_file_options
+from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
+from stream.cli.page_options import page_options
 from stream.cli.short_run import short_run
 from stream.ingest.options import InputOptions
 
@@ -30,12 +29,7 @@ log = logging.getLogger(__name__)
 @with_detection_options
 @with_file_options
 def detect(
-    files: Annotated[
-        list[Path],
-        typer.Argument(
-            help="CSV, JSON Lines, Parquet or xlsx; - is standard input.", metavar="FILE..."
-        ),
-    ],
+    files: Files,
     *,
     cluster: Cluster = None,
     export_suspects: SuspectsOption = None,
@@ -48,6 +42,7 @@ def detect(
     from stream.alerts.view import View
     from stream.cases.suspects import warn_if_unmatched
 
+    output.page = page_options(None, None, settings)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")

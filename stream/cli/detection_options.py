@@ -69,6 +69,14 @@ def _settings(
     known_bad: Annotated[
         Path | None, _option("Accounts to watch, as lines of 'user ID'.", "FILE")
     ] = None,
+    objects_are_users: Annotated[
+        bool,
+        typer.Option(
+            "--objects-are-users",
+            help="Objects and users share their ids, as in transfers and follows.",
+            rich_help_panel="Detection",
+        ),
+    ] = False,
 ) -> Settings:
     if method == Method.FULL and blocks != _DEFAULTS.blocks:
         raise InputError("--blocks needs --method paper. The full method reports every ring.")
@@ -77,6 +85,7 @@ def _settings(
             method="paper" if method == Method.PAPER else "full",
             blocks=blocks,
             base=base,
+            objects_are_users=objects_are_users,
             rating_scale=None if rating_scale is None else _parse_scale(rating_scale),
         )
     return reloaded_settings(settings, min_score, allow_list, known_bad)

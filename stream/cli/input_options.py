@@ -1,5 +1,6 @@
 """The options that say how to read events: from files, and from Kafka records."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -7,7 +8,7 @@ import typer
 from stream.cli.option_group import option_group
 from stream.ingest.options import InputOptions
 
-__all__ = ["with_file_options", "with_record_options"]
+__all__ = ["Files", "with_file_options", "with_record_options"]
 
 
 def _option(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -18,6 +19,12 @@ def _field(text: str) -> Any:
     return _option(text, metavar="FIELD")
 
 
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        help="CSV, JSON Lines, Parquet or xlsx; - is standard input.", metavar="FILE..."
+    ),
+]
 User = Annotated[
     str | None,
     _field("Who acted: a name, a position from 1 or a dotted path. Usual names are recognised."),

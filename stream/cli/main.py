@@ -13,11 +13,13 @@ import typer
 from holoscope import WindowLostError
 from stream import logs
 from stream.cli.alerts import alerts
+from stream.cli.backup import backup, restore
 from stream.cli.demo import demo
 from stream.cli.detect import detect
 from stream.cli.generate import generate
 from stream.cli.output import progress
 from stream.cli.replay import replay
+from stream.cli.review import review
 from stream.cli.serve import serve
 from stream.errors import InputError, ServiceError
 
@@ -28,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, generate, detect, replay, serve, alerts):
+for command in (demo, generate, detect, review, replay, serve, alerts, backup, restore):
     app.command()(command)
 
 

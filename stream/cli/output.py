@@ -18,6 +18,7 @@ import typer
 from stream.cli.option_group import option_group
 from stream.errors import InputError, ServiceError
 from stream.logs import printable
+from stream.report.options import PageOptions
 
 if TYPE_CHECKING:
     from stream.alerts import Alert
@@ -114,6 +115,7 @@ class Output:
         if export_events is not None:
             _check_export(export_events, "--export-events", b"ring_id,", {"--report": report})
         self.needs_events = bool(report or export_events)
+        self.page = PageOptions()
         self._format = format
         self._export = export_events
         self._report = report
@@ -193,7 +195,7 @@ class Output:
         if self._report:
             from stream.report.page import render_page
 
-            _write(self._report, [render_page(view, store=self._store).encode()])
+            _write(self._report, [render_page(view, store=self._store, options=self.page).encode()])
         if self._export:
             from stream.cases.takedown import events_csv
 

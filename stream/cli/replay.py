@@ -2,18 +2,15 @@
 
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
 from stream.cli.detection_options import check_rating_scale, with_detection_options
 from stream.cli.durations import DEFAULT_HISTORY, Every, History, Window, parse_duration
-from stream.cli.input_options import with_file_options
+from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
+from stream.cli.page_options import page_options
 from stream.ingest.options import InputOptions
 
 __all__ = ["replay"]
@@ -23,12 +20,7 @@ __all__ = ["replay"]
 @with_detection_options
 @with_file_options
 def replay(
-    files: Annotated[
-        list[Path],
-        typer.Argument(
-            help="CSV, JSON Lines, Parquet or xlsx; - is standard input.", metavar="FILE..."
-        ),
-    ],
+    files: Files,
     *,
     window: Window = "30d",
     every: Every = "1d",
@@ -48,6 +40,7 @@ def replay(
     from stream.pipeline.schedule import Schedule
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
+    output.page = page_options(None, None, settings)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")

@@ -1,7 +1,6 @@
 """`holoscope serve`: the service."""
 
 import gc
-import sys
 from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
@@ -17,17 +16,26 @@ from stream.cli.config import Config, added_to_defaults
 from stream.cli.detection_options import with_detection_options
 from stream.cli.durations import DEFAULT_HISTORY, History, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
+from stream.cli.page_options import (
+    DEFAULT_LISTEN,
+    Listen,
+    ObjectUrl,
+    PublicUrl,
+    Token,
+    UserUrl,
+    page_options,
+)
 from stream.cli.reloading import Reloader
-from stream.errors import InputError
 from stream.ingest.options import InputOptions
 from stream.service.options import (
     DEFAULT_EVERY,
     DEFAULT_KEEP_DAYS,
     DEFAULT_LATENESS,
     DEFAULT_MAX_EVENTS,
+    Chat,
     ServiceOptions,
 )
-from stream.service.stopping import exit_now, stop_on_signals
+from stream.service.stopping import exit_now, refuse_windows, stop_on_signals
 
 __all__ = ["serve"]
 
@@ -105,35 +113,31 @@ def serve(
     checkpoint_interval: Annotated[
         str, duration_option("The time between checkpoints.", "Service")
     ] = "5s",
-    listen: Annotated[
-        str, _option("Service", "Address of the metrics, probes and rings page.", "HOST:PORT")
-    ] = "127.0.0.1:9464",
-    token: Annotated[
-        str | None,
-        _option("Service", "Guards the rings page; needed beyond loopback.", show_default=False),
-    ] = None,
+    listen: Listen = DEFAULT_LISTEN,
+    token: Token = None,
+    public_url: PublicUrl = None,
+    user_url: UserUrl = None,
+    object_url: ObjectUrl = None,
     keep_rings: Annotated[
         str, duration_option("How long a closed ring is kept after its last change.", "Service")
     ] = f"{DEFAULT_KEEP_DAYS}d",
     webhook: Annotated[
         str | None,
-        _option("Service", "Post a chat message here for each alert.", "URL", show_default=False),
+        _option("Chat", "Post here when a ring opens or strikes again.", "URL", show_default=False),
     ] = None,
-    public_url: Annotated[
-        str | None,
-        _option("Service", "Where analysts reach the page. Default: the --listen address.", "URL"),
+    webhook_format: Annotated[
+        Chat | None, _option("Chat", "Default: as the URL's host tells, or else slack.")
     ] = None,
+    webhook_digest: Annotated[
+        str, duration_option("How long other news waits for a digest. 0 posts every alert.", "Chat")
+    ] = "1d",
     log_format: Annotated[LogFormat, _option("Service", "How logs are written.")] = LogFormat.TEXT,
     cluster: Cluster = None,
     input_options: InputOptions,
     settings: Settings,
 ) -> None:
     """Read events from Kafka, watch a rolling window for rings, and publish alerts."""
-    if sys.platform == "win32":
-        raise InputError(
-            "serve does not run on Windows, which lacks the SIGHUP and the file locks (flock) that "
-            "it needs. Run it on Linux: in WSL 2, or in the Docker image."
-        )
+    refuse_windows("serve")
     stop = stop_on_signals()
     logs.configure("json" if log_format == LogFormat.JSON else "text")
     step = parse_duration(every) if every else DEFAULT_EVERY
@@ -156,8 +160,11 @@ def serve(
         checkpoint_interval=parse_duration(checkpoint_interval),
         keep_rings=parse_duration(keep_rings),
         webhook=webhook,
+        webhook_format=webhook_format,
+        webhook_digest=parse_duration(webhook_digest),
         public_url=public_url,
     )
+    page = page_options(user_url, object_url, settings)
     reloader = Reloader(context, settings)
 
     from stream.ingest.records.decoder import RecordDecoder
@@ -171,7 +178,10 @@ def serve(
     with closing(detector_on(cluster, settings)) as detector:
         service = Service(options, connection, decoder, detector, reloader)
         gc.freeze()  # Else a tenth of the polling goes to collections that walk the libraries.
-        with StateFolder(state_dir) as folder, listening(listen, token, service) as port:
+        with (
+            StateFolder(state_dir) as folder,
+            listening(listen, token, service, page, public_url) as port,
+        ):
             service.run(folder, stop, public_url or site_url(listen, port))
         if service.is_detecting:
             exit_now()

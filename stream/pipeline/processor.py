@@ -12,12 +12,13 @@ import msgspec
 
 from holoscope import Detector, Events, Ring, Settings, Suspects
 from stream.alerts import Alert, Tracker
-from stream.alerts.format import Verdict
+from stream.alerts.coverage import as_covered
 from stream.alerts.members import has_hit
-from stream.alerts.suppressions import Suppression
 from stream.alerts.tracker import DEFAULT_KEEP
 from stream.alerts.view import View
 from stream.cases.records import CaseRecord, Collector, records_of
+from stream.cases.store import CaseStore
+from stream.cases.verdicts import InForce, Unannounced
 from stream.pipeline.backlog import times_of
 from stream.pipeline.history import LONGEST_PAUSE, WEAK, History, HistoryState
 from stream.pipeline.lockstep import warn_if_common
@@ -76,7 +77,6 @@ class WindowProcessor:
     ) -> None:
         self._detector = detector
         self._settings = detector.settings
-        self._confirmed: frozenset[str] = frozenset()
         self._history, self._recent = (
             History(history if self._settings.method == "full" else 0),
             Recent(),
@@ -84,7 +84,7 @@ class WindowProcessor:
         self._is_cleared = False
         self._keep = max(keep, 2 * LONGEST_PAUSE)  # Else each search would find old rings anew.
         self._with_details = with_details
-        self._suppressions: Sequence[Suppression] = ()
+        self._verdicts = InForce({}, [])
         self._window = window
         self._unfed: list[Events] = []
         self._events = 0
@@ -95,7 +95,7 @@ class WindowProcessor:
         """Go back to what `state` returned."""
         self._tracker = Tracker.load(state.tracker) if state.tracker else Tracker()
         self._tracker.keep = self._keep
-        self._tracker.keep_quiet(self._suppressions)
+        self._tracker.keep_quiet(self._verdicts.suppressions)
         self._collector = Collector(self._detector) if self._with_details else None
         self._windows_examined = state.windows_examined
         self._since = state.since
@@ -111,21 +111,26 @@ class WindowProcessor:
             batch.take(slice(int(times_of(batch).searchsorted(start)))) for batch in events
         )
 
-    def adopt(self, rings: Iterable[tuple[Alert, Iterable[str]]]) -> None:
-        self._tracker.adopt(rings)
+    def agree_with(self, store: CaseStore, *, adopt: bool) -> None:
+        """At a start, take the case store's verdicts, and with `adopt` its older rings."""
+        if adopt:
+            self._tracker.adopt(store.lookup.with_accounts())
+        self._tracker.correct_verdicts(store.verdicts.of_all_rings())
+        self.use_verdicts(store.verdicts.in_force())
 
     def known_rings(self) -> list[Alert]:
         return self._tracker.known()
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
-        self._detector.configure(replace(settings, known_bad=settings.known_bad | self._confirmed))
+        watched = settings.known_bad | self._verdicts.confirmed
+        self._detector.configure(replace(settings, known_bad=watched))
 
-    def watch(self, confirmed: frozenset[str]) -> None:
-        """Take the confirmed accounts, which are watched as the known bad ones are."""
-        if confirmed != self._confirmed:
-            self._confirmed = confirmed
-            self.configure(self._settings)
+    def use_verdicts(self, verdicts: InForce) -> None:
+        """Keep innocent rings quiet, watch confirmed accounts, and note whom each covers."""
+        self._verdicts = verdicts
+        self._tracker.keep_quiet(verdicts.suppressions)
+        self.configure(self._settings)
 
     @property
     def watch_list(self) -> frozenset[str]:
@@ -147,16 +152,11 @@ class WindowProcessor:
         rings = detector.rings() + detector.rings_among(self._tracker.watched())
         return self._tracker.is_news([ring for ring in rings if has_hit(ring, since)])
 
-    def keep_quiet(self, suppressions: Sequence[Suppression]) -> None:
-        self._suppressions = suppressions
-        self._tracker.keep_quiet(suppressions)
-
-    def judge(self, verdicts: Iterable[tuple[Alert, Verdict]], view: View) -> WindowResult:
-        """Take verdicts, each with its ring's last alert. `view` is that of the last window."""
-        alerts = [self._tracker.judge(last, verdict) for last, verdict in verdicts]
-        case_records = [CaseRecord(alert, sent=True) for alert in alerts]
-        view = replace(view, alerts=self._tracker.recent())
-        return WindowResult(alerts, view, self._tracker.open_rings, 0, case_records)
+    def judge(self, verdicts: Iterable[Unannounced], view: View) -> WindowResult:
+        """Tell of new verdicts. `view` is that of the last window."""
+        alerts = [self._tracker.judge(each.last, each.verdict) for each in verdicts]
+        case_records = [CaseRecord(alert, sent=True, announces=True) for alert in alerts]
+        return self._result(alerts, case_records, replace(view, alerts=self._tracker.recent()), 0)
 
     def clear(self) -> None:
         """Drop all events, so that a lost window can be fed again. The rings are remembered."""
@@ -253,4 +253,12 @@ class WindowProcessor:
             filling=filling,
             observed=bounds.observed,
         )
+        return self._result(alerts, case_records, view, recomputed)
+
+    def _result(
+        self, alerts: list[Alert], case_records: list[CaseRecord], view: View, recomputed: int
+    ) -> WindowResult:
+        coverages = self._verdicts.coverages
+        alerts = [as_covered(alert, coverages.get(alert.ring_id)) for alert in alerts]
+        case_records = [record.within(coverages) for record in case_records]
         return WindowResult(alerts, view, self._tracker.open_rings, recomputed, case_records)

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from urllib.parse import urlsplit
 from wsgiref.types import WSGIEnvironment
 
-from stream.report.requests import RefusedError
+from stream.report.requests import LONGEST_AUTHOR, RefusedError
 
 
 def check_access(environ: WSGIEnvironment, token: str | None, *, loopback: bool) -> None:
@@ -43,6 +43,18 @@ def check_origin(environ: WSGIEnvironment) -> None:
             HTTPStatus.FORBIDDEN,
             "The request comes from a page of another site. Use the rings page, or a program.",
         )
+
+
+def user_name(environ: WSGIEnvironment) -> str:
+    """Return the name that was typed beside the token in a browser, if any. Nothing checks it."""
+    scheme, _, credentials = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    try:
+        name = (
+            base64.b64decode(credentials).partition(b":")[0] if scheme.lower() == "basic" else b""
+        )
+    except ValueError:
+        return ""
+    return name.decode(errors="replace")[:LONGEST_AUTHOR]
 
 
 def _offered_token(authorization: str) -> bytes:

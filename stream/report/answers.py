@@ -11,8 +11,7 @@ from msgspec.structs import asdict
 from holoscope.numerics.arrays import Records
 from stream.alerts.view import View
 from stream.cases.details import Member, RingDetails, as_rating
-from stream.cases.lookup import Lookup, Sent
-from stream.cases.rows import with_verdict
+from stream.cases.lookup import UNNAMED, Lookup, Sent
 
 MOST_EVENTS = 200_000
 """A page gets at most this many events of a ring. Its CSV from the service has them all."""
@@ -22,12 +21,18 @@ MOST_SUSPECTS = 1_000
 Json = dict[str, Any]
 
 
-def queue_answer(lookup: Lookup, view: View) -> Json:
-    """Return a row for every ring, and what was examined."""
+def queue_answer(lookup: Lookup, view: View, verdict: str | None = None) -> Json:
+    """Return a row for every ring, or for those with one `verdict`, and what was examined."""
     rows = lookup.queue(view.now)
     headline = view.headline([row.status for row in rows])
     suspects = None if view.suspects is None else len(view.suspects)
-    return {"headline": headline, "coverage": view.coverage(), "rings": rows, "suspects": suspects}
+    rows = [
+        row
+        for row in rows
+        if verdict in (None, row.verdict.verdict if row.verdict else "undecided")
+    ]
+    examined = {"headline": headline, "coverage": view.coverage()}
+    return examined | {"rings": rows, "suspects": suspects, "news": view.news}
 
 
 def suspects_answer(view: View) -> Json:
@@ -42,8 +47,8 @@ def ring_answer(lookup: Lookup, ring_id: str, view: View) -> Json | None:
     alert, row = lookup.alert(ring_id), lookup.row(ring_id, view.now)
     if alert is None or row is None:
         return None
-    facts = {"action": row.action, "going_on": row.going_on, "alerts": lookup.sent(ring_id, Sent)}
-    return asdict(with_verdict(alert, row.verdict)) | facts
+    facts = {name: getattr(row, name) for name in ("action", "going_on", "unreviewed", "version")}
+    return asdict(lookup.judged(alert)) | facts | {"alerts": lookup.sent(ring_id, Sent)}
 
 
 def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
@@ -51,7 +56,7 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
     details = lookup.details(ring_id)
     if details is None:
         return None
-    others = lookup.other_rings(ring_id)
+    others, coverage = lookup.other_rings(ring_id), lookup.coverage(ring_id)
 
     def listed(role: str, members: Sequence[Member]) -> list[Json]:
         return [asdict(each) | {"other_rings": others.get((role, each.id), [])} for each in members]
@@ -59,7 +64,10 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
     events = _of_first_accounts(details)
     ratings, kinds = np.unique(events["rating"], return_inverse=True)
     return {
-        "accounts": listed("account", details.accounts),
+        "accounts": [
+            each | {"reviewed": coverage and coverage.of(each["id"])}
+            for each in listed("account", details.accounts)
+        ],
         "targets": listed("target", details.targets),
         "event_count": len(details.events),
         "events": {
@@ -73,7 +81,15 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
 
 
 def search_answer(lookup: Lookup, name: str, view: View) -> Json:
-    return {"id": name, "rings": lookup.naming(name, view.now), "similar": lookup.similar(name)}
+    """Return the rings that name an id, or else the ring that has it, and some similar ids."""
+    rings, similar = lookup.naming(name, view.now), lookup.similar(name)
+    if not rings:
+        meant = lookup.meant_by(name)
+        if len(meant) == 1 and meant != [name]:
+            return search_answer(lookup, meant[0], view)
+        rows = (lookup.row(ring_id, view.now) for ring_id in lookup.rings_starting_with(name))
+        rings, similar = [asdict(row) | UNNAMED for row in rows if row], similar or meant
+    return {"id": name, "rings": rings, "similar": similar}
 
 
 def _of_first_accounts(details: RingDetails) -> Records:

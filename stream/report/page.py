@@ -11,15 +11,32 @@ import msgspec
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
 from stream.report.answers import details_answer, queue_answer, ring_answer, suspects_answer
-from stream.report.requests import LONGEST_NOTE
+from stream.report.options import PageOptions
+from stream.report.requests import LONGEST_AUTHOR, LONGEST_NOTE
 
 _SCRIPTS = (
-    *("text", "source", "tables", "charts", "downloads"),
-    *("queue", "search", "suspects", "overview", "targets", "lockstep", "accounts", "page"),
+    *("text", "choices", "source", "tables", "charts", "downloads", "queue", "bulk", "search"),
+    *(
+        "suspects",
+        "overview",
+        "verdict",
+        "targets",
+        "lockstep",
+        "meetings",
+        "accounts",
+        "keys",
+        "page",
+    ),
 )
 
 
-def render_page(view: View, *, live: bool = False, store: CaseStore | None = None) -> str:
+def render_page(
+    view: View,
+    *,
+    live: bool = False,
+    store: CaseStore | None = None,
+    options: PageOptions | None = None,
+) -> str:
     """Return the page, for the rings of `store` or else for those of `view`.
 
     A report holds every ring. A `live` page asks its own server for them, unless there is only one.
@@ -34,7 +51,13 @@ def render_page(view: View, *, live: bool = False, store: CaseStore | None = Non
         and (details := details_answer(lookup, ring_id))
     ]
     # JSON has "<" only inside strings, and without it no id can end the script element.
-    whole = {"queue": queue, "rings": rings, "suspects": None if live else suspects_answer(view)}
+    suspects = None if live else suspects_answer(view)
+    whole = {
+        "queue": queue,
+        "rings": rings,
+        "suspects": suspects,
+        "options": options or PageOptions(),
+    }
     data = msgspec.json.encode(whole).decode().replace("<", "\\u003c")
     return _template().render(view=view, queue=queue, data=data, live=live)
 
@@ -54,5 +77,6 @@ def _template() -> jinja2.Template:
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    constants = {"style": style, "script": script, "policy": policy, "longest_note": LONGEST_NOTE}
+    limits = {"longest_note": LONGEST_NOTE, "longest_author": LONGEST_AUTHOR}
+    constants = {"style": style, "script": script, "policy": policy, **limits}
     return environment.from_string(asset("page.html"), constants)

@@ -1,6 +1,7 @@
 """Reads what a request asks for, and names the cause if it cannot be had."""
 
 import contextlib
+from collections.abc import Collection
 from http import HTTPStatus
 from typing import Annotated
 from urllib.parse import parse_qs
@@ -12,8 +13,10 @@ from stream.alerts.format import Decision
 from stream.logs import printable
 
 LONGEST_NOTE = 2_000
-LARGEST_BODY = 32_768
-"""Bytes. The longest note fits, even if each of its characters is written as two JSON escapes."""
+LONGEST_AUTHOR = 100
+
+LARGEST_BODY = 2**19
+"""Bytes. The longest note fits, with some thousands of accounts to leave out."""
 
 LONGEST_ID = 4_096
 
@@ -35,6 +38,8 @@ class RefusedError(Exception):
 class VerdictRequest(msgspec.Struct, forbid_unknown_fields=True):
     verdict: Decision
     note: Annotated[str, msgspec.Meta(max_length=LONGEST_NOTE)] | None = None
+    author: Annotated[str, msgspec.Meta(max_length=LONGEST_AUTHOR)] | None = None
+    left_out: list[str] | None = msgspec.field(default=None, name="except")
 
 
 def verdict_in(environ: WSGIEnvironment) -> VerdictRequest:
@@ -45,7 +50,7 @@ def verdict_in(environ: WSGIEnvironment) -> VerdictRequest:
         raise RefusedError(HTTPStatus.LENGTH_REQUIRED, message)
     if length > LARGEST_BODY:
         message = f"The body is too large: {length:,} bytes, of {LARGEST_BODY:,} at most. "
-        raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message + "Shorten the note.")
+        raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message + "Shorten it.")
     environ["CONTENT_LENGTH"] = "0"  # Nothing is left to discard.
     try:
         return msgspec.json.decode(environ["wsgi.input"].read(length), type=VerdictRequest)
@@ -57,21 +62,42 @@ def verdict_in(environ: WSGIEnvironment) -> VerdictRequest:
         raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
 
 
-def id_in(environ: WSGIEnvironment) -> str:
-    """Read the `id` of a search."""
+def parameters_in(environ: WSGIEnvironment, known: Collection[str]) -> dict[str, str]:
+    """Read the query. A parameter that is not `known` is refused: it would filter nothing."""
     try:
         query: str = environ.get("QUERY_STRING", "").encode("latin-1").decode()
-        names = parse_qs(query, errors="strict").get("id", [])
+        values = parse_qs(query, keep_blank_values=True, errors="strict")
     except UnicodeError:
-        message = "The id is not UTF-8. Percent-encode its UTF-8 bytes."
+        message = "The query is not UTF-8. Percent-encode the UTF-8 bytes of an id."
         raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
-    if len(names) != 1:
+    for name, given in values.items():
+        if name not in known:
+            takes = f"It takes {' and '.join(known)}." if known else "It takes none."
+            message = f"This route has no parameter {printable(name)[:60]!r}. {takes}"
+            raise RefusedError(HTTPStatus.BAD_REQUEST, message)
+        if len(given) > 1:
+            raise RefusedError(HTTPStatus.BAD_REQUEST, f"Give {name} only once.")
+    return {name: given[0] for name, given in values.items()}
+
+
+def verdict_filter_in(parameters: dict[str, str]) -> str | None:
+    verdict = parameters.get("verdict")
+    if verdict not in (None, "confirmed", "innocent", "undecided"):
+        message = "The verdict to filter by must be confirmed, innocent or undecided."
+        raise RefusedError(HTTPStatus.BAD_REQUEST, message)
+    return verdict
+
+
+def id_in(parameters: dict[str, str]) -> str:
+    """Read the `id` of a search."""
+    name = parameters.get("id")
+    if not name:
         message = "Name one account or object, as in /api/search?id=ID."
         raise RefusedError(HTTPStatus.BAD_REQUEST, message)
-    if len(names[0]) > LONGEST_ID:
+    if len(name) > LONGEST_ID:
         message = f"The id is too long: a search takes {LONGEST_ID:,} characters at most."
         raise RefusedError(HTTPStatus.BAD_REQUEST, message)
-    return names[0]
+    return name
 
 
 def discard_body(environ: WSGIEnvironment) -> None:

@@ -10,16 +10,27 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 import msgspec
 
 from stream.alerts import Alert
+from stream.alerts.coverage import as_covered
 from stream.alerts.view import View
+from stream.cases.confirmed import confirmed_accounts_csv, confirmed_events_csv
 from stream.cases.database import DatabaseError
-from stream.cases.rows import with_verdict
 from stream.cases.store import CaseStore
 from stream.cases.suspects import suspects_csv
 from stream.cases.takedown import events_csv
+from stream.cases.verdicts import OutdatedError
+from stream.logs import printable
 from stream.report import answers
-from stream.report.access import check_access, check_origin
+from stream.report.access import check_access, check_origin, user_name
+from stream.report.options import PageOptions
 from stream.report.page import render_page
-from stream.report.requests import RefusedError, discard_body, id_in, verdict_in
+from stream.report.requests import (
+    RefusedError,
+    discard_body,
+    id_in,
+    parameters_in,
+    verdict_filter_in,
+    verdict_in,
+)
 
 _ALWAYS = [
     ("Cache-Control", "no-store"),
@@ -27,6 +38,11 @@ _ALWAYS = [
     ("X-Frame-Options", "DENY"),
 ]
 _RING_PATH = re.compile(r"/api/rings/([^/]+)(/.*)?", re.DOTALL)
+_PARAMETERS = {
+    "/api/queue": ["verdict"],
+    "/api/search": ["id"],
+    "/api/rings/{}/verdict": ["version"],
+}
 
 Found = TypeVar("Found")
 
@@ -36,6 +52,12 @@ class _Response(NamedTuple):
     content_type: str = "application/json"
     status: HTTPStatus = HTTPStatus.OK
     headers: tuple[tuple[str, str], ...] = ()
+
+
+class _Request(NamedTuple):
+    environ: WSGIEnvironment
+    ring_id: str
+    parameters: dict[str, str]
 
 
 class RingsSite:
@@ -48,6 +70,7 @@ class RingsSite:
         loopback: Whether the server listens on loopback only. If not, no token means no site.
         store: Returns the case store, or None while it is being opened. Its argument says whether
             to wait for pending writes. By default, the store holds the view's rings.
+        options: How the page shows ids.
     """
 
     def __init__(
@@ -56,17 +79,21 @@ class RingsSite:
         token: str | None,
         loopback: bool,
         store: Callable[[bool], CaseStore | None] | None = None,
+        options: PageOptions | None = None,
     ) -> None:
         self._view = view
         self._token = token
+        self._options = options
         self._loopback = loopback
         self._store_if_open = store or (lambda _: CaseStore.of(view().alerts))
-        self._routes: dict[str, Callable[[WSGIEnvironment, str], _Response]] = {
+        self._routes: dict[str, Callable[[_Request], _Response]] = {
             "/": self._page,
             "/api/queue": self._queue,
             "/api/search": self._search,
             "/api/suspects": self._suspects,
             "/api/suspects.csv": self._suspects_csv,
+            "/api/confirmed/accounts.csv": self._confirmed_accounts,
+            "/api/confirmed/events.csv": self._confirmed_events,
             "/api/rings": self._recent,
             "/api/rings/{}": self._ring,
             "/api/rings/{}/alerts": self._alerts,
@@ -102,14 +129,16 @@ class RingsSite:
         if path not in self._routes:
             raise RefusedError(HTTPStatus.NOT_FOUND, "Not found.")
         is_write = path.endswith("/verdict")
-        methods = ["PUT"] if is_write else ["GET", "HEAD"]
+        methods = ["PUT", "DELETE"] if is_write else ["GET", "HEAD"]
         if environ["REQUEST_METHOD"] not in methods:
             allow = ("Allow", ", ".join(methods))
             raise RefusedError(HTTPStatus.METHOD_NOT_ALLOWED, f"Use {methods[0]}.", allow)
         check_access(environ, self._token, loopback=self._loopback)
         if is_write:
             check_origin(environ)
-        return self._routes[path](environ, ring_id)
+        # Links to the page gain parameters on their way through mail and chat.
+        parameters = {} if path == "/" else parameters_in(environ, _PARAMETERS.get(path, ()))
+        return self._routes[path](_Request(environ, ring_id, parameters))
 
     def _store(self) -> CaseStore:
         if store := self._store_if_open(True):
@@ -117,45 +146,79 @@ class RingsSite:
         message = "The service is starting. Try again in a moment."
         raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "1"))
 
-    def _page(self, *_: object) -> _Response:
-        page = render_page(self._view(), live=True, store=self._store_if_open(True))
+    def _page(self, _: _Request) -> _Response:
+        store = self._store_if_open(True)
+        page = render_page(self._view(), live=True, store=store, options=self._options)
         return _Response(page.encode(), "text/html; charset=utf-8")
 
-    def _recent(self, *_: object) -> _Response:
+    def _recent(self, _: _Request) -> _Response:
         view, store = self._view(), self._store_if_open(False)
-        verdicts = store.verdicts.latest() if store else {}
-        alerts = [with_verdict(alert, verdicts.get(alert.ring_id)) for alert in view.alerts]
+        alerts = [store.lookup.judged(a) if store else as_covered(a, None) for a in view.alerts]
         return _Response(replace(view, alerts=alerts).to_json())
 
-    def _queue(self, *_: object) -> _Response:
-        return _json(answers.queue_answer(self._store().lookup, self._view()))
+    def _queue(self, request: _Request) -> _Response:
+        verdict = verdict_filter_in(request.parameters)
+        return _json(answers.queue_answer(self._store().lookup, self._view(), verdict))
 
-    def _search(self, environ: WSGIEnvironment, _: str) -> _Response:
-        name = id_in(environ)
+    def _search(self, request: _Request) -> _Response:
+        name = id_in(request.parameters)
         return _json(answers.search_answer(self._store().lookup, name, self._view()))
 
-    def _suspects(self, *_: object) -> _Response:
+    def _suspects(self, _: _Request) -> _Response:
         return _json(answers.suspects_answer(self._view()))
 
-    def _suspects_csv(self, *_: object) -> _Response:
+    def _suspects_csv(self, _: _Request) -> _Response:
         return _download("suspects", suspects_csv(self._view().suspects or ()))
 
-    def _ring(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json(_found(answers.ring_answer(self._store().lookup, ring_id, self._view())))
+    def _confirmed_accounts(self, _: _Request) -> _Response:
+        return _download("confirmed-accounts", confirmed_accounts_csv(self._store()))
 
-    def _alerts(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json({"alerts": _found(self._store().lookup.sent(ring_id, Alert))})
+    def _confirmed_events(self, _: _Request) -> _Response:
+        return _download("confirmed-events", confirmed_events_csv(self._store()))
 
-    def _details(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        return _json(_found(answers.details_answer(self._store().lookup, ring_id)))
+    def _ring(self, request: _Request) -> _Response:
+        return _json(
+            _found(answers.ring_answer(self._store().lookup, request.ring_id, self._view()))
+        )
 
-    def _events(self, _: WSGIEnvironment, ring_id: str) -> _Response:
-        details = _found(self._store().lookup.details(ring_id))
-        return _download(f"ring-{ring_id}-events", events_csv([(ring_id, details)]))
+    def _alerts(self, request: _Request) -> _Response:
+        return _json({"alerts": _found(self._store().lookup.sent(request.ring_id, Alert))})
 
-    def _judge(self, environ: WSGIEnvironment, ring_id: str) -> _Response:
-        request, store, view = verdict_in(environ), self._store(), self._view()
-        _found(store.verdicts.give(ring_id, request.verdict, request.note or "", view.now))
+    def _details(self, request: _Request) -> _Response:
+        return _json(_found(answers.details_answer(self._store().lookup, request.ring_id)))
+
+    def _events(self, request: _Request) -> _Response:
+        details = _found(self._store().lookup.details(request.ring_id))
+        return _download(f"ring-{request.ring_id}-events", events_csv([(request.ring_id, details)]))
+
+    def _judge(self, request: _Request) -> _Response:
+        environ, ring_id, version = (
+            request.environ,
+            request.ring_id,
+            request.parameters.get("version"),
+        )
+        given = verdict_in(environ) if environ["REQUEST_METHOD"] == "PUT" else None
+        store, view = self._store(), self._view()
+        try:
+            if given is None:
+                _found(store.verdicts.take_back(ring_id, version))
+            else:
+                exists = store.verdicts.give(
+                    ring_id,
+                    given.verdict,
+                    given.note or "",
+                    view.now,
+                    author=given.author or user_name(environ),
+                    left_out=given.left_out or (),
+                    version=version,
+                )
+                _found(exists)
+        except OutdatedError:
+            message = "The ring's accounts or its verdict have changed since you opened it."
+            raise RefusedError(HTTPStatus.CONFLICT, f"{message} Look at it again.") from None
+        except ValueError as error:
+            message = f"Cannot use `except`: {printable(str(error))[:200]}."
+            raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
         return _json(_found(answers.ring_answer(store.lookup, ring_id, view)))
 
 

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stream.alerts.format import Alert, Object
-from stream.alerts.view import View, counted, figure, minute
+from stream.alerts.view import View, counted, figure, minute, shortened
 from stream.logs import printable
 
 MOST_RINGS = 20
@@ -25,7 +25,9 @@ _LINE = "{:<16}  {:<7}  {:<16} {:>7} {:>8} {:>7}  {}"
 _EVIDENCE = {
     "surges": "surges (its targets were suddenly busy, with these same accounts)",
     "meetings": "meetings (these accounts came together again and again)",
+    "watched": "watched (these accounts were already known, and came together)",
 }
+_WITHOUT_TIMES = "its accounts have far more targets in common than chance gives"
 
 
 def print_alert(alert: Alert, *, heading: bool) -> None:
@@ -42,9 +44,11 @@ def print_alert(alert: Alert, *, heading: bool) -> None:
             figure(alert.score),
             f"{alert.user_count:,}",
             f"{alert.object_count:,}",
-            "both" if len(alert.kinds) > 1 else printable("".join(alert.kinds)),
+            "both" if alert.kinds == ("surges", "meetings") else printable("+".join(alert.kinds)),
         ).rstrip()
     )
+    if alert.partial_verdict:
+        line.append(f"\n{'':18}It was confirmed, but some of these accounts await review.")
     if alert.verdict:
         line.append(
             f"\n{'':18}Verdict: {alert.verdict.verdict}. {printable(alert.verdict.note)}".rstrip()
@@ -94,7 +98,8 @@ def _print_ring(console: Console, alert: Alert) -> None:
     console.print(Text.assemble((title, "bold red"), (f"  {', '.join(facts)}", "bold")))
     console.print(printable(alert.summary))
     for kind in alert.kinds:
-        console.print(f"Evidence: {_EVIDENCE[kind]}")
+        evidence = _EVIDENCE[kind] if alert.evidence_end else f"{kind} ({_WITHOUT_TIMES})"
+        console.print(f"Evidence: {evidence}")
     console.print()
     console.print(_targets(alert.objects[:MOST_TARGETS]))
     if alert.object_count > MOST_TARGETS:
@@ -148,8 +153,7 @@ def _targets(targets: tuple[Object, ...]) -> Table:
 
 
 def _shortened(name: str) -> str:
-    name = printable(name)
-    return name if len(name) <= LONGEST_ID else f"{name[: LONGEST_ID - 3]}..."
+    return shortened(printable(name), LONGEST_ID)
 
 
 def _share(target: Object) -> str:

@@ -8,19 +8,18 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
-from typing import NamedTuple
 
 from stream.alerts import Alert
-from stream.alerts.suppressions import Suppression
 from stream.cases.database import DatabaseError
 from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
-from stream.cases.verdicts import Unannounced
+from stream.cases.verdicts import InForce, Unannounced
 from stream.service.background import in_background
 from stream.service.rate_limiter import RateLimiter
+from stream.service.webhook import Webhook
 
 FULL_RECORDS = 200
 """With this many records not yet written, detection waits."""
@@ -32,32 +31,22 @@ READER_SECONDS = 3.0
 """How long a request waits for pending writes, so that a link to a new ring does not fail."""
 
 
-class NewVerdicts(NamedTuple):
-    """The verdicts that are new, and what follows from all those in force."""
-
-    verdicts: list[Unannounced]
-    suppressions: list[Suppression]
-    confirmed: frozenset[str]
-
-
 class CaseWriter:
     """Only `current_store` may be called from other threads.
 
     Args:
         keep: How long a closed ring is kept, in seconds.
-        on_messages: If there is a webhook, called when the messages for it may have changed.
+        webhook: If there is one, alerts leave messages for it.
 
     Attributes:
         problem: Why the case store cannot be written, until it can.
     """
 
-    def __init__(
-        self, wake: threading.Event, *, keep: float, on_messages: Callable[[], None] | None
-    ) -> None:
+    def __init__(self, wake: threading.Event, *, keep: float, webhook: Webhook | None) -> None:
         self.problem: str | None = None
         self._wake = wake
         self._keep = keep
-        self._on_messages = on_messages
+        self._webhook = webhook
         self._expiry = RateLimiter(min(keep, EXPIRY_SECONDS))
         self._future: Future[int] | None = None
         self._retry_at = 0.0
@@ -85,7 +74,8 @@ class CaseWriter:
         self, folder: Path, saved: Sequence[CaseRecord], known: list[Alert], unsent: Sequence[Alert]
     ) -> CaseStore:
         """Open the store. The first write adds the records and rings restored from a checkpoint."""
-        self._store = CaseStore(folder, chat=bool(self._on_messages), on_verdict=self._note_verdict)
+        chat = self._webhook.digest_seconds if self._webhook else None
+        self._store = CaseStore(folder, chat=chat, on_verdict=self._note_verdict)
         self._restored = known, unsent
         self.add(saved)
         self.release(len(saved))
@@ -121,21 +111,20 @@ class CaseWriter:
                 "case writer", lambda: self._work(records, expire), self._wake
             )
 
-    def new_verdicts(self) -> NewVerdicts | None:
-        """Return None unless verdicts have changed."""
+    def new_verdicts(self) -> tuple[list[Unannounced], InForce] | None:
+        """If verdicts have changed, return the new ones, and all that stand."""
         if not (self._is_open and self._has_verdicts) or time.monotonic() < self._retry_at:
             return None
         self._has_verdicts = False
         try:
             verdicts = self._store.verdicts.unannounced(self._last_verdict)
-            suppressions = self._store.verdicts.suppressions()
-            confirmed = self._store.verdicts.confirmed()
+            in_force = self._store.verdicts.in_force()
         except DatabaseError as error:
             self._has_verdicts = True
             self._note_failure(error)
             return None
         self._last_verdict = max([self._last_verdict, *(each.number for each in verdicts)])
-        return NewVerdicts(verdicts, suppressions, confirmed)
+        return verdicts, in_force
 
     def _work(self, records: list[CaseRecord], expire: bool) -> int:
         store = self._store
@@ -146,8 +135,8 @@ class CaseWriter:
             store.verdicts.agree_with(known)
         if expire and store.archive.expire(self._keep):
             self._note_verdict()  # A suppression ends with its ring.
-        if self._on_messages:
-            self._on_messages()
+        if self._webhook:
+            self._webhook.look_again()
         return len(records)
 
     def _note_end(self, future: Future[int]) -> None:

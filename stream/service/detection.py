@@ -6,19 +6,19 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
 from holoscope import Events, Settings, WindowLostError
 from stream.alerts.evidence import last_hit_of
 from stream.alerts.view import View
+from stream.cases.verdicts import InForce, Unannounced
 from stream.pipeline.processor import ProcessorState, WindowProcessor, WindowResult
 from stream.pipeline.retries import MAX_RETRIES
 from stream.pipeline.watermark import Watermark
 from stream.pipeline.windows import Cut, Progress, Windows
 from stream.service.background import in_background
-from stream.service.case_writer import NewVerdicts
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
 from stream.service.rate_limiter import RateLimiter
@@ -127,14 +127,11 @@ class Detection:
         self._processor.recall(self.processor_state)
         self._launch(cut, is_new=self._job.is_new, afresh=True, retries=self._job.retries + 1)
 
-    def judge(self, news: NewVerdicts) -> None:
+    def judge(self, verdicts: Sequence[Unannounced], in_force: InForce) -> None:
         """Between windows, tell the tracker of new verdicts."""
-        self._processor.keep_quiet(news.suppressions)
-        self._processor.watch(news.confirmed)
-        if news.verdicts:
-            judged = self._processor.judge(
-                [(each.last, each.verdict) for each in news.verdicts], self.view
-            )
+        self._processor.use_verdicts(in_force)
+        if verdicts:
+            judged = self._processor.judge(verdicts, self.view)
             self.processor_state = self._processor.state()
             self._show(judged)
 

@@ -70,6 +70,7 @@ class Service:
         reloads: Reloads | None = None,
     ) -> None:
         self.metrics = Metrics()
+        self.registry = self.metrics.registry
         self.health = Health()
         self.metrics.ready.set_function(lambda: not self.health.problems)
         self._options = options
@@ -96,9 +97,8 @@ class Service:
         self._publishers = {"Publishing alerts": alerts, "Publishing dead letters": letters}
         self._outbox = Outbox(alerts, connection.max_message_bytes, self.metrics)
         self._dead_letters = DeadLetters(letters, self.metrics)
-        self._webhook = Webhook(options.webhook, self.metrics) if options.webhook else None
-        on_messages = self._webhook.look_again if self._webhook else None
-        self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, on_messages=on_messages)
+        self._webhook = Webhook(options, self.metrics) if options.webhook else None
+        self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, webhook=self._webhook)
         self._detection = Detection(
             self._windows,
             self._processor,
@@ -172,10 +172,7 @@ class Service:
         store = self._case_writer.open(
             folder.path, rings.case_records, processor.known_rings(), rings.outbox
         )
-        processor.keep_quiet(store.verdicts.suppressions())
-        processor.watch(store.verdicts.confirmed())
-        if not saved.knows_old_rings:
-            processor.adopt(store.lookup.with_accounts())
+        processor.agree_with(store, adopt=not saved.knows_old_rings)
         self._detection.resume(processor.state(), saved.detected_at, owed=saved.detection_owed)
         self._outbox.add(rings.outbox)
         self._outbox.release(self._outbox.unsaved)
@@ -231,7 +228,7 @@ class Service:
     def _start_next(self) -> None:
         """Take in new verdicts and settings, which must not change during a detection."""
         if changes := self._case_writer.new_verdicts():
-            self._detection.judge(changes)
+            self._detection.judge(*changes)
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)

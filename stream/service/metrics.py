@@ -65,7 +65,8 @@ class Metrics:
         self.unpublished_alerts = gauge("unpublished_alerts", "Alerts not yet confirmed by Kafka.")
         self.webhook_messages = counter("webhook_messages", "Messages that the receiver accepted.")
         self.webhook_failures = counter("webhook_failures", "Posts that failed or timed out.")
-        self.webhook_waiting = gauge("webhook_waiting_messages", "Messages not yet accepted.")
+        self.webhook_refused = counter("webhook_refused", "Posts that were refused for good.")
+        self.webhook_waiting = gauge("webhook_waiting_messages", "Messages due and not accepted.")
 
         self.checkpoint_failures = counter("checkpoint_failures", "Checkpoints that failed.")
         self.last_checkpoint = gauge(

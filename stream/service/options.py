@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from enum import StrEnum
 from urllib.parse import urlsplit
 
 from stream.errors import InputError
@@ -14,6 +15,13 @@ DEFAULT_KEEP_DAYS = 365
 
 DEFAULT_MAX_EVENTS = 50_000_000
 """What fits in 8 GiB at the peak of a detection."""
+
+
+class Chat(StrEnum):
+    SLACK = "slack"
+    TEAMS = "teams"
+    DISCORD = "discord"
+    GOOGLE_CHAT = "google-chat"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,18 +44,15 @@ class ServiceOptions:
     quick_looks: bool = False
     keep_rings: float = DEFAULT_KEEP_DAYS * 86_400.0
     webhook: str | None = field(default=None, repr=False)
+    webhook_format: Chat | None = None
+    webhook_digest: float = 0.0
     public_url: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep_rings < 1:
             raise InputError("--keep-rings must be 1s or more.")
-        for flag, url in (("--webhook", self.webhook), ("--public-url", self.public_url)):
-            if url is not None and not _is_web_address(url):
-                # The value may be a secret, so it is not quoted.
-                raise InputError(
-                    f"{flag} is not a web address. Write it as https://HOST/PATH or "
-                    "http://HOST:PORT/PATH, and percent-encode spaces, # and letters beyond ASCII."
-                )
+        check_web_address("--webhook", self.webhook)
+        check_web_address("--public-url", self.public_url)
         topics = [
             *(("--input-topic", topic) for topic in self.input_topics),
             ("--alert-topic", self.alert_topic),
@@ -63,6 +68,15 @@ class ServiceOptions:
                 "--input-topic, --alert-topic and --dead-letter-topic must name three different "
                 "topics, or more with several inputs."
             )
+
+
+def check_web_address(flag: str, url: str | None) -> None:
+    if url is not None and not _is_web_address(url):
+        # The value may be a secret, so it is not quoted.
+        raise InputError(
+            f"{flag} is not a web address. Write it as https://HOST/PATH or "
+            "http://HOST:PORT/PATH, and percent-encode spaces, # and letters beyond ASCII."
+        )
 
 
 def _is_web_address(url: str) -> bool:

@@ -7,8 +7,18 @@ import signal
 import sys
 import threading
 
+from stream.errors import InputError
+
 STOP_SECONDS = 8.0
 """A stop that takes longer is cut short. That is as safe as SIGKILL, which would come at 10 s."""
+
+
+def refuse_windows(command: str) -> None:
+    if sys.platform == "win32":
+        raise InputError(
+            f"{command} does not run on Windows, which lacks the SIGHUP and the file locks (flock) "
+            "that a state folder needs. Run it on Linux: in WSL 2, or in the Docker image."
+        )
 
 
 def stop_on_signals() -> threading.Event:

@@ -11,7 +11,8 @@ from tests.broker import free_port, produce, wait_until
 from tests.browsing import downloaded, search
 from tests.log_queries import rows_from
 from tests.receiver import Receiver
-from tests.serving import DAY, ServeProcess, Topics, values_of
+from tests.serving import DAY, ReviewProcess, ServeProcess, Topics, values_of
+from tests.stream.service.test_review import exports
 
 pytestmark = pytest.mark.system
 
@@ -65,7 +66,7 @@ def test_a_ring_is_worked_from_the_alert_to_the_takedown_and_outlives_a_kill(
 
     produce(brokers, topics.input, values_of(early))
     with Receiver() as receiver:
-        options += ["--webhook", receiver.url]
+        options += ["--webhook", receiver.url, "--webhook-digest", "0"]
         with ServeProcess(topics, state, *options) as service:
             boosted, smeared = receiver.wait_for("`phone-"), receiver.wait_for("`lesson-")
             service.wait_for("window_end_timestamp_seconds", START + 10 * DAY)
@@ -119,5 +120,94 @@ def test_a_ring_is_worked_from_the_alert_to_the_takedown_and_outlives_a_kill(
 
     assert story(boosted) == [("opened", None), ("updated", "confirmed"), ("closed", "confirmed")]
     assert story(smeared) == [("opened", None), ("closed", "innocent")]
-    assert "&lt;!channel&gt; a class" in receiver.wait_for("marked innocent")["text"]
+    assert "`…!channel&gt; a class`" in receiver.wait_for("marked innocent")["text"]
     assert "s3cret" not in service.log()
+
+
+def confirmed_accounts(page, address):
+    page.goto(f"{address}/#rings")
+    return {row["user"] for row in downloaded(page, "#confirmed-accounts")}
+
+
+def test_strangers_who_join_a_confirmed_ring_are_not_confirmed(page, brokers, tmp_path):
+    """Eight are confirmed. Twenty others strike their targets, and later five strike with them."""
+    crew = [row for row in attack("crew", "phone", 6, 5) if int(row[0][5:]) < 8]
+    strangers = [row for row in attack("stranger", "phone", 12, 5) if int(row[0][9:]) < 20]
+    recruits = [row for row in attack("crew", "tablet", 14, 5) if int(row[0][5:]) < 13]
+    log = rows_from(generate(20_000, days=17, rings=0).events)
+    log = sorted(log + crew + strangers + recruits, key=lambda row: row[2])
+    early = [row for row in log if row[2] < START + 10 * DAY]
+    topics, covered = Topics.create(brokers), {f"crew-{number}" for number in range(1, 8)}
+    options = ["--every", "1d", "--idle-timeout", "200ms", "--token", "secret"]
+
+    produce(brokers, topics.input, values_of(early))
+    with ServeProcess(topics, tmp_path / "state", *options) as service:
+        service.wait_for("window_end_timestamp_seconds", START + 10 * DAY)
+        [opened] = wait_until(topics.alerts, "the ring")
+        other_tab = page.context.new_page()
+        for tab in (page, other_tab):
+            tab.goto(f"{service.url}/#{opened.ring_id}")
+            tab.wait_for_selector("#note")
+        page.locator("#accounts tr", has_text="crew-0").get_by_role("checkbox").uncheck()
+        page.fill("#author", "day shift")
+        page.fill("#note", "One card")
+        page.click("#confirmed")
+        page.wait_for_selector("text=Marked confirmed by day shift")
+        other_tab.fill("#note", "Looks fine")
+        other_tab.click("#innocent")
+        assert "Your note was: Looks fine" in other_tab.inner_text(".conflict")
+        assert other_tab.input_value("#note") == "One card"
+
+        produce(brokers, topics.input, values_of(log[len(early) :]))
+        service.wait_for("window_end_timestamp_seconds", START + 17 * DAY)
+        service.wait_for("unpublished_alerts", 0)
+        assert confirmed_accounts(page, service.url) == covered
+        assert {row["user"] for row in downloaded(page, "#confirmed-events")} == covered
+        alerts = topics.alerts()
+        assert {user.id for alert in alerts if alert.verdict for user in alert.users} == covered
+        named = {user.id for alert in alerts for user in alert.users}
+        assert named >= {row[0] for row in strangers + recruits}
+
+        assert page.locator("#queue a").count() == 2
+        page.click("#queue a >> text=5 to review")
+        page.wait_for_selector("#badges >> text=5 accounts to review")
+        assert page.locator("#accounts .awaiting-review").count() == 5
+        assert page.locator("#accounts .left-out").count() == 1
+        page.click("#take-back")
+        page.wait_for_selector("text=Innocent closes the ring")
+        assert confirmed_accounts(page, service.url) == set()
+        wait_until(lambda: not topics.alerts()[-1].partial_verdict, "subscribers to hear of it")
+
+
+def test_two_weekly_exports_are_worked_through_with_the_keys(page, tmp_path):
+    (first, second), state = exports(tmp_path, cumulative=False), tmp_path / "state"
+    with ReviewProcess(first, state, "--user-url", "https://admin.example/u/{id}") as review:
+        page.goto(review.url)
+        page.wait_for_selector("#queue a")
+        for size, key, verdict in ((12, "c", "confirmed"), (8, "i", "innocent")):
+            page.keyboard.press("n")
+            page.wait_for_selector(f"#summary >> text={size} accounts")
+            page.keyboard.press(key)
+            page.wait_for_selector(f"#badges .{verdict}")
+        link = page.get_attribute("#accounts a.tool", "href")
+        assert link.startswith("https://admin.example/u/pupil-")
+        page.keyboard.press("n")
+        page.wait_for_selector("text=Every ring has a verdict")
+
+    with ReviewProcess(second, state) as review:
+        assert len(confirmed_accounts(page, review.url)) == 12
+        assert page.locator("#queue a > :first-child .badge").all_inner_texts() == [
+            "changed",
+            "new",
+        ]
+        for box in page.locator("#queue > input").all():
+            box.check()
+        assert page.inner_text("#bulk-count") == "2 rings, 22 accounts"
+        page.click("#bulk-confirmed")
+        page.wait_for_selector("text=Marked 2 rings confirmed")
+        assert len(confirmed_accounts(page, review.url)) == 22
+        page.select_option("[name=verdict]", "innocent")
+        page.reload()
+        assert "lesson-" in page.inner_text("#queue a")
+        page.click("#suspects-link")
+        page.wait_for_selector("#suspect-pager span")

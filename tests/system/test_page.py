@@ -20,6 +20,7 @@ from stream.cases.store import CaseStore
 from stream.cases.takedown import events_csv
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
+from stream.report.options import PageOptions
 from stream.report.page import render_page
 from stream.report.site import RingsSite
 from stream.traffic import generate
@@ -34,10 +35,13 @@ pytestmark = pytest.mark.system
 def show(page, tmp_path):
     """Open a report of some alerts, and return the addresses that it asked for."""
 
-    def show(*alerts, store=None, address=""):
+    def show(*alerts, store=None, address="", **options):
         file, requests = tmp_path / "rings.html", []
         file.write_text(
-            render_page(View(alerts, day(0), day(30), 9000, 1), store=store), encoding="utf-8"
+            render_page(
+                View(alerts, day(0), day(30), 9000, 1), store=store, options=PageOptions(**options)
+            ),
+            encoding="utf-8",
         )
         page.on("request", lambda request: requests.append(request.url))
         page.goto(file.as_uri() + address)
@@ -91,7 +95,7 @@ def test_a_ring_is_shown_with_its_evidence_and_nothing_is_fetched(page, show):
 
 
 def test_the_picture_has_a_cell_for_each_hit(page, show):
-    show(alert("abcd", "xyz"))
+    show(alert("abcdefghijklm", "xyz"))
     pixels = page.evaluate(
         "[...document.querySelector('#matrix').getContext('2d').getImageData(0, 0, 4, 3).data]"
     )
@@ -206,7 +210,7 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
 
     with serving(RingsSite(lambda: view, None, True, lambda _: store)) as address:
         page.goto(address)
-        assert page.inner_text("#queue-pager span") == "1\u201325 of 2,000 rings"
+        assert page.inner_text("#queue-pager span") == "1\u201325 of 1,998 rings"
         assert page.locator("body *").count() < 1000
         assert cut_off(page, ".row > :not(:first-child)") == []
         assert (shown(verdict="confirmed"), shown(verdict="", state="closed")) == ([40], [41])
@@ -237,7 +241,7 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
 
     for shown in examined.alerts:
         page.goto("about:blank")
-        show(*examined.alerts, store=store, address=f"#{shown.ring_id}")
+        show(*examined.alerts, store=store, address=f"#{shown.ring_id}", objects_are_users=True)
         query = Query(shown, log)
         ours, times = query.ours(query.held), [row[2] for row in query.hits]
         names, values = (
@@ -283,11 +287,57 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
 
 
 def test_a_ring_without_times_or_ratings_shows_what_there_is(page, show):
-    bare = replace(ring("ab", "x"), objects=(Target(id="x", score=1, events=4, ring_events=2),))
+    bare = replace(
+        ring("ab", "x"),
+        kinds=("surges",),
+        objects=(Target(id="x", score=1, events=4, ring_events=2),),
+    )
     show(*Tracker().observe([bare], None, None))
     assert "no times" in page.inner_text("#dates")
     assert page.locator("article svg").count() == 0
+    assert "suddenly" not in page.inner_text("main")
     assert accounts(page) == ["a", "b"]
+
+
+def test_an_account_is_called_a_target_only_where_they_share_their_ids(page, show):
+    show(alert("12", "13"))
+    assert "target too" not in page.inner_text("main")
+    page.goto("about:blank")
+    show(alert("12", "13"), objects_are_users=True)
+    assert "1 account of the ring is a target too" in page.inner_text("#evidence")
+
+
+def test_a_small_ring_shows_who_came_where_and_how_close_together(page, show):
+    log = [(f"p{n}", f"page{m}", day(m) + 40 * n, 1.0) for m in range(9) for n in range(3)]
+    log += rows_from(generate(5_000, days=20, rings=0).events)
+    store, schedule = CaseStore(), Schedule(360 * DAY, 360 * DAY)
+    [examined] = Replay(events_from(log), Detector(), schedule, with_details=True)
+    store.archive.write(examined.case_records)
+    show(*examined.alerts, store=store)
+    target, began, *arrivals = page.locator("#meetings tr:first-child td").all_inner_texts()
+    assert (target, began) == ("page0", "2025-01-01 00:00:00")
+    assert sorted(arrivals) == ["+ 40 seconds", "+ 80 seconds", "first"]
+    assert (page.is_visible("#matrix"), page.locator("article .burst").count()) == (False, 0)
+
+
+def test_a_long_id_keeps_the_end_that_tells_it_apart(page, show):
+    show(alert("ab", [f"https://www.example.com/{'long/' * 30}{end}" for end in ("one", "two")]))
+    label, text = (page.locator(part).first.bounding_box() for part in ("h4 .id", "h4 bdi"))
+    assert text["x"] < label["x"]
+    assert text["x"] + text["width"] == pytest.approx(label["x"] + label["width"], abs=1)
+
+
+def test_the_page_follows_dark_mode_and_offers_local_time(browser, tmp_path):
+    file = tmp_path / "rings.html"
+    file.write_text(render_page(View([alert("ab")], day(0), day(30), 9000, 1)), encoding="utf-8")
+    with browser.new_context(color_scheme="dark", timezone_id="Asia/Kolkata") as context:
+        page = context.new_page()
+        page.goto(file.as_uri())
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(16, 21, 28)"
+        page.check("#local-time")
+        page.reload()
+        assert "Attack from 2025-01-11 05:30" in page.inner_text("#dates")
+        assert "UTC" not in page.inner_text("#dates")
 
 
 def test_a_phone_needs_no_sideways_scrolling(page, show):

@@ -6,11 +6,17 @@ const RINGS_LINKED = 3;
 
 const isComplete = (details) => details.events.account.length === details.event_count;
 const standingMembers = (members) => members.filter((each) => each.standing !== "withdrawn");
-const idsOf = (members) => new Set(standingMembers(members).map((each) => each.id));
+/** Return the ids that mean the same as an account and as a target: none, unless the operator says so. */
+const sharedIds = (members) =>
+  new Set(embedded.options.objects_are_users ? standingMembers(members).map((each) => each.id) : []);
 
 /** Return the badges of a member: its standing, and whether it is on the other side too. */
-function memberBadges({ id, standing }, otherSide, words) {
-  const badges = [standing !== "named" && badge(standing), otherSide.has(id) && badge(words, "both")];
+function memberBadges({ id, standing, reviewed }, otherSide, words) {
+  const badges = [
+    standing !== "named" && badge(standing),
+    standing !== "withdrawn" && reviewed && reviewed !== "covered" && badge(reviewed),
+    otherSide.has(id) && badge(words, "both"),
+  ];
   return badges.filter(Boolean).flatMap((each) => [" ", each]);
 }
 
@@ -42,16 +48,30 @@ function accountEvents({ events, targets }, account, position) {
   ];
 }
 
+/** Return the box that says whether the next verdict covers an account. */
+function coverBox({ leftOut }, { id, standing }) {
+  if (!live || standing === "withdrawn") return null;
+  const box = html("input", { type: "checkbox", "aria-label": "The verdict covers this account" });
+  box.checked = !leftOut.has(id);
+  box.onchange = () => {
+    if (box.checked) leftOut.delete(id);
+    else leftOut.add(id);
+    showScope(leftOut);
+  };
+  return box;
+}
+
 /** List the accounts. The one whose id is `wanted` is shown with its events. */
-function showAccounts({ details }, wanted) {
-  const targetIds = idsOf(details.targets);
+function showAccounts(ring, wanted) {
+  const { details } = ring;
+  const targetIds = sharedIds(details.targets);
   const rows = (account, rank) => {
     const { events, events_on_targets: spent, hits, partners } = account;
     const toggle = html("button", { "aria-expanded": false }, counted(partners, "target"));
     if (hits > partners) toggle.append(html("i", {}, `, ${whole(hits)} hits`));
     const cells = [
       [whole(rank + 1)],
-      [idLabel(account.id), ...memberBadges(account, targetIds, "also a target")],
+      [coverBox(ring, account), ...linkedId(account.id, "user"), ...memberBadges(account, targetIds, "also a target")],
       [figure(account.score)],
       [account.first_seen ? minute(account.first_seen) : "–"],
       events ? [percent(spent / events), html("i", {}, ` · ${whole(spent)} of ${whole(events)}`)] : ["–"],

@@ -10,6 +10,11 @@ const MARKS = {
   dying: "M-3.5,-3.5L3.5,3.5M3.5,-3.5L-3.5,3.5",
 };
 
+/** A rise or fall of fewer events than this is not worth a mark. */
+const LEAST_MARKED = 5;
+const clearBursts = ({ bursts }) => bursts.filter(({ rise }) => rise >= LEAST_MARKED);
+const hasClearDrop = ({ drop }) => drop?.fall >= LEAST_MARKED;
+
 const label = (x, y, anchor, text) => svg("text", { x, y, "text-anchor": anchor }, text);
 const gridLine = (x1, x2, y) => svg("line", { class: "grid", x1, x2, y1: y, y2: y });
 const column = (x, width, y) => `M${x},${CHART.bottom}V${y}h${width}V${CHART.bottom}Z`;
@@ -26,6 +31,11 @@ function timelineSpan({ start, bin_seconds, events }) {
 
 /** Return up to five round times between two others, each with its label. */
 function timeTicks(from, to) {
+  const offset = clockOffset(from);
+  return utcTicks(from + offset, to + offset).map(([time, text]) => [time - offset, text]);
+}
+
+function utcTicks(from, to) {
   const days = (to - from) / DAY;
   const ticks = [];
   if (days > 140) {
@@ -74,14 +84,14 @@ function timelineChart(target, [from, to]) {
     return svg("path", { class: "period", d });
   });
   const marks = [
-    ...target.bursts.flatMap((burst) => [["awakening", burst.awakening], ["burst", burst.peak]]),
-    ...(target.drop ? [["dying", target.drop.dying]] : []),
+    ...clearBursts(target).flatMap((burst) => [["awakening", burst.awakening], ["burst", burst.peak]]),
+    ...(hasClearDrop(target) ? [["dying", target.drop.dying]] : []),
   ].flatMap(([kind, text]) => {
     const time = Date.parse(text);
     if (time < from - bin || time > to + bin) return [];
     const count = Math.min(events[Math.floor((time - start) / bin)] ?? 0, tallest);
     const transform = `translate(${x(time)},${height(count / tallest) - 7})`;
-    const title = svg("title", {}, `${kind} point: ${minute(time)} UTC`);
+    const title = svg("title", {}, `${kind} point: ${minute(time)} ${zone()}`);
     return [svg("path", { class: kind, d: MARKS[kind], transform }, title)];
   });
 
@@ -105,7 +115,7 @@ function timelineChart(target, [from, to]) {
     const share = ((offsetX / picture.clientWidth) * width - left) / (right - left);
     const at = Math.floor((from + share * (to - from) - start) / bin);
     const counts = `${counted(events[at] ?? 0, "event")}, ${whole(ring_events[at] ?? 0)} by the ring`;
-    tip.textContent = `From ${minute(start + at * bin)} UTC: ${counts}`;
+    tip.textContent = `From ${minute(start + at * bin)} ${zone()}: ${counts}`;
   };
   return picture;
 }
@@ -148,9 +158,9 @@ function drawMatrix({ users, objects }) {
   const canvas = byId("matrix");
   const columns = Math.min(users.length, MATRIX.columns);
   const rows = Math.min(objects.length, MATRIX.rows);
-  const isFull = isFullBlock({ users, objects });
-  canvas.closest("section").hidden = isFull;
-  if (isFull) return;
+  const isNeeded = users.length > MEETINGS.mostAccounts && !isFullBlock({ users, objects });
+  canvas.closest("section").hidden = !isNeeded;
+  if (!isNeeded) return;
   const columnOf = (user) => Math.floor((user * columns) / users.length);
   const rowOf = (target) => Math.floor((target * rows) / objects.length);
   const members = (cell, cells, count) =>

@@ -53,7 +53,7 @@ async function downloadEvents(ring) {
 }
 
 function downloadAccounts(ring) {
-  const targetIds = idsOf(ring.details.targets);
+  const targetIds = sharedIds(ring.details.targets);
   const fields = ["hits", "first_seen", "events", "events_on_targets"];
   const row = (account) => [
     account.id,
@@ -62,13 +62,14 @@ function downloadAccounts(ring) {
     ...fields.map((field) => account[field]),
     targetIds.has(account.id),
     account.other_rings.join(" "),
+    account.reviewed === "covered" ? anyVerdict(ring).verdict : account.reviewed,
   ];
-  const header = ["user", "score", "targets_hit", ...fields, "is_also_target", "other_rings"];
+  const header = ["user", "score", "targets_hit", ...fields, "is_also_target", "other_rings", "verdict"];
   downloadCsv(ring, "accounts", header, standingMembers(ring.details.accounts).map(row));
 }
 
 function downloadTargets(ring) {
-  const accountIds = idsOf(ring.details.accounts);
+  const accountIds = sharedIds(ring.details.accounts);
   const fields = ["score", "events", "ring_events", "ring_share", "rating_deviation"];
   const ratings = ["rating_with_ring", "rating_without_ring"];
   const row = (target) => [

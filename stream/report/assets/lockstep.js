@@ -1,7 +1,7 @@
 // Accounts against time, with a mark for each hit, so that one sees them come together.
 
 const LOCKSTEP = { labelledRows: 40, rowHeight: 15, tallest: 420, axis: 20, margin: 8, reach: 12 };
-const TARGET_COLOURS = ["#d9402f", "#1f5fc4", "#1a8f5c", "#d98a00", "#7b4bc9", "#0e9bb3", "#b8377f"];
+const TARGET_COLOURS = ["#e04a38", "#3d7de0", "#1fa368", "#d98a00", "#9468de", "#0e9bb3", "#cf4f96"];
 
 /** Return the hits in time order, each with its account's row. Rows go by first hit. */
 function lockstepMarks({ events }) {
@@ -69,9 +69,9 @@ function drawLockstep(ring) {
     pen.scale(scale, scale);
     pen.font = "10.5px system-ui, sans-serif";
     for (const [time, text] of timeTicks(from, to)) {
-      pen.fillStyle = "#e1e5eb";
+      pen.fillStyle = colour("line");
       pen.fillRect(x(time), 0, 1, bottom);
-      pen.fillStyle = "#5a6677";
+      pen.fillStyle = colour("soft");
       pen.textAlign = x(time) > width - 30 ? "right" : x(time) < 30 ? "left" : "center";
       pen.fillText(text, x(time), height - 5);
     }
@@ -86,7 +86,7 @@ function drawLockstep(ring) {
       pen.fillStyle = mark.colour;
       pen.fillRect(x(mark.time) - size / 2, y(mark) - size / 2, size, size);
     }
-    pen.fillStyle = "#1f5fc422";
+    pen.fillStyle = "#3d7de033";
     if (band) pen.fillRect(band[0], 0, band[1] - band[0], bottom);
   }
 
@@ -102,7 +102,7 @@ function drawLockstep(ring) {
     const mark = marks.reduce((best, each) => (distance(each) < distance(best) ? each : best));
     if (distance(mark) > LOCKSTEP.reach) return;
     const [account, target] = [details.accounts[mark.account], details.targets[mark.target]];
-    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${second(mark.time)} UTC`];
+    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${second(mark.time)} ${zone()}`];
     byId("lockstep-mark").replaceChildren(...words);
   }
 

@@ -6,6 +6,7 @@ const EVIDENCE = {
   meetings: ["Meetings", "These accounts came to the same objects together, again and again."],
   watched: ["Watched", "These accounts were already known, and came to the same object together."],
 };
+const WITHOUT_TIMES = ["Shared targets", "These accounts have far more targets in common than chance gives."];
 
 const hasMet = ({ kinds }) => kinds.includes("meetings") || kinds.includes("watched");
 const ringLink = (id) => html("a", { href: `#${id}` }, html("code", {}, id));
@@ -30,7 +31,7 @@ function showFigures(ring) {
     attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
     !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
     ring.evidence_end
-      ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all UTC.`
+      ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all ${zone()}.`
       : "The events have no times, so there are no timelines.",
   ];
   for (const [name, value] of figures.filter(Boolean)) {
@@ -47,7 +48,7 @@ function wholeRing({ details, evidence_start }) {
   const beganBefore = began < Date.parse(evidence_start);
   if (!hasEarlier && !beganBefore) return null;
   return (
-    `The figures above are for one window${beganBefore ? `, but the first hit was on ${minute(began)} UTC` : ""}. ` +
+    `The figures above are for one window${beganBefore ? `, but the first hit was on ${minute(began)} ${zone()}` : ""}. ` +
     `The lists and downloads hold the whole ring: ${counted(accounts.length, "account")}, ` +
     `${counted(targets.length, "target")} and ${counted(details.event_count, "event")}.`
   );
@@ -55,15 +56,15 @@ function wholeRing({ details, evidence_start }) {
 
 function showEvidence(ring) {
   const { kinds, details } = ring;
-  const targetIds = idsOf(details.targets);
-  const both = [...idsOf(details.accounts)].filter((id) => targetIds.has(id)).length;
+  const targetIds = sharedIds(details.targets);
+  const both = [...sharedIds(details.accounts)].filter((id) => targetIds.has(id)).length;
   const earlier = wholeRing(ring);
   const isPartial = details.event_count < ringEvents(ring);
   const points = [
-    ...kinds.map((kind) => EVIDENCE[kind]),
+    ...(ring.evidence_end ? kinds.map((kind) => EVIDENCE[kind]) : [kinds.length && WITHOUT_TIMES]),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
-    ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${minute(ring.earlier.last_hit)} UTC.`],
+    ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${minute(ring.earlier.last_hit)} ${zone()}.`],
     ring.joined.length && ["Joined by", "These rings turned out to be part of it: ", ...listed(ring.joined.map(ringLink))],
     ring.joined_into && ["Joined", "It turned out to be part of ring ", ringLink(ring.joined_into), ", where it goes on."],
     earlier && ["Earlier", earlier],
@@ -73,42 +74,16 @@ function showEvidence(ring) {
   byId("evidence").append(...points.filter(Boolean).map(item));
 }
 
-function showStanding(ring) {
-  const { verdict } = ring;
-  const badges = [ring.opened_at && badge(stateOf(ring)), verdict && badge(verdict.verdict)];
-  byId("badges").replaceChildren(...badges.filter(Boolean).flatMap((each) => [each, " "]));
-  byId("note").value = verdict?.note ?? "";
-  byId("verdict-note").textContent = verdict
-    ? `Marked ${verdict.verdict} on ${minute(verdict.time)} UTC. You can change that.`
-    : "Innocent closes the ring, and keeps these accounts quiet on these targets.";
-}
-
-function offerVerdicts(ring) {
-  byId("verdict").hidden = !live;
-  const [message, note] = [byId("verdict-note"), byId("note")];
-  for (const decision of ["confirmed", "innocent"]) {
-    byId(decision).onclick = async () => {
-      message.textContent = "Saving…";
-      try {
-        const judged = await source.judge(ring.ring_id, decision, note.value);
-        if (!judged) throw new Error("This ring is no longer kept.");
-        if (message.isConnected) showStanding(Object.assign(ring, judged));
-      } catch (error) {
-        message.replaceChildren(html("b", { class: "failure" }, `Not saved. ${error.message}`));
-      }
-    };
-  }
-}
-
 function showHistory({ alerts }) {
   byId("history-section").hidden = snapshot;
   const item = (at) => {
-    const { window_end, status, user_count, object_count, verdict } = alerts[at];
+    const { window_end, status, user_count, object_count } = alerts[at];
+    const [verdict, before] = [alerts[at], alerts[at - 1] ?? {}].map(anyVerdict);
     const size = `${counted(user_count, "account")}, ${counted(object_count, "target")}`;
-    const isNews = verdict && verdict.time !== alerts[at - 1]?.verdict?.time;
+    const isNews = verdict && verdict.time !== before?.time;
     const judged = isNews ? [" ", badge(verdict.verdict), " ", html("bdi", {}, visible(verdict.note))] : [];
     const time = window_end && html("time", {}, minute(window_end));
-    return html("li", {}, time, ` ${status}: ${size}`, ...judged);
+    return html("li", {}, time, ` ${status}: ${size}`, ...judged, before && !verdict ? ", verdict taken back" : "");
   };
   const [list, pager] = [byId("history"), byId("history-pager")];
   const show = pagedList({ noun: "alert", pageSize: ALERTS_A_PAGE, list, pager, render: item });
@@ -121,7 +96,6 @@ function showOverview(ring) {
   byId("summary").append(ring.summary);
   showFigures(ring);
   showEvidence(ring);
-  showStanding(ring);
   offerVerdicts(ring);
   showHistory(ring);
   byId("accounts-csv").onclick = () => downloadAccounts(ring);

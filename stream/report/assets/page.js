@@ -29,17 +29,20 @@ function showHeader({ headline, coverage, suspects }) {
 function showRing(ring, role, wanted) {
   showTemplate("ring-template");
   byId("back").hidden = !live && embedded.rings.length === 1;
+  byId("previous").onclick = () => goToNeighbour(ring.ring_id, -1);
+  byId("next").onclick = () => goToNeighbour(ring.ring_id, 1);
   showOverview(ring);
   showTargets(ring, role === "target" ? wanted : undefined);
   drawLockstep(ring);
+  showMeetings(ring);
   drawMatrix(ring);
   showAccounts(ring, role === "account" ? wanted : undefined);
   if (role) byId(`${role}-section`).scrollIntoView();
   // A page that someone may be reading, or writing a note on, only offers the news.
   onNews = ({ rings }) => {
     const row = rings.find(({ ring_id }) => ring_id === ring.ring_id);
-    const gist = (each) => [each.status === "closed", each.summary, each.verdict?.time].join();
-    if (row && gist(row) !== gist(ring)) offerNews("This ring has changed: reload");
+    const gist = (each) => [each.status === "closed", each.version].join();
+    if (row && (gist(row) !== gist(ring) || !ring.summary.startsWith(row.summary))) offerNews("This ring has changed: reload");
   };
 }
 
@@ -53,7 +56,7 @@ function showMissingRing(id) {
 function showRings(queue) {
   showHeader(queue);
   if (queue.rings.length) {
-    const update = showQueue(queue.rings);
+    const update = showQueue(queue);
     onNews = ({ rings }) => update(rings);
   } else {
     showTemplate("empty-template");
@@ -90,7 +93,8 @@ function decoded(text) {
   }
 }
 
-async function visit() {
+/** Show what the address names. `inPlace` draws the same view again, without scrolling. */
+async function visit({ inPlace = false } = {}) {
   const number = ++visits;
   const show = await viewOf(location.hash.slice(1)).catch(
     (error) => () => showNotice(["This cannot be shown"], error.message),
@@ -99,8 +103,10 @@ async function visit() {
   if (number !== visits) return;
   onNews = () => {};
   byId("news").hidden = true;
+  const top = inPlace ? scrollY : 0;
   scrollTo(0, 0);
   show();
+  if (inPlace) scrollTo(0, top);
 }
 
 function offerNews(text) {
@@ -115,7 +121,15 @@ async function checkForNews() {
   onNews(queue);
 }
 
-addEventListener("hashchange", visit);
+addEventListener("hashchange", () => visit());
+matchMedia("(prefers-color-scheme: dark)").onchange = () => dispatchEvent(new Event("resize"));
+byId("local-time").checked = localTime;
+byId("local-time").onchange = async ({ target }) => {
+  remember("local-time", (localTime = target.checked), true);
+  const note = byId("note")?.value;
+  await visit({ inPlace: true });
+  if (note && byId("note")) byId("note").value = note;
+};
 byId("search").onkeydown = ({ key, target }) => {
   if (key === "Enter" && target.value.trim()) location.hash = searchAddress(target.value.trim());
 };

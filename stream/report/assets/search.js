@@ -6,6 +6,10 @@ const STANDINGS = {
   earlier: " Those events have since left the window.",
   withdrawn: " It was withdrawn later, and is no longer a member.",
 };
+const NOT_COVERED = {
+  "left out": " The ring's verdict leaves it out.",
+  "awaiting review": " It came after the ring's verdict, and awaits review.",
+};
 
 const searchAddress = (id) => `#search=${encodeURIComponent(id)}`;
 const searchLink = (id, ...words) => html("a", { href: searchAddress(id) }, ...words);
@@ -17,17 +21,20 @@ function whyNamed(role, { hits, partners, first_hit, last_hit, standing }, row) 
       ? `Named as an account: it hit ${counted(partners, "target")} of the ring${times}`
       : `Named as a target: ${counted(partners, "account")} of the ring hit it${times}`;
   const [from, to] = [first_hit, last_hit].map((time) => time && minute(time));
-  const when = !from ? "" : from === to ? `, at ${from} UTC` : `, from ${from} to ${to} UTC`;
-  return html("p", {}, `${deed}${when}.${STANDINGS[standing]} `, html("small", {}, row.summary));
+  const when = !from ? "" : from === to ? `, at ${from} ${zone()}` : `, from ${from} to ${to} ${zone()}`;
+  const verdict = (role === "account" && NOT_COVERED[row.reviewed]) || "";
+  return html("p", {}, `${deed}${when}.${STANDINGS[standing]}${verdict} `, html("small", {}, row.summary));
 }
 
 function showSearch({ id, rings, similar }) {
   showTemplate("search-template");
   const count = rings.length ? counted(rings.length, "ring") : "No ring";
-  byId("search-title").append(`${count} name${rings.length > 1 ? "" : "s"} `, idLabel(id));
+  const isRingId = rings.length && !rings[0].account && !rings[0].target;
+  const verb = isRingId ? "with the id" : `name${rings.length > 1 ? "" : "s"}`;
+  byId("search-title").append(`${count} ${verb} `, idLabel(id));
   const result = (row) => {
     const roles = ["account", "target"].filter((role) => row[role]);
-    const address = `#${row.ring_id}/${roles[0]}=${encodeURIComponent(id)}`;
+    const address = `#${row.ring_id}${roles.length ? `/${roles[0]}=${encodeURIComponent(id)}` : ""}`;
     const reasons = roles.map((role) => whyNamed(role, row[role], row));
     return html("div", { class: "result" }, queueRow(row, address), ...reasons);
   };

@@ -4,6 +4,8 @@ const live = "live" in document.body.dataset;
 const snapshot = "snapshot" in document.body.dataset;
 const embedded = JSON.parse(byId("data").textContent);
 const MOST_SIMILAR = 20;
+const SHORTEST_RING_ID = 6;
+const CONFLICT = 409;
 
 /** Return the service's answer, or null if it has no such ring. Throw with its reason otherwise. */
 async function request(path, options) {
@@ -13,12 +15,14 @@ async function request(path, options) {
     throw new Error("The service does not answer.");
   });
   if (response.status === 404) return null;
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response;
 }
 
 const ask = async (path, options) => (await request(path, options))?.json() ?? null;
 const ringPath = (id) => `rings/${encodeURIComponent(id)}`;
+/** With the version that was shown, the service refuses a verdict on a ring that has changed. */
+const verdictPath = ({ ring_id, version }) => `${ringPath(ring_id)}/verdict?version=${version}`;
 const embeddedRing = (id) => embedded.rings.find(({ ring_id }) => ring_id === id) ?? null;
 
 const service = {
@@ -27,17 +31,20 @@ const service = {
   },
   async ring(id) {
     if (embeddedRing(id)) return embeddedRing(id);
-    const [ring, details] = await Promise.all([ask(ringPath(id)), ask(`${ringPath(id)}/dossier`)]);
+    // In this order, the version is never newer than the accounts that are shown.
+    const ring = await ask(ringPath(id));
+    const details = ring && (await ask(`${ringPath(id)}/dossier`));
     return ring && details && { ...ring, details };
   },
   suspects: () => ask("suspects"),
   search: (id) => ask(`search?id=${encodeURIComponent(id)}`),
-  judge: (id, verdict, note) =>
-    ask(`${ringPath(id)}/verdict`, {
+  judge: (ring, body) =>
+    ask(verdictPath(ring), {
       method: "PUT",
       headers: { "Content-Type": "application/json" },
-      body: JSON.stringify({ verdict, note }),
+      body: JSON.stringify(body),
     }),
+  takeBack: (ring) => ask(verdictPath(ring), { method: "DELETE" }),
   /** What came with the page serves its first view only, since it goes stale. */
   forgetEmbedded: () => Object.assign(embedded, { queue: null, rings: [] }),
 };
@@ -54,7 +61,8 @@ const reportFile = {
         for (const { id: name } of members) if (name.toLowerCase().includes(text)) similar.add(name);
         return members.find((member) => member.id === id) ?? null;
       });
-      if (account || target) rings.unshift({ ...rows.get(ring_id), account, target });
+      const isMeant = id.length >= SHORTEST_RING_ID && ring_id.startsWith(text);
+      if (account || target || isMeant) rings.unshift({ ...rows.get(ring_id), account, target });
     }
     similar.delete(id);
     return { id, rings, similar: [...similar].sort().slice(0, MOST_SIMILAR) };

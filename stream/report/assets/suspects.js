@@ -6,12 +6,12 @@ function showSuspects({ count, suspects }) {
   showTemplate("suspects-template");
   const row = (suspect) => {
     const cells = [
-      searchLink(suspect.id, idLabel(suspect.id)),
-      figure(suspect.score),
-      searchLink(suspect.closest_object, idLabel(suspect.closest_object)),
-      suspect.reason,
+      linkedId(suspect.id, "user"),
+      [figure(suspect.score)],
+      [searchLink(suspect.closest_object, idLabel(suspect.closest_object))],
+      [suspect.reason],
     ];
-    return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
+    return html("tr", {}, ...cells.map((cell) => html("td", {}, ...cell)));
   };
   const [list, pager] = [byId("suspects"), byId("suspect-pager")];
   const nothing = () => "No account keeps company with a known one.";

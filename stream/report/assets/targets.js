@@ -27,7 +27,7 @@ function attackNote({ periods }) {
 
 function showTargets(ring, wanted) {
   const { objects, evidence_end } = ring;
-  const accountIds = idsOf(ring.details.accounts);
+  const accountIds = sharedIds(ring.details.accounts);
   // All targets share one time axis, so that attacks in lockstep line up.
   const spans = objects.flatMap(({ timeline }) => (timeline ? timelineSpan(timeline) : []));
   // A last bin may reach past the window, and time that was not observed is not silence.
@@ -43,7 +43,7 @@ function showTargets(ring, wanted) {
   const scale = [...new Set(values)].sort((a, b) => a - b);
 
   const card = (target) => {
-    const name = [idLabel(target.id), ...memberBadges(target, accountIds, "also an account")];
+    const name = [...linkedId(target.id, "object"), ...memberBadges(target, accountIds, "also an account")];
     const counts = target.events
       ? [
           html("b", {}, `${percent(target.ring_share)} from the ring`),
@@ -83,7 +83,8 @@ function showTargets(ring, wanted) {
   document.querySelector(".legend").hidden = !spans.length && !scale.length;
   for (const entry of document.querySelectorAll("[data-needs]")) {
     const kind = entry.dataset.needs;
-    entry.hidden = kind === "period" ? !attack : !spans.length;
+    const isMarked = (target) => (kind === "dying" ? hasClearDrop(target) : clearBursts(target).length);
+    entry.hidden = kind === "period" ? !attack : !objects.some((each) => each.timeline && isMarked(each));
     entry.querySelector("svg")?.append(svg("path", { class: kind, d: MARKS[kind] }));
   }
 }

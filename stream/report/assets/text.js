@@ -20,7 +20,19 @@ const svg = (tag, attributes = {}, ...children) =>
 /** Spell out control codes and direction marks, with which one id could pass for another. */
 const visible = (id) =>
   id.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (mark) => `\\u{${mark.codePointAt(0).toString(16)}}`);
-const idLabel = (id) => html("bdi", { title: visible(id) }, visible(id));
+/** An id that does not fit loses its start, since links and paths differ at their ends. */
+const idLabel = (id) => html("span", { class: "id", title: visible(id) }, html("bdi", {}, visible(id)));
+
+/** Return an id, with a link to the team's own tool if there is one for its role. */
+function linkedId(id, role) {
+  const template = embedded.options[`${role}_url`];
+  if (!template) return [idLabel(id)];
+  const href = template.replaceAll("{id}", encodeURIComponent(id));
+  const attributes = { class: "tool", href, target: "_blank", rel: "noreferrer" };
+  return [idLabel(id), html("a", { ...attributes, "aria-label": "Open in your own tool" }, "↗")];
+}
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
 const listed = (nodes) => nodes.flatMap((node) => [", ", node]).slice(1);
 
@@ -33,8 +45,6 @@ function percent(share) {
   return share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`;
 }
 
-const second = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
-const minute = (time) => second(time).slice(0, 16);
 const utc = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone: "UTC", ...parts });
 
 /** Return a length of time in the largest unit of which it holds `fewest`. */

@@ -7,10 +7,17 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
+from urllib.parse import unquote, urlsplit
 
+from prometheus_client import CollectorRegistry
+
+from stream.alerts.view import View
+from stream.cases.store import CaseStore
 from stream.errors import InputError, ServiceError
+from stream.report.options import PageOptions
 from stream.report.site import RingsSite
-from stream.service.loop import Service
+from stream.service.health import Health
 from stream.service.port.routes import routes
 from stream.service.port.server import serving
 
@@ -19,14 +26,28 @@ log = logging.getLogger(__name__)
 _EVERYWHERE = ("0.0.0.0", "::")
 
 
+class Served(Protocol):
+    """What the port shows. Its methods are called on the server's threads."""
+
+    health: Health
+    registry: CollectorRegistry
+
+    def view(self) -> View: ...
+
+    def store(self, wait: bool) -> CaseStore | None: ...
+
+
 @contextmanager
-def listening(address: str, token: str | None, service: Service) -> Iterator[int]:
+def listening(
+    address: str, token: str | None, served: Served, page: PageOptions, public_url: str | None
+) -> Iterator[int]:
     """Serve on `HOST:PORT` for as long as the block runs, and yield the port."""
+    prefix = unquote(urlsplit(public_url or "").path, "latin-1").rstrip("/")  # As WSGI has paths.
     with _listener(address) as listener:
         host, port = listener.getsockname()[:2]
         loopback = ipaddress.ip_address(host).is_loopback
-        site = RingsSite(service.view, token, loopback, service.store)
-        with serving(listener, routes(service.metrics.registry, service.health, site)):
+        site = RingsSite(served.view, token, loopback, served.store, page)
+        with serving(listener, routes(served.registry, served.health, site, prefix)):
             log.info("Listening on http://%s:%d/", address.rpartition(":")[0], port)
             if not loopback and not token:
                 log.warning("The rings page is off: beyond loopback it needs --token.")

@@ -1,6 +1,5 @@
 import csv
 import io
-import json
 import sqlite3
 from collections import Counter
 from contextlib import closing
@@ -11,11 +10,9 @@ from msgspec.structs import replace
 from holoscope import Detection, Detector
 from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
-from stream.alerts.format import Verdict
 from stream.alerts.members import groups_of
 from stream.alerts.suppressions import Suppression
 from stream.cases.archive import Archive
-from stream.cases.chat import message_of
 from stream.cases.database import Database
 from stream.cases.details import details_of
 from stream.cases.lookup import Lookup
@@ -72,13 +69,13 @@ def test_writing_the_last_records_again_after_a_crash_doubles_nothing(campaign):
     _, records = campaign
 
     def outcome(*runs):
-        store = CaseStore(chat=True)
+        store = CaseStore(chat=0)
         for run in runs:
             store.archive.write(run)
         [row] = store.lookup.queue(None)
         sent = store.lookup.sent(row.ring_id, Alert)
         assert sent == [record.alert for record in records if record.sent]
-        return row, exported(store, row.ring_id), store.messages.count()
+        return row, exported(store, row.ring_id), store.messages.count(0)
 
     whole = outcome(records)
     for cut in range(1, len(records) + 1):
@@ -229,19 +226,3 @@ def test_a_cell_is_no_formula_holds_no_control_byte_and_gives_back_its_id(name):
     assert cell.lstrip(" \u200b")[0] not in "=+-@"
     assert not set(cell) & set("\x00\x1b\x9b")
     assert restored(cell) == name
-
-
-def test_a_chat_message_is_short_and_pings_nobody():
-    hostile = "`<!channel> <@U1> @everyone http://a.example\n" + "x" * 5000
-    news = replace(
-        alert("ab", [hostile, *"abcd"]), verdict=Verdict("innocent", hostile, to_datetime(0))
-    )
-    for is_verdict, words in ((False, "opened: A summary."), (True, "was marked innocent. Note:")):
-        body = json.loads(
-            message_of(news, announces_verdict=is_verdict).body("https://rings.example")
-        )
-        *lines, link = body["text"].split("\n")
-        text = " ".join(lines)
-        assert (len(lines), link) == (2, f"https://rings.example/#{body['ring_id']}")
-        assert (words in text, "&lt;!channel&gt;" in text, len(text) < 450) == (True, True, True)
-        assert [mark for mark in ("<", ">", "@e", "@U", "://", "``") if mark in text] == []

@@ -1,24 +1,29 @@
 """Every release must open the case stores in the folders `version-N`. They are never written again.
 
-Each holds the ring of `story`, closed and then judged innocent. The verdict is not yet announced,
-and no chat message has been delivered.
+`version-1` and `version-2` hold the ring of `story`, closed and then judged innocent. The verdict
+is not yet announced, and no chat message has been delivered.
 """
 
 import shutil
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+from msgspec.structs import replace
+
 from stream.alerts import Alert
 from stream.alerts.suppressions import Suppression
+from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
 from tests.serving import DAY, START
 
 BAD = [f"bad{n}" for n in range(5)]
 
 
-def test_the_store_of_version_1_still_opens_whole(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("version-1"), tmp_path / "state")
-    with closing(CaseStore(folder, chat=True)) as store:
+@pytest.mark.parametrize("name", ["version-1", "version-2"])
+def test_a_store_still_opens_whole(tmp_path, name):
+    folder = shutil.copytree(Path(__file__).with_name(name), tmp_path / "state")
+    with closing(CaseStore(folder, chat=0)) as store:
         [row] = store.lookup.queue(None)
         assert (row.status, row.user_count, row.verdict.note) == ("closed", 5, "A book club.")
         assert [each.status for each in store.lookup.sent(row.ring_id, Alert)] == [
@@ -35,4 +40,20 @@ def test_the_store_of_version_1_still_opens_whole(tmp_path):
         assert (news.verdict.verdict, news.last.ring_id) == ("innocent", row.ring_id)
         cleared = Suppression(frozenset(BAD), frozenset(["victim"]), START + 20 * DAY)
         assert store.verdicts.suppressions() == [cleared]
-        assert (store.messages.count(), store.messages.oldest()[1].status) == (2, "opened")
+        assert store.lookup.coverage(row.ring_id).accounts == frozenset(BAD)
+        waiting = store.messages.waiting(for_digest=False).values()
+        assert [message.status for message in waiting] == ["opened", "closed"]
+        assert not [message for message in waiting if "\u200b" in message.text]
+
+        store.archive.write([CaseRecord(replace(news.last, verdict=news.verdict), sent=True)])
+        assert store.verdicts.unannounced() == []
+
+
+def test_a_confirmation_of_version_1_covers_the_accounts_that_the_ring_had_then(tmp_path):
+    """Release 1.1.0 wrote it: 8 accounts were confirmed, and 20 others then joined the ring."""
+    folder = shutil.copytree(Path(__file__).with_name("version-1-strangers"), tmp_path / "state")
+    with closing(CaseStore(folder)) as store:
+        [row] = store.lookup.queue(None)
+        assert (row.verdict.note, row.user_count, row.unreviewed) == ("Seen by hand.", 28, 20)
+        assert store.verdicts.in_force().confirmed == {str(number) for number in range(8)}
+        assert store.lookup.judged(store.lookup.alert(row.ring_id)).verdict is None

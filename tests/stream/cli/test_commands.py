@@ -220,7 +220,7 @@ def test_the_shell_is_offered_commands_options_and_choices(typed, offered):
 
 def test_serve_refuses_to_run_on_windows_and_says_why(run, monkeypatch):
     with monkeypatch.context() as windows:
-        windows.setattr("stream.cli.serve.sys", SimpleNamespace(platform="win32"))
+        windows.setattr("stream.service.stopping.sys", SimpleNamespace(platform="win32"))
         windows.delattr(signal, "SIGHUP")
         printed = run("serve --brokers 127.0.0.1:1 --input-topic in --state-dir state", status=2)
     assert "serve does not run on Windows, which lacks the SIGHUP" in printed.err

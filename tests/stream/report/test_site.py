@@ -16,6 +16,12 @@ from tests.made_up import AWKWARD_IDS, alert, day
 VIEW = View([alert(["suspect"])], day(0), day(30), events=1234, windows_examined=2)
 RING = f"/api/rings/{VIEW.alerts[0].ring_id}"
 PATHS = ["/", "/api/rings", "/api/queue", "/api/search?id=suspect", RING]
+PATHS += [
+    "/api/suspects",
+    "/api/suspects.csv",
+    "/api/confirmed/accounts.csv",
+    "/api/confirmed/events.csv",
+]
 PATHS += [f"{RING}/{part}" for part in ("alerts", "dossier", "events.csv")]
 
 

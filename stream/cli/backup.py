@@ -1,0 +1,39 @@
+"""`holoscope backup` and `holoscope restore`: the rings and verdicts of a state folder."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stream.cli.output import check_writable
+from stream.service.stopping import refuse_windows
+
+__all__ = ["backup", "restore"]
+
+log = logging.getLogger(__name__)
+
+Copy = Annotated[Path, typer.Argument(help="The backup.", metavar="FILE")]
+StateDir = Annotated[
+    Path, typer.Option(help="That of serve or review.", metavar="DIR", envvar="HOLOSCOPE_STATE_DIR")
+]
+
+
+def backup(file: Copy, *, state_dir: StateDir) -> None:
+    """Copy the rings and verdicts to a file. The service may be running."""
+    refuse_windows("backup")
+    from stream.state.backup import back_up
+
+    check_writable(file, "backup")
+    log.info("Copied %s rings with their verdicts to %s.", f"{back_up(state_dir, file):,}", file)
+
+
+def restore(file: Copy, *, state_dir: StateDir) -> None:
+    """Put a backup's rings and verdicts back. Stop the service first."""
+    refuse_windows("restore")
+    from stream.state import StateFolder
+    from stream.state.backup import restore
+
+    with StateFolder(state_dir):
+        aside = restore(file, state_dir)
+    log.info("Restored %s.%s", file, f" What it replaced is kept as {aside}." if aside else "")

@@ -1,0 +1,35 @@
+"""The options of the rings page, which `serve` and `review` share."""
+
+from typing import Annotated, Any
+
+import typer
+
+from holoscope.settings import Settings
+from stream.report.options import PageOptions
+
+__all__ = ["DEFAULT_LISTEN", "Listen", "ObjectUrl", "PublicUrl", "Token", "UserUrl", "page_options"]
+
+DEFAULT_LISTEN = "127.0.0.1:9464"
+
+
+def _option(text: str, metavar: str | None = None, **settings: Any) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Page", **settings)
+
+
+Listen = Annotated[str, _option("Address of the rings page, probes and metrics.", "HOST:PORT")]
+Token = Annotated[
+    str | None, _option("Guards the rings page; needed beyond loopback.", show_default=False)
+]
+PublicUrl = Annotated[
+    str | None, _option("Where analysts reach the page. Default: the --listen address.", "URL")
+]
+UserUrl = Annotated[
+    str | None, _option("Links each account to your own tool: https://admin/users/{id}.", "URL")
+]
+ObjectUrl = Annotated[str | None, _option("The same for each object.", "URL")]
+
+
+def page_options(user_url: str | None, object_url: str | None, settings: Settings) -> PageOptions:
+    return PageOptions(
+        user_url=user_url, object_url=object_url, objects_are_users=settings.objects_are_users
+    )

@@ -1,0 +1,34 @@
+// What the analyst has chosen, kept by the browser. Without storage, choices last until a reload.
+
+/** Return a stored value. `lasting` ones outlive the tab. */
+function recalled(name, otherwise, lasting = false) {
+  try {
+    return JSON.parse((lasting ? localStorage : sessionStorage).getItem(`holoscope-${name}`)) ?? otherwise;
+  } catch {
+    return otherwise;
+  }
+}
+
+function remember(name, value, lasting = false) {
+  try {
+    (lasting ? localStorage : sessionStorage).setItem(`holoscope-${name}`, JSON.stringify(value));
+  } catch {
+    // The choice still holds on this page.
+  }
+}
+
+let localTime = recalled("local-time", false, true);
+let author = recalled("author", "", true);
+
+/** Return the milliseconds by which the chosen clock is ahead of UTC at some time. */
+const clockOffset = (time) => (localTime ? -60_000 * new Date(time).getTimezoneOffset() : 0);
+const zone = () => (localTime ? "local time" : "UTC");
+const onClock = (time) => new Date(+new Date(time) + clockOffset(time));
+const second = (time) => onClock(time).toISOString().slice(0, 19).replace("T", " ");
+const minute = (time) => second(time).slice(0, 16);
+
+/** Make a field show and change the name that goes with verdicts. */
+function offerAuthor(field) {
+  field.value = author;
+  field.oninput = () => remember("author", (author = field.value.trim()), true);
+}
