@@ -19,9 +19,12 @@ function meetingRows(ring) {
   }));
 }
 
-function arrivalText(delay) {
+function arrivalText(arrivals, account) {
+  const delay = arrivals.get(account);
+  if (delay === undefined) return "–";
   if (delay === null) return "●";
-  return delay === undefined ? "–" : delay === 0 ? "first" : `+ ${duration(delay)}`;
+  if (delay > 0) return `+ ${duration(delay)}`;
+  return [...arrivals.values()].filter((each) => each === 0).length > 1 ? "same moment" : "first";
 }
 
 function showMeetings(ring) {
@@ -41,7 +44,7 @@ function showMeetings(ring) {
     cells("td", [
       idLabel(id),
       ...(timed ? [html("time", {}, second(start))] : []),
-      ...accounts.map((at) => arrivalText(arrivals.get(at))),
+      ...accounts.map((at) => arrivalText(arrivals, at)),
     ]);
   const [list, pager] = [byId("meetings"), byId("meeting-pager")];
   const noun = timed ? "meeting" : "target";
