@@ -7,6 +7,7 @@ each seed. Without any, it runs on generated traffic.
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.planting import best_match
@@ -50,7 +51,7 @@ def main():
     print("| Log | Attacks found | Crowds that stay quiet | Wrong |\n| --- | --: | --: | --- |")
     names = [file.stem for file in options.files] or ["generated"]
     for name, log in zip(names, logs_in(options.files) or [generated()], strict=True):
-        excused, cells, wrong = named(detect(log)), [], []
+        excused, cells, wrong = named(detect(log) + detect(replace(log, times=None))), [], []
         for shapes in (ATTACKS, CROWDS):
             cases = [(shape, seed) for shape in shapes for seed in options.seeds]
             missed = [s for s, seed in cases if not holds(*played(shapes[s], log, seed), excused)]

@@ -9,7 +9,6 @@ data:
   HOLOSCOPE_ALERT_TOPIC: holoscope-alerts
   HOLOSCOPE_DEAD_LETTER_TOPIC: holoscope-dead-letters
   HOLOSCOPE_WINDOW: 30d
-  HOLOSCOPE_EVERY: 1h
   # Raise it together with the memory limit and the volume; see docs/operations.md.
   HOLOSCOPE_MAX_EVENTS: "10000000"
 ---

@@ -78,7 +78,8 @@ def links_of(context: Context, pairs: Ints) -> Links:
     apart = activity[pairs].sum(axis=1) - 2 * figures["common"]
     needed = math.log(len(activity) + 1) + LUCK * apart
     kept = (figures["evidence"] > needed) | (recurrence > 0)
-    pairs, strengths, recurrence = pairs[kept], figures["strength"][kept], recurrence[kept]
+    pairs, recurrence = pairs[kept], recurrence[kept]
+    strengths = figures["strength"][kept].round(9)  # Equal sums must tie, in whatever order made.
     best = np.zeros(len(activity))
     np.maximum.at(best, pairs.ravel(), strengths.repeat(2))
     one, other = best[pairs[:, 0]], best[pairs[:, 1]]
@@ -130,10 +131,16 @@ def _compare(context: Context, objects: Slots, pairs: Ints, out: Records) -> Non
 def _weigh(context: Context, met: Ints, activity: tuple[int, int], figures: np.void) -> None:
     """Add up a pair's evidence and strength. A row of `met` has a meeting's first place, and k."""
     visits, ticks, passed = context.visits, context.visits.ticks, context.passed
-    first = 0
+    first, earliest = 0, (np.inf, np.inf, np.inf)
     for meeting in range(len(met)):
-        if (ticks[met[meeting, 0]], met[meeting, 1]) < (ticks[met[first, 0]], met[first, 1]):
-            first = meeting
+        place = met[meeting, 0]
+        order = (
+            1.0 * ticks[place],
+            1.0 * met[meeting, 1],
+            1.0 * visits.object_ranks[visits.objects[place]],
+        )
+        if order < earliest:
+            first, earliest = meeting, order
     began, session = ticks[met[first, 0]], VISIT_GAP * context.ticks_per_second + 1
     for meeting in range(len(met)):
         place, item = met[meeting, 0], visits.objects[met[meeting, 0]]

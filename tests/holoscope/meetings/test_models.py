@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from holoscope import detect
-from holoscope.meetings import groups
+from holoscope.meetings import groups, links
 from holoscope.meetings.links import _COMPARISON, Links, _compare
 from holoscope.meetings.recurrence import recurrence_of
 from holoscope.meetings.score import scores_of
@@ -53,6 +53,20 @@ def test_the_evidence_and_the_strength_of_a_pair(context):
         evidence = sum(max(0, log(c / n / (m * k / total))) for k in between)
         assert figures["evidence"] == pytest.approx(evidence)
         assert figures["strength"] == pytest.approx(sum(log(total / k) for k in between) / (n + m))
+
+
+def test_the_order_in_which_a_strength_was_summed_changes_no_rank(monkeypatch):
+    """That order follows the ids, and decides the last digit."""
+    context, pairs = context_of(0), np.array(list(combinations(range(12), 2)))
+    ranks = links.links_of(context, pairs).ranks
+
+    def in_another_order(*arguments):
+        _compare(*arguments)
+        strengths = arguments[-1]["strength"]
+        strengths[::2] = np.nextafter(strengths[::2], np.inf)
+
+    monkeypatch.setattr(links, "_compare", in_another_order)
+    assert links.links_of(context, pairs).ranks.tolist() == ranks.tolist() != []
 
 
 def close_to(context, user):
