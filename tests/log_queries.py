@@ -66,7 +66,9 @@ class Query:
 
 def assert_figures_match(alert, log, scale=(1, 5)):
     """Check each figure of the summary, and each that the page's tiles are made of."""
-    query, said = Query(alert, log), SENTENCE.fullmatch(alert.summary)
+    present, _, past = alert.summary.partition(" The ring has struck before, ")
+    assert past.endswith(alert.earlier.summary) if alert.earlier else not past
+    query, said = Query(alert, log), SENTENCE.fullmatch(present)
     assert said, alert.summary
 
     def number(name):

@@ -63,7 +63,9 @@ class Replay(Iterator[WindowResult]):
         return with_retries(lambda: self._processor.examine(cut), refill)
 
 
-def replay(events: Events, detector: Detector, *, window: float, every: float) -> Replay:
+def replay(
+    events: Events, detector: Detector, *, window: float, every: float, history: int = 0
+) -> Replay:
     """Examine every window that differs from the last, up to the one with the final event.
 
     Args:
@@ -71,5 +73,6 @@ def replay(events: Events, detector: Detector, *, window: float, every: float) -
         detector: An empty one.
         window: The length of a window, in seconds.
         every: The seconds from one window's end to the next.
+        history: The budget of the history, in events.
     """
-    return Replay(events, detector, Schedule(window, every))
+    return Replay(events, detector, Schedule(window, every), history=history)

@@ -44,6 +44,9 @@ log = logging.getLogger(__name__)
 READ_AHEAD = 1_000_000
 """With this many events waiting, partitions that are ahead of the next window are not read."""
 
+CAUGHT_UP = 10_000
+"""With more records than this unread, quick looks and rankings would show only the past."""
+
 NAP_SECONDS = 0.025
 FINISH_SECONDS = 4.0
 """How long a stop waits for the last checkpoint and alerts. The next start makes up for them."""
@@ -242,6 +245,8 @@ class Service:
         detection, jobs, reached = self._detection, self._side_jobs, self._watermark.confirmed
         if detection.is_rested and jobs.take_news():
             detection.start_early(reached)
+            return
+        if self._reading.lag > CAUGHT_UP:
             return
         if self._options.quick_looks:
             jobs.look(reached)

@@ -44,6 +44,7 @@ class Reading:
         self._watermark = watermark
         self._health = health
         self._metrics = metrics
+        self.lag = 0
         self._status: TopicMetadata | Outage | None = None
         self._ranges: dict[TopicPartition, OffsetRange] = {}
         self._unreachable: dict[TopicPartition, str] = {}
@@ -179,6 +180,5 @@ class Reading:
 
     def _count_lag(self) -> None:
         unread = (self._source.unread(*item) for item in self._ranges.items())
-        self._metrics.lag.set(
-            sum(offset_range.end - offset_range.beginning for offset_range in unread)
-        )
+        self.lag = sum(offset_range.end - offset_range.beginning for offset_range in unread)
+        self._metrics.lag.set(self.lag)

@@ -36,7 +36,7 @@ _USUAL = {
 _FALLBACK = {
     "user": "username screenname reviewername authorname login source",
     "object": "productname itemname businessname parentasin target",
-    "timestamp": "reviewtime",
+    "timestamp": "reviewtime insertedat",
     "rating": "bookrating userrating reviewrating",
     "weight": "",
 }

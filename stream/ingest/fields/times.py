@@ -33,6 +33,7 @@ _MICROSECOND = timedelta(microseconds=1)
 _LONGEST_TEXT = 100
 # A year, or three numbers that are not just a time of day.
 _MAY_HOLD_A_DATE = re.compile(r"\d{4}|\d+[^\d:]+\d+\D+\d|\d+\W*[A-Za-z]{3,}\W*\d\d")
+_DEBEZIUM_DATE = re.compile(r"\d{4}-\d\d-\d\dZ")
 _YEAR_1990 = 631_152_000
 
 
@@ -95,6 +96,8 @@ class TimeRule:
             if len(value) > _LONGEST_TEXT:
                 raise ValueError(value)
             refuse_rounded(value, "timestamp")
+            if self.format in (None, "iso") and _DEBEZIUM_DATE.fullmatch(value):
+                value = value.removesuffix("Z")
         if self.format and "%" in self.format:
             return self._since_epoch(datetime.strptime(_digits(value), self.format))
         if self.format == "iso":

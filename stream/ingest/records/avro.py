@@ -11,6 +11,7 @@ import fastavro
 from fastavro.read import LOGICAL_READERS
 
 from stream.ingest.fields.values import BadValueError, shown
+from stream.ingest.records.logical_types import READERS, read_as
 
 TYPE = "@type"
 """The field that names the branch of a schema that is a union."""
@@ -37,6 +38,16 @@ LOGICAL_READERS.update(
         name.replace("-", f"-{_FORGIVING}", 1): partial(_forgiving, read)
         for name, read in LOGICAL_READERS.items()
     }
+)
+
+
+def _connect_type(data: Any, schema: Any, *_: Any) -> Any:
+    name = schema["connect.name"]
+    return read_as(READERS[name], name, data, schema.get("connect.parameters", {}))
+
+
+LOGICAL_READERS.update(
+    {f"{kind}-connect": _connect_type for kind in ("int", "long", "bytes", "string", "record")}
 )
 
 
@@ -104,6 +115,8 @@ def _essentials(schema: Any) -> Any:
         ]
     if "logicalType" in kept:
         kept["logicalType"] = f"{_FORGIVING}{kept['logicalType']}"
+    elif str(kept.get("connect.name")) in READERS:  # Avro has no name for Debezium's types.
+        kept["logicalType"] = "connect"
     return kept
 
 

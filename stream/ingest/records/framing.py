@@ -13,6 +13,7 @@ import msgspec
 from stream.ingest.fields.nesting import TOO_DEEP, is_too_deep
 from stream.ingest.fields.values import BadValueError
 from stream.ingest.limits import MAX_DEPTH, MAX_RECORD_BYTES
+from stream.ingest.records.logical_types import with_logical_types
 from stream.ingest.records.registry import SchemaRegistry
 
 Headers: TypeAlias = Sequence[tuple[str, bytes | None]]
@@ -89,4 +90,4 @@ def _parse_json(data: bytes, part: str) -> Any:
         raise BadValueError(TOO_DEEP) from None
     if data.count(b"{") + data.count(b"[") > MAX_DEPTH and is_too_deep(content):
         raise BadValueError(TOO_DEEP)
-    return content
+    return with_logical_types(content) if isinstance(content, dict) else content

@@ -55,6 +55,8 @@ class RecordReader:
 
     def read(self, value: Any, key: dict[str, Any]) -> list[Fields] | Skipped:
         """Return a value's events, or raise `BadValueError`. `key` has the fields of its key."""
+        if value is None:
+            return Skipped.TOMBSTONE
         if not isinstance(value, list):
             return self._read_one(value, key)
         if self._by_position or not is_page(value):

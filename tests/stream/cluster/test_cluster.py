@@ -66,7 +66,8 @@ def test_the_rings_are_those_of_one_machine(cluster, events, workers, tmp_path):
         assert expected
         with closing(ClusterShards(cluster.address)) as shards:
             found = snapshot.detect_on(shards, files, InputOptions(), settings)
-        assert found == (expected, len(events), (events.times.min(), events.times.max()), ())
+        assert found.detection.rings == expected
+        assert found[1:4] == (len(events), (events.times.min(), events.times.max()), ())
 
 
 def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events, tmp_path):
@@ -83,16 +84,18 @@ def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events
 
 def test_the_details_and_recounts_are_those_of_one_machine(shards, events, tmp_path):
     files = [parquet(tmp_path / "events.parquet", events)]
-    found = snapshot.detect_on(shards, files, InputOptions(), Settings(), with_details=True)
-    detector = Detector()
+    settings = Settings(known_bad=frozenset(events.users[:300].to_pylist()))
+    found = snapshot.detect_on(shards, files, InputOptions(), settings, with_details=True)
+    detector = Detector(settings)
     here = snapshot_of(events, detector, with_details=True)
     assert len(here.trails) == 2
+    assert found.suspects == here.suspects != ([], 0)
     np.testing.assert_equal([*map(vars, found.trails)], [*map(vars, here.trails)])
 
     shards.clear()
     spread = Detector(shards=shards)
     spread.update(events)
-    halves = [replace(ring, users=ring.users[::2]) for ring in here.rings]
+    halves = [replace(ring, users=ring.users[::2]) for ring in here.detection.rings]
     assert spread.recount(halves) == detector.recount(halves)
 
 
@@ -125,16 +128,17 @@ def test_events_pass_through_the_scheduler_in_bounded_pieces(shards, events, mon
 
 
 def test_a_shard_lost_during_detect_is_read_again(cluster, shards, events, tmp_path, monkeypatch):
-    rings_in = snapshot.rings_in
+    detection_in = snapshot.detection_in
 
     def after_a_kill(*arguments):
         monkeypatch.undo()
         cluster.kill_worker(wait=False)
-        return rings_in(*arguments)
+        return detection_in(*arguments)
 
-    monkeypatch.setattr(snapshot, "rings_in", after_a_kill)
+    monkeypatch.setattr(snapshot, "detection_in", after_a_kill)
     files = [parquet(tmp_path / "events.parquet", events)]
-    assert snapshot.detect_on(shards, files, InputOptions(), Settings()).rings == detect(events)
+    found = snapshot.detect_on(shards, files, InputOptions(), Settings())
+    assert found.detection.rings == detect(events)
     assert len(cluster.workers) == 1
 
 
@@ -156,10 +160,10 @@ def test_a_killed_worker_and_other_cluster_sizes_change_no_alert(
     """The state is saved without a cluster, then opened with two workers, of which one dies."""
     cluster.resize(2)
     topics, values = Topics.create(brokers), values_of_events(events)
-    expected = alerts_of(replay(events, Detector(), window=10 * DAY, every=2 * DAY))
+    expected = alerts_of(replay(events, Detector(), window=10 * DAY, every=2 * DAY, history=12_000))
     assert {alert.status for alert in expected} >= {"opened", "closed"}
     options = ["--window", "10d", "--every", "2d", "--every-window", "--idle-timeout", "1h"]
-    options += ["--allowed-lateness", "0s", "--checkpoint-interval", "1s"]
+    options += ["--allowed-lateness", "0s", "--checkpoint-interval", "1s", "--history", "12000"]
 
     def feed(service, first, stop):
         produce(brokers, topics.input, values[first:stop])

@@ -1,0 +1,103 @@
+import io
+import json
+from datetime import datetime
+from decimal import Decimal
+
+import fastavro
+import pytest
+
+from stream.ingest.options import InputOptions
+from stream.ingest.records.avro import AvroReader
+from stream.ingest.records.decoder import RecordDecoder
+
+CONNECT, TIME = "org.apache.kafka.connect.data.", "io.debezium.time."
+NOON = 1_700_049_600
+"""2023-11-15 12:00 UTC, which is day 19,676."""
+
+HOUR = 3_600
+
+
+def decoded(name, field, stored, envelope="shop.reviews.Envelope", parameters=None, **options):
+    """Decode a change event in which one column has a logical type."""
+    column = {"field": field, "name": name, "parameters": parameters or {}}
+    schema = {"name": envelope, "fields": [{"field": "after", "fields": [column]}]}
+    row = {"user_id": "u", "product_id": "p", field: stored}
+    value = json.dumps({"schema": schema, "payload": {"after": row, "op": "c"}}).encode()
+    return RecordDecoder(InputOptions(**options)).decode([value], [1_000])
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "hours_from_noon"),
+    [
+        (TIME + "Date", 19_676, -21),
+        (CONNECT + "Date", 19_676, -21),
+        (TIME + "IsoDate", "2023-11-15Z", -21),
+        ("no type", "2023-11-15Z", -21),
+        (TIME + "Timestamp", NOON * 10**3, -9),
+        (CONNECT + "Timestamp", NOON * 10**3, -9),
+        (TIME + "MicroTimestamp", NOON * 10**6, -9),
+        (TIME + "NanoTimestamp", NOON * 10**9, -9),
+        (TIME + "IsoTimestamp", "2023-11-15T12:00:00Z", -9),
+        (TIME + "ZonedTimestamp", "2023-11-15T12:00:00Z", 0),
+    ],
+)
+def test_a_column_without_a_zone_is_in_the_one_given(name, stored, hours_from_noon):
+    events = decoded(name, "inserted_at", stored, timezone="Asia/Tokyo").events
+    assert events.times.tolist() == [NOON + hours_from_noon * HOUR]
+
+
+def test_connects_timestamp_is_an_instant_outside_a_change_event():
+    found = decoded(
+        CONNECT + "Timestamp", "created_at", NOON * 10**3, "rows", timezone="Asia/Tokyo"
+    )
+    assert found.events.times.tolist() == [NOON]
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "expected"),
+    [
+        (CONNECT + "Decimal", "AQAA", "65536"),
+        (CONNECT + "Decimal", 65536, "65536"),
+        (CONNECT + "Decimal", "AQAAAAAAAAAAAAAAAAAB", str(2**112 + 1)),
+        ("io.debezium.data.VariableScaleDecimal", {"scale": 0, "value": "/w=="}, "-1"),
+    ],
+)
+def test_a_numeric_id_is_its_digits(name, stored, expected):
+    found = decoded(name, "user_id", stored, parameters={"scale": "0"})
+    assert found.events.users.to_pylist() == [expected]
+
+
+def test_a_numeric_rating_has_its_scale():
+    found = decoded(CONNECT + "Decimal", "rating", "LQ==", parameters={"scale": "1"})
+    assert found.events.ratings.tolist() == [4.5]
+
+
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [(CONNECT + "Decimal", "!"), (TIME + "MicroTimestamp", 2**63 - 1), (TIME + "Date", "x")],
+)
+def test_a_value_that_its_type_refuses_matters_only_where_it_is_used(name, stored):
+    assert len(decoded(name, "unused", stored, parameters={"scale": "0"}).events) == 1
+    [(_, reason)] = decoded(name, "created_at", stored, parameters={"scale": "0"}).invalid
+    assert f"is not a valid {name.rpartition('.')[2]}" in reason
+
+
+def test_debeziums_types_are_read_from_avro_too():
+    number = {
+        "type": "record",
+        "name": "Number",
+        "connect.name": "io.debezium.data.VariableScaleDecimal",
+    }
+    number["fields"] = [{"name": "scale", "type": "int"}, {"name": "value", "type": "bytes"}]
+    moment = ["null", {"type": "long", "connect.name": TIME + "MicroTimestamp"}]
+    fields = [{"name": "rating", "type": number}, {"name": "created_at", "type": moment}]
+    schema, payload = {"type": "record", "name": "Row", "fields": fields}, io.BytesIO()
+    row = {"rating": {"scale": 1, "value": bytes([45])}, "created_at": NOON * 10**6}
+    fastavro.schemaless_writer(payload, schema, row)
+    expected = {"rating": Decimal("4.5"), "created_at": datetime(2023, 11, 15, 12)}
+    assert AvroReader([schema]).read(payload.getvalue()) == expected
+
+
+def test_a_value_of_null_is_a_tombstone():
+    found = RecordDecoder(InputOptions()).decode([b"null"], [0])
+    assert (found.skipped["tombstone"], found.invalid) == (1, [])
