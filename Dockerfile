@@ -6,7 +6,7 @@ ENV PATH=/opt/holoscope/bin:$PATH \
     NUMBA_CPU_NAME=generic
 
 FROM base AS build
-ARG EXTRAS=avro
+ARG EXTRAS=avro,protobuf
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY holoscope holoscope

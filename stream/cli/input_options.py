@@ -89,7 +89,7 @@ def _record_options(
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
     schema_registry: Annotated[
-        str | None, _option("Schema Registry for framed Avro and JSON values.", metavar="URL")
+        str | None, _option("Schema Registry for Avro, Protobuf and JSON.", metavar="URL")
     ] = None,
     schema_registry_ca: Annotated[
         str | None, _option("PEM file of the registry's certificate authority.", metavar="FILE")

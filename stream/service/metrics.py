@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-OUTCOMES = ("accepted", "late", "invalid", "tombstone", "delete", "filtered", "empty", "snapshot")
+OUTCOMES = (
+    "accepted",
+    "late",
+    "invalid",
+    "tombstone",
+    "delete",
+    "filtered",
+    "empty",
+    "snapshot",
+    "edit",
+)
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 DELAY_BUCKETS = (15, 30, 60, 120, 300, 900, 3600, 4 * 3600, 86_400, 7 * 86_400)
 

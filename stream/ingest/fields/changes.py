@@ -1,4 +1,4 @@
-"""Knows Debezium's change events: which remove a row, and which only copy an old one."""
+"""Knows Debezium's change events: which remove a row, edit one, or only copy an old one."""
 
 from __future__ import annotations
 
@@ -26,10 +26,21 @@ _UNWRAPPED = {"__op": "op", "__source_snapshot": "source.snapshot", "__snapshot"
 _CONNECTORS_TIME = re.compile(r"(payload\.)?(source\.|__source_|__)?ts_(ms|us|ns|sec|usec)")
 
 
+def change_in(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record without the envelope that carries its schema."""
+    payload = record.get("payload")
+    return payload if isinstance(payload, dict) else record
+
+
+def operation_of(record: dict[str, Any]) -> object:
+    """Return the letter of a change event that has a row, such as "u", or else None."""
+    change = change_in(record)
+    return change.get("op") if change.get("after") is not None else change.get("__op")
+
+
 def is_delete(record: dict[str, Any]) -> bool:
     """Tell whether a record is a change event that removes a row, or all rows."""
-    payload = record.get("payload")
-    change = payload if isinstance(payload, dict) else record
+    change = change_in(record)
     if change.get("__deleted") in ("true", True):
         return True
     if change.get("after") is not None:

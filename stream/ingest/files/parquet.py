@@ -122,7 +122,7 @@ class ParquetTable(Table):
             yield
         except MemoryError:
             raise
-        except (OSError, pa.ArrowException) as error:
+        except (OSError, UnicodeError, pa.ArrowException) as error:
             raise InputError(
                 f"{self.name}: cannot read it as Parquet ({str(error).strip()}). Copy it again."
             ) from None

@@ -61,7 +61,7 @@ class Decoded:
 
 
 class RecordDecoder:
-    """Decodes JSON, and Avro or JSON with Schema Registry framing. Use it from one thread."""
+    """Decodes JSON, and what a Schema Registry describes. Use it from one thread."""
 
     def __init__(self, options: InputOptions) -> None:
         self._rule = TimeRule.from_options(options)

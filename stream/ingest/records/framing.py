@@ -66,7 +66,9 @@ def _parse(data: bytes, part: str, frame: bytes | None, registry: SchemaRegistry
     if frame and data.startswith(b"{"):
         with suppress(BadValueError):
             return _parse_json(data, part)
-    if not frame and (length := _frame_length(data)):
+    if frame:
+        data = frame[_frame_length(frame) :] + data  # For Protobuf, the message's path follows.
+    elif length := _frame_length(data):
         frame, data = data[:length], data[length:]
     if frame:
         name = frame[1 : _frame_length(frame)]
@@ -74,8 +76,8 @@ def _parse(data: bytes, part: str, frame: bytes | None, registry: SchemaRegistry
         if registry is None:
             by = " with a schema GUID" if frame[0] else ""
             raise BadValueError(f"the {part} has Schema Registry framing{by}", "--schema-registry")
-        if avro := registry.reader(schema_id):
-            return avro.read(data)
+        if reader := registry.reader(schema_id):
+            return reader.read(data)
     return _parse_json(data, part)
 
 

@@ -15,6 +15,7 @@ Reader = Callable[[Any, Mapping[str, Any]], Any]
 
 _EPOCH = datetime(1970, 1, 1)
 _CONNECT, _DEBEZIUM = "org.apache.kafka.connect.data.", "io.debezium."
+VARIABLE_DECIMAL = f"{_DEBEZIUM}data.VariableScaleDecimal"
 _MOST_DIGITS = 1_000
 
 
@@ -37,19 +38,17 @@ def _time_of_day(per_second: int) -> Reader:
     return lambda stored, parameters: _wall_clock(per_second)(stored, parameters).time()
 
 
-def _days(stored: Any, _: object) -> date:
+def days(stored: Any, _: object = None) -> date:
     return (_EPOCH + timedelta(days=stored)).date()
 
 
 READERS: dict[str, Reader] = {
     f"{_CONNECT}Decimal": lambda stored, parameters: _decimal(stored, parameters["scale"]),
-    f"{_CONNECT}Date": _days,
+    f"{_CONNECT}Date": days,
     f"{_CONNECT}Time": _time_of_day(10**3),
     f"{_CONNECT}Timestamp": lambda stored, _: _wall_clock(10**3)(stored, {}).replace(tzinfo=UTC),
-    f"{_DEBEZIUM}data.VariableScaleDecimal": lambda stored, _: _decimal(
-        stored["value"], stored["scale"]
-    ),
-    f"{_DEBEZIUM}time.Date": _days,
+    VARIABLE_DECIMAL: lambda stored, _: _decimal(stored["value"], stored["scale"]),
+    f"{_DEBEZIUM}time.Date": days,
     f"{_DEBEZIUM}time.Time": _time_of_day(10**3),
     f"{_DEBEZIUM}time.MicroTime": _time_of_day(10**6),
     f"{_DEBEZIUM}time.NanoTime": _time_of_day(10**9),

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from stream.ingest.fields.changes import SNAPSHOT_ADVICE, is_delete
+from stream.ingest.fields.changes import SNAPSHOT_ADVICE, change_in, is_delete, operation_of
 from stream.ingest.fields.checks import LARGEST_RATING, is_page_number
 from stream.ingest.fields.lists import Walk, too_many_events
 from stream.ingest.fields.lookup import KEY
@@ -20,6 +20,7 @@ from stream.ingest.fields.where import matches, spelled, where_option
 from stream.ingest.limits import MAX_RECORD_EVENTS, MAX_RECORD_FIELDS
 from stream.ingest.options import InputOptions
 from stream.ingest.records.plans import Plan, Planner
+from stream.ingest.records.schemaless import column_time, refuse_packed, with_decimals
 
 
 class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -40,12 +41,14 @@ class Skipped(StrEnum):
     FILTERED = "filtered"
     EMPTY = "empty"
     SNAPSHOT = "snapshot"
+    EDIT = "edit"
 
 
 class RecordReader:
     """Reads each record by its own keys. What it remembers affects only the log and the speed."""
 
     def __init__(self, options: InputOptions) -> None:
+        self._options = options
         self._planner = Planner(options)
         self._named_ids = [name for name in IDS if getattr(options, name)]
         self._by_position = any(name.partition(".")[0].isdecimal() for name in options.names())
@@ -76,11 +79,41 @@ class RecordReader:
     def _read_one(self, record: Any, key: dict[str, Any]) -> list[Fields] | Skipped:
         if not isinstance(record, dict):
             raise BadValueError(f"expected a JSON object, found {shown(record)}")
+        events = self._read_row(record, key)
+        if operation_of(record) == "u" and isinstance(events, list) and self._counted(record, key):
+            return Skipped.EDIT
+        return events
+
+    def _counted(self, update: dict[str, Any], key: dict[str, Any]) -> bool:
+        """Tell whether the row that an update edits was an event already."""
+        if not self._options.where:
+            return True
+        change = change_in(update)
+        if not change.get("before"):
+            self._planner.say_once(
+                logging.WARNING,
+                "Updates come without the old row, so each one that passes --where counts as an "
+                "event. To leave out edits, set the table's REPLICA IDENTITY to FULL, and do not "
+                "unwrap the change events.",
+            )
+            return False
+        old = change | {"after": change["before"]}
+        try:
+            return isinstance(
+                self._read_row(old if change is update else update | {"payload": old}, key), list
+            )
+        except BadValueError:
+            return False
+
+    def _read_row(self, record: dict[str, Any], key: dict[str, Any]) -> list[Fields] | Skipped:
         if is_delete(record):
             return Skipped.DELETE
         if record.get("payload", True) is None and record.keys() == {"schema", "payload"}:
             return Skipped.TOMBSTONE
         flat: dict[Any, Any] = flatten(record)
+        is_schemaless = "schema" not in record and operation_of(record) is not None
+        if is_schemaless:
+            flat = with_decimals(dict(flat))
         if key:
             flat = key | flat
         if len(flat) > MAX_RECORD_FIELDS:
@@ -108,6 +141,11 @@ class RecordReader:
             warning = f"Debezium's snapshot rows are left out: {SNAPSHOT_ADVICE}."
             self._planner.say_once(logging.WARNING, warning)
             return Skipped.SNAPSHOT
+        for event in events if is_schemaless else ():
+            for field in (*IDS, "rating"):
+                refuse_packed(getattr(event, field), field)
+            if plan.own_time:
+                event.timestamp = column_time(event.timestamp, self._options)  # type: ignore[assignment]
         if plan.page_question and is_page_number(events[0].object):
             raise BadValueError(plan.page_question)
         self._watch(plan, flat, events[0])

@@ -8,7 +8,8 @@ import re
 import ssl
 from contextlib import suppress
 from http.client import HTTPException
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import Any, Protocol
 from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import Request, urlopen
@@ -17,9 +18,6 @@ from uuid import UUID
 from stream.errors import InputError
 from stream.ingest.fields.values import BadValueError, shown
 from stream.ingest.options import InputOptions
-
-if TYPE_CHECKING:
-    from stream.ingest.records.avro import AvroReader
 
 __all__ = ["RegistryUnavailableError", "SchemaRegistry"]
 
@@ -31,6 +29,13 @@ _NOT_FOUND = (40401, 40402, 40403)
 _NO_SUCH_ROUTE = (400, 404, 405, 501)
 
 
+_EXTRAS = {"avro": "fastavro", "protobuf": "google.protobuf"}
+
+
+class Reader(Protocol):
+    def read(self, payload: bytes) -> Any: ...
+
+
 class RegistryUnavailableError(Exception):
     """The registry did not answer for a schema. The record is not at fault: try it again later."""
 
@@ -39,57 +44,75 @@ class SchemaRegistry:
     """A schema never changes under its id, so each is fetched once."""
 
     def __init__(self, options: InputOptions) -> None:
-        try:
-            import fastavro  # noqa: F401
-        except ImportError:
+        if not any(map(_is_installed, _EXTRAS.values())):
             raise InputError(
-                "--schema-registry needs the Avro extra: pip install 'holoscope[avro]'"
-            ) from None
+                "--schema-registry needs the Avro extra or the Protobuf one: "
+                "pip install 'holoscope[avro]' or 'holoscope[protobuf]'"
+            )
         parts = urlsplit(options.schema_registry or "")
         self._url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
         self._login = _authorization(parts.username, parts.password, options.schema_registry_token)
         self._trust = _trust(options.schema_registry_ca, parts.scheme)
-        self._readers: dict[int | UUID, AvroReader | None] = {}
+        self._readers: dict[int | UUID, Reader | None] = {}
         self._refused: dict[int | UUID, str] = {}
 
     def forget_refusals(self) -> None:
         """Ask again about ids that were unknown, since they may have been registered since."""
         self._refused.clear()
 
-    def reader(self, schema_id: int | UUID) -> AvroReader | None:
-        """Return the reader of a schema's Avro payloads, or None for a JSON schema."""
+    def reader(self, schema_id: int | UUID) -> Reader | None:
+        """Return the reader of a schema's payloads, or None for a JSON schema."""
         if schema_id not in self._readers and schema_id not in self._refused:
             kind = "guids" if isinstance(schema_id, UUID) else "ids"
             try:
-                self._readers[schema_id] = self._build(self._get(f"/schemas/{kind}/{schema_id}"))
+                self._readers[schema_id] = self._build(f"/schemas/{kind}/{schema_id}")
             except BadValueError as error:
                 self._refused[schema_id] = f"schema {schema_id} {error}"
         if schema_id in self._refused:
             raise BadValueError(self._refused[schema_id])
         return self._readers[schema_id]
 
-    def _build(self, answer: dict[str, Any]) -> AvroReader | None:
-        from stream.ingest.records.avro import AvroReader
-
-        kind = answer.get("schemaType", "AVRO")
-        if kind == "JSON":
+    def _build(self, path: str) -> Reader | None:
+        answer = self._get(path)
+        kind = str(answer.get("schemaType", "AVRO")).lower()
+        if kind == "json":
             return None
-        if kind != "AVRO":
-            raise BadValueError(f"is {shown(kind)}; only Avro and JSON can be read")
+        if kind not in _EXTRAS:
+            raise BadValueError(f"is {shown(kind)}; only Avro, Protobuf and JSON can be read")
+        if not _is_installed(_EXTRAS[kind]):
+            raise RegistryUnavailableError(
+                f"a record is in {kind.title()}, which needs pip install 'holoscope[{kind}]'"
+            )
         try:
-            return AvroReader(self._with_references(answer, set()))
-        except (LookupError, RecursionError, TypeError, ValueError) as error:
-            raise BadValueError(f"is not valid Avro ({shown(error)})") from None
+            if kind == "avro":
+                from stream.ingest.records.avro import AvroReader
 
-    def _with_references(self, answer: dict[str, Any], seen: set[str]) -> list[Any]:
-        schemas = []
+                return AvroReader(
+                    [json.loads(text) for _, text in self._texts("", answer, "", set())]
+                )
+            from stream.ingest.records.protobuf import ProtobufReader
+
+            texts = self._texts(
+                "the payloads", self._get(f"{path}?format=serialized"), "&format=serialized", set()
+            )
+            return ProtobufReader(
+                [(name, base64.b64decode(text, validate=True)) for name, text in texts]
+            )
+        except (LookupError, RecursionError, TypeError, ValueError) as error:
+            raise BadValueError(f"is not valid {kind.title()} ({shown(error)})") from None
+
+    def _texts(
+        self, name: str, answer: dict[str, Any], form: str, seen: set[str]
+    ) -> list[tuple[str, str]]:
+        """Return the name and text of each schema that one refers to, and last its own."""
+        texts = []
         for reference in answer.get("references") or ():
             subject = quote(reference["subject"], safe="")
-            path = f"/subjects/{subject}/versions/{int(reference['version'])}?deleted=true"
+            path = f"/subjects/{subject}/versions/{int(reference['version'])}?deleted=true{form}"
             if path not in seen:
                 seen.add(path)
-                schemas += self._with_references(self._get(path), seen)
-        return [*schemas, json.loads(answer["schema"])]
+                texts += self._texts(reference.get("name", ""), self._get(path), form, seen)
+        return [*texts, (name, answer["schema"])]
 
     def _get(self, path: str) -> dict[str, Any]:
         status, answer = self._ask(path)
@@ -134,6 +157,14 @@ class SchemaRegistry:
             return status, dict(json.loads(body))
         except (ValueError, TypeError):
             return status, {}
+
+
+def _is_installed(library: str) -> bool:
+    try:
+        import_module(library)
+    except ImportError:
+        return False
+    return True
 
 
 def _authorization(user: str | None, password: str | None, token: str | None) -> str | None:

@@ -246,3 +246,11 @@ events = read_events(sys.argv[1:], InputOptions(skip_invalid=True), need_times=T
 print(len(events), "pandas" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path]) == b"5 False\n"
+
+
+def test_parquet_whose_column_names_are_damaged_is_refused(tmp_path):
+    path = tmp_path / "log.parquet"
+    pq.write_table(pa.table({"user": ["a"], "object": ["b"]}), path, store_schema=False)
+    path.write_bytes(path.read_bytes().replace(b"object", b"\x80bject"))
+    with pytest.raises(InputError, match=r"log\.parquet"):
+        read_events([path], InputOptions(), need_times=False)

@@ -60,7 +60,7 @@ def change(op, snapshot="false", row=ROW):
     ("snapshot", "live", "timestamp"),
     [
         (change("r"), change("c"), "source.ts_ms"),
-        (change("c", "last"), change("u"), "source.ts_ms"),
+        (change("c", "last"), change("c"), "source.ts_ms"),
         ({"payload": change("r")}, {"payload": change("c")}, "source.ts_ms"),
         (change("r") | {"ts_ms": T}, change("c") | {"ts_ms": T}, "ts_ms"),
         (*(change(op, row=json.dumps(ROW)) for op in "rc"), "source.ts_ms"),

@@ -101,3 +101,51 @@ def test_debeziums_types_are_read_from_avro_too():
 def test_a_value_of_null_is_a_tombstone():
     found = RecordDecoder(InputOptions()).decode([b"null"], [0])
     assert (found.skipped["tombstone"], found.invalid) == (1, [])
+
+
+def change(op, after, before=None):
+    row = {"user_id": "u", "product_id": "p", "created_at": NOON}
+    old = before and row | before
+    return json.dumps({"op": op, "before": old, "after": row | after}).encode()
+
+
+def decode(*values, **options):
+    return RecordDecoder(InputOptions(**options)).decode(values, [0] * len(values))
+
+
+def test_without_a_schema_days_and_a_decimal_with_its_scale_are_read():
+    row = {"created_at": 19_676, "product_id": {"scale": 0, "value": "AQA="}}
+    events = decode(change("c", row)).events
+    assert (events.times.tolist(), events.objects.to_pylist()) == ([NOON - 12 * HOUR], ["256"])
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "setting"),
+    [
+        ({"user_id": "AQA="}, {}, "decimal.handling.mode=string"),
+        ({"rating": "LQ=="}, {}, "decimal.handling.mode=string"),
+        ({}, {"timezone": "Asia/Tokyo"}, "value.converter.schemas.enable=true"),
+    ],
+)
+def test_without_a_schema_what_is_uncertain_is_refused_with_the_setting(row, options, setting):
+    [(_, reason)] = decode(change("c", row), **options).invalid
+    assert setting in reason
+
+
+def test_a_number_that_is_said_to_be_unix_time_is_read_in_any_zone():
+    assert decode(change("c", {}), timezone="Asia/Tokyo", time_format="s").events.times == [NOON]
+
+
+def test_an_edit_is_no_second_event():
+    unwrapped = b'{"user_id": "u", "product_id": "p", "__op": "u"}'
+    found = decode(change("c", {"rating": 4}), change("u", {"rating": 3}), unwrapped)
+    assert (found.events.ratings.tolist(), found.skipped["edit"]) == ([4], 2)
+
+
+def test_a_row_that_first_passes_where_through_an_update_counts_once(caplog):
+    draft, live = {"status": "draft"}, {"status": "live"}
+    life = change("c", draft), change("u", live, draft), change("u", live, live)
+    found = decode(*life, where=("status=live",))
+    assert (found.rows.tolist(), found.skipped["edit"], "REPLICA" in caplog.text) == ([1], 1, False)
+    assert len(decode(change("u", live), where=("status=live",)).events) == 1
+    assert "REPLICA IDENTITY" in caplog.text

@@ -54,7 +54,7 @@ def test_an_empty_batch_has_no_events():
         {"user": {"id": 7, "created_at": 1}, "item": {"id": "x"}, "ts": 1.7e12, "score": 4},
         {"id": "e1", "time": "2023-11-14T22:13:20Z", "data": {"user": 7, "item": "x", "stars": 4}},
         change("c", after=ROW),
-        change("u", before=ROW | {"user_id": 8}, after=ROW),
+        change("c", before=ROW | {"user_id": 8}, after=ROW),
         with_schema(change("r", after=ROW)),
         with_schema(ROW),
         b"\xef\xbb\xbf" + json.dumps(event()).encode(),
@@ -95,7 +95,7 @@ def test_deletes_are_counted_in_every_form():
 INVALID = [
     (b"", "the value is empty"),
     (b"hello", "not valid JSON"),
-    (b"null", "expected a JSON object"),
+    (b"true", "expected a JSON object"),
     (b'{"user": "\xff", "object": "x"}', "UTF-8"),
     (b'{"user": "\\ud800", "object": "x"}', "not valid JSON"),
     (b'{"user": 1, "object": 2, "rating": NaN}', "not valid JSON"),

@@ -154,7 +154,7 @@ def test_an_outage_condemns_no_record_and_shows_no_password(decode, registry, ro
         (framed(1, avro() + b"\0"), "longer than its schema allows"),
         (framed(1, avro(ROW | {"stars": float("nan")})), "not a finite number"),
         (framed(2, b"{"), "not valid JSON"),
-        (framed(4, b""), "only Avro and JSON"),
+        (framed(4, b""), "is not valid Protobuf"),
         (framed(5, b"\2\2\0"), "is recursive"),
         (framed(6, b"\2\0"), "array of empty items"),
         (framed(7, b""), "is not valid Avro"),
@@ -166,7 +166,8 @@ def test_a_framed_record_that_can_never_be_read_is_invalid(decode, registry, val
 
 
 def test_a_missing_extra_is_named_at_the_start(monkeypatch):
-    monkeypatch.setitem(sys.modules, "fastavro", None)
+    for library in ("fastavro", "google.protobuf"):
+        monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=r"holoscope\[avro\]"):
         RecordDecoder(InputOptions(schema_registry="http://127.0.0.1"))
 

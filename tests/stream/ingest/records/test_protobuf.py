@@ -1,0 +1,99 @@
+import base64
+from types import SimpleNamespace
+
+import pytest
+from google.protobuf import descriptor_pb2, text_format
+
+from stream.ingest.options import InputOptions
+from stream.ingest.records import protobuf
+from stream.ingest.records.decoder import RecordDecoder
+from stream.ingest.records.registry import SchemaRegistry
+
+BUYER = """
+name: "whatever.proto" package: "people" syntax: "proto3"
+message_type { name: "Buyer" field { name: "id" number: 1 type: TYPE_INT64 } }
+"""
+SHOP = """
+package: "shop" syntax: "proto3"
+dependency: ["buyer.proto", "google/protobuf/timestamp.proto", "google/protobuf/wrappers.proto"]
+dependency: "confluent/type/decimal.proto"
+message_type { name: "View" field { name: "url" number: 1 type: TYPE_STRING } }
+message_type { name: "Reviews" nested_type { name: "Review"
+  field { name: "buyer" number: 1 type: TYPE_MESSAGE type_name: ".people.Buyer" }
+  field { name: "item" number: 2 type: TYPE_STRING }
+  field { name: "stars" number: 3 type: TYPE_INT32 }
+  field { name: "time" number: 4 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" }
+  field { name: "weight" number: 5 type: TYPE_MESSAGE type_name: ".google.protobuf.Int32Value" }
+  field { name: "price" number: 6 type: TYPE_MESSAGE type_name: ".confluent.type.Decimal" }
+  field { name: "replies" number: 7 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: "Review" }
+} }
+"""
+FRAME, PATH = b"\0\0\0\0\1", bytes([4, 2, 0])
+"""Schema 1, and in it the first message inside the second."""
+
+
+def nested(number, content):
+    length = len(content)
+    size = [length] if length < 128 else [length % 128 + 128, length // 128]
+    return bytes([8 * number + 2, *size]) + content
+
+
+REVIEW = nested(1, b"\x08\x07") + nested(2, b"x") + nested(4, b"\x08\x80\xe2\xcf\xaa\x06")
+"""Buyer 7 on item x at 1,700,000,000, with no stars on the wire."""
+
+
+@pytest.fixture
+def decode(monkeypatch):
+    def answer(text, **more):
+        file = text_format.Parse(text, descriptor_pb2.FileDescriptorProto())
+        return {"schema": base64.b64encode(file.SerializeToString()).decode(), **more}
+
+    buyer = {"name": "buyer.proto", "subject": "buyer", "version": 1}
+    answers = {
+        "/schemas/ids/1": {"schema": "syntax = ...", "schemaType": "PROTOBUF"},
+        "/schemas/ids/1?format=serialized": answer(SHOP, references=[buyer]),
+        "/subjects/buyer/versions/1?deleted=true&format=serialized": answer(BUYER),
+    }
+    monkeypatch.setattr(SchemaRegistry, "_ask", lambda _, path: (200, answers[path]))
+
+    def decode(value, headers=(), **options):
+        options = InputOptions(schema_registry="http://127.0.0.1:1", user="buyer.id", **options)
+        record = SimpleNamespace(key=None, headers=headers)
+        return RecordDecoder(options).decode([value], [0], [record])
+
+    return decode
+
+
+@pytest.mark.parametrize("in_a_header", [False, True])
+def test_a_nested_message_with_imports_is_read_and_an_absent_number_is_zero(decode, in_a_header):
+    header = [("__value_schema_id", FRAME + PATH)]
+    events = (decode(REVIEW, header) if in_a_header else decode(FRAME + PATH + REVIEW)).events
+    assert (events.users.to_pylist(), events.objects.to_pylist()) == (["7"], ["x"])
+    assert (events.times.tolist(), events.ratings.tolist(), events.weights) == ([1.7e9], [0], None)
+
+
+def test_a_wrapper_is_its_value_and_an_unknown_type_does_no_harm(decode):
+    value = FRAME + PATH + REVIEW + nested(5, b"\x08\x03") + nested(6, b"\x0a\x01\x09")
+    assert decode(value).events.weights.tolist() == [3]
+
+
+def test_where_chooses_a_message_by_its_name(decode):
+    view = FRAME + b"\0" + nested(1, b"/home")
+    assert decode(view, where=("@type=Review",)).skipped["filtered"] == 1
+
+
+def test_a_hostile_record_is_invalid(decode, monkeypatch):
+    monkeypatch.setattr(protobuf, "MOST_VALUES", 1_000)
+    deep = b""
+    for _ in range(40):
+        deep = nested(7, deep)
+    for payload, cause in [
+        (PATH + REVIEW[:-1], "does not fit"),
+        (bytes([2, 18]) + REVIEW, "does not fit"),
+        (b"\xff" * 9, "does not fit"),
+        (b"", "does not fit"),
+        (PATH + REVIEW + deep, "nested more than"),
+        (PATH + REVIEW + nested(7, b"") * 500, "more than 1,000 values"),
+    ]:
+        [(_, reason)] = decode(FRAME + payload).invalid
+        assert cause in reason
