@@ -162,7 +162,8 @@ def test_an_outage_condemns_no_record_and_shows_no_password(decode, registry, ro
 )
 def test_a_framed_record_that_can_never_be_read_is_invalid(decode, registry, value, reason):
     assert [reason in given for _, given in decode(value, value).invalid] == [True, True]
-    assert len(registry.requests) == 1
+    # A Protobuf schema takes a second request, for its serialized form. None is made twice.
+    assert len(registry.requests) == (2 if "Protobuf" in reason else 1)
 
 
 def test_a_missing_extra_is_named_at_the_start(monkeypatch):
