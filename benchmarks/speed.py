@@ -59,7 +59,7 @@ print(time.perf_counter() - started)
 SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
 REPEATS = 5
-PARTS = ["files", "rerun", "scaling", "memory", "start"]
+PARTS = ["files", "rerun", "scaling", "memory", "history", "start"]
 """What runs by default."""
 
 
@@ -169,6 +169,19 @@ def memory(folder):
         report(f"peak bytes for each further event, {name}", f"{each:.0f}")
 
 
+def history_memory(folder):
+    """Replay more events than the default history holds, with it and without it."""
+    path = folder / "events.csv"
+    for name, shape in SHAPES.items():
+        events = generate(3_000_000, **shape).events
+        write_csv(events, path)
+        step = f"{np.ptp(events.times) // 8:.0f}s"
+        command = holoscope_command("replay", path, "--window", step, "--every", step)
+        full, none = (measured([*command, *more]) for more in ([], ["--history", "0"]))
+        more = (full.peak_bytes - none.peak_bytes) / 2**20
+        report(f"further peak memory of a full history, {name}", f"{more:.0f} MiB")
+
+
 def start_up(folder):
     report("--help", f"{measured(holoscope_command('--help')).seconds:.2f} s")
     pq.write_table(table_of(generate(100_000).events), folder / "small.parquet")
@@ -207,6 +220,7 @@ def main():
             ],
             "scaling": lambda: scaling(options.plot),
             "memory": lambda: memory(folder),
+            "history": lambda: history_memory(folder),
             "start": lambda: start_up(folder),
             "copies": lambda: [ten_copies(file, folder) for file in options.files],
             "weibo": lambda: weibo(folder),
