@@ -48,16 +48,6 @@ class VisitIndex(NamedTuple):
     object_ranks: Slots
     accounts: int
 
-    def places_of(self, users: Ints) -> Ragged:
-        """Return a row for each of `users`, which are distinct: its places, in order."""
-        return Ragged.grouping(self.numbers(users)[self.users], len(users))
-
-    def numbers(self, users: Ints) -> Slots:
-        """Return, for each user, its position in `users`. The others, and OUTSIDE, get OUTSIDE."""
-        numbers = np.full(len(self.activity) + 1, OUTSIDE, np.int32)
-        numbers[users] = np.arange(len(users))
-        return numbers
-
 
 class _Part(NamedTuple):
     """One shard's objects in key order, their visits, and its part of each user's activity."""

@@ -11,11 +11,11 @@ __all__ = ["read_ids"]
 def read_ids(path: Path | None, option: str, roles: tuple[str, ...]) -> dict[str, frozenset[str]]:
     """Return the ids of each of the `roles`. Without a file there are none."""
     ids: dict[str, set[str]] = {role: set() for role in roles}
+    forms = " or ".join(f'"{role} ID"' for role in roles)
     for number, line in enumerate(map(str.strip, _lines(path, option) if path else ()), 1):
         if not line or line.startswith("#"):
             continue
         match = re.fullmatch(r"(user|object)(?:\s*,\s*|\s+)(.+)", line, re.IGNORECASE)
-        forms = " or ".join(f'"{role} ID"' for role in roles)
         if not match:
             raise InputError(
                 f'{path}, line {number}: cannot tell whether "{line[:60]}" is a user or an object. '

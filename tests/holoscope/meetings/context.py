@@ -4,7 +4,7 @@ import numpy as np
 
 from holoscope.meetings.context import LONGEST_GAP, Context
 from holoscope.numerics.keys import keys_of_names
-from holoscope.numerics.ragged import offsets_of
+from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.window.visit_index import VisitIndex
 
 TICKS, SECONDS_PER_TICK = 4_000, 600
@@ -38,5 +38,5 @@ def context_of(seed, *, timed=True, communities=False):
     traffic = np.bincount(ticks, minlength=TICKS if timed else 1) + 20 * (1 if timed else TICKS)
     passed = offsets_of(traffic).astype(float)
     shares = rng.choice([0.1, 0.5, 1.0], 40) if communities else np.ones(40)
-    by_user, ticks_per_second = index.places_of(everyone), timed / SECONDS_PER_TICK
+    by_user, ticks_per_second = Ragged.grouping(users, len(everyone)), timed / SECONDS_PER_TICK
     return Context(index, by_user, passed, ticks_per_second, 0.0, shares).within(LONGEST_GAP)
