@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 SIDE_BY_SIDE := --numprocesses 2 --dist loadfile
 
-.PHONY: demo install test test-lowest test-system lint
+.PHONY: demo install test test-kafka test-lowest test-system lint
 
 demo: install
 	$(BIN)/holoscope demo --report rings.html
@@ -13,6 +13,11 @@ install: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/pytest $(SIDE_BY_SIDE)
+
+# Also needs Java 17, Maven and PostgreSQL's server: see .ci/install-system.
+test-kafka: .venv/installed-test .kafka/broker .kafka/debezium
+	HOLOSCOPE_TEST_BROKERS=apache $(BIN)/pytest $(SIDE_BY_SIDE) -m 'not system' \
+		tests/apache_kafka tests/stream/kafka tests/stream/service tests/stream/alerts/test_subscription.py
 
 # The demo and the ingest tests, on the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
@@ -41,6 +46,15 @@ $(BIN)/python:
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
 	touch $@ .venv/installed
+
+# Connect has these three jars itself, and a plugin must not bring its own.
+.kafka/debezium: LEFT_OUT := -DexcludeArtifactIds=connect-api,kafka-clients,slf4j-api
+
+.kafka/%: tests/apache_kafka/%/pom.xml
+	rm -rf $@ $@.part
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies $(LEFT_OUT) \
+		-DoutputDirectory=$(CURDIR)/$@.part
+	mv $@.part $@
 
 $(LOWEST)/installed: pyproject.toml .ci/lowest_versions.py
 	$(PYTHON) -m venv $(LOWEST)

@@ -1,10 +1,13 @@
 """Kill `holoscope serve` again and again, and compare what it published with `holoscope replay`.
 
     python -m benchmarks.chaos --kills 50
+    python -m benchmarks.chaos --kills 200 --apache-kafka
     python -m benchmarks.chaos --kills 0 --file ratings.csv --window 90d --every 14d
 
 The events go through two topics of a local broker, with junk and tombstones mixed in. The broker is
-restarted now and then. A ring is planted in a file's events. Exits with 1 on a mismatch.
+restarted now and then. With --apache-kafka, which needs the jars of `make test-kafka`, there are
+three brokers, and they are killed in turn. A ring is planted in a file's events. Exits with 1 on a
+mismatch.
 """
 
 import argparse
@@ -31,6 +34,7 @@ from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
 from stream.traffic import generate
+from tests.apache_kafka.cluster import Cluster
 from tests.broker import Broker, create_topic, produce, read_topic, wait_until
 from tests.serving import DAY, ServeProcess, Topics, holoscope_command, values_of_events
 
@@ -122,7 +126,14 @@ def restart_broker(broker, service, rng):
     broker.start()
 
 
-def run(events, planted, folder, *, kills, seed, window, every):
+def kill_a_broker(cluster, number, topics):
+    """Bring back the one that was killed last, so that two always have every record."""
+    cluster.start()
+    cluster.wait_until_in_sync(*topics)
+    cluster.kill(number)
+
+
+def run(events, planted, folder, *, kills, seed, window, every, apache_kafka=False):
     """Return the checks by name, each true or false, and figures about the run."""
     rng, state = random.Random(seed), folder / "state"
     values = values_of_events(events)
@@ -134,9 +145,10 @@ def run(events, planted, folder, *, kills, seed, window, every):
     held = int(np.count_nonzero(events.times >= end - parse_duration(window)))
     moments = Counter()
 
-    with Broker(folder / "broker") as broker:
-        topics = Topics.create(broker.address, PARTITIONS[0])
-        inputs = [topics.input, create_topic(broker.address, PARTITIONS[1])]
+    copies, home = 3 if apache_kafka else 1, folder / "broker"
+    with Cluster(home, copies) if apache_kafka else Broker(home) as broker:
+        topics = Topics.create(broker.address, PARTITIONS[0], copies=copies)
+        inputs = [topics.input, create_topic(broker.address, PARTITIONS[1], copies=copies)]
         options += ["--input-topic", inputs[1]]
         edges = np.linspace(0, len(records), kills + 2).astype(int)
         for stage in range(kills + 1):
@@ -148,8 +160,12 @@ def run(events, planted, folder, *, kills, seed, window, every):
             with ServeProcess(topics, state, *options, "--idle-timeout", "1d") as service:
                 if stage % 8 == 1:
                     service.wait_for("ready", 1)
-                    restart_broker(broker, service, rng)
-                    moments["broker restarts"] += 1
+                    if apache_kafka:
+                        everything = [*inputs, topics.alert, topics.dead_letter]
+                        kill_a_broker(broker, stage // 8 % copies + 1, everything)
+                    else:
+                        restart_broker(broker, service, rng)
+                    moments["brokers killed" if apache_kafka else "broker restarts"] += 1
                 moments[f"kills while {wait_for_a_moment(service, state, rng)}"] += 1
                 assert service.process.poll() is None, service.log()
 
@@ -208,6 +224,7 @@ def main():
     parser.add_argument("--file", type=Path, help="use these events instead")
     parser.add_argument("--window", default="10d")
     parser.add_argument("--every", default="6h")
+    parser.add_argument("--apache-kafka", action="store_true")
     arguments = parser.parse_args()
     if arguments.file:
         log = read_events([arguments.file], InputOptions(), need_times=True)
@@ -216,7 +233,8 @@ def main():
         traffic = generate(arguments.events, arguments.seed, rings=5)
         events, planted = traffic.events, traffic.rings[0].users
     with tempfile.TemporaryDirectory() as folder:
-        chosen = {name: getattr(arguments, name) for name in ("kills", "seed", "window", "every")}
+        names = ("kills", "seed", "window", "every", "apache_kafka")
+        chosen = {name: getattr(arguments, name) for name in names}
         checks, figures = run(events, planted, Path(folder), **chosen)
     for name, figure in figures.items():
         print(f"{figure:>10,}  {name}")

@@ -21,7 +21,7 @@ from holoscope import detect, warm_up
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
-from tests.broker import Broker, wait_until
+from tests.broker import one_broker, wait_until
 from tests.serving import ServeProcess, Topics
 
 LOADING = 3 * MINUTE
@@ -57,7 +57,7 @@ def main():
     scene.add(scene.new("striker", 200), targets[:, None], strike, 10 * MINUTE, ring=True)
     events, strikers = in_time_order(scene.events), scene.truths[0].users
 
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "broker") as broker:
+    with tempfile.TemporaryDirectory() as folder, one_broker(Path(folder) / "broker") as broker:
         topics = Topics.create(broker.address)
         send(topics, events.take(events.times < now))
         with ServeProcess(topics, Path(folder) / "state") as service:

@@ -24,7 +24,7 @@ from stream.ingest.options import InputOptions
 from stream.kafka.connection import Connection
 from stream.pipeline.replay import replay
 from stream.traffic import generate
-from tests.broker import Broker, produce, wait_until
+from tests.broker import one_broker, produce, wait_until
 from tests.serving import DAY, ServeProcess, Topics, values_of_events
 
 PATIENCE = 1800
@@ -96,7 +96,7 @@ def memory_when_nearly_empty(brokers, state):
 
 def measure_serve(events, folder):
     count = len(events)
-    with Broker(folder / "broker") as broker:
+    with one_broker(folder / "broker") as broker:
         floor = memory_when_nearly_empty(broker.address, folder / "small")
         topics = Topics.create(broker.address)
         send(topics, events)

@@ -17,7 +17,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from stream.traffic import generate
-from tests.broker import Broker, produce
+from tests.broker import one_broker, produce
 from tests.serving import DAY, ServeProcess, Topics, values_of_events
 
 WINDOW_DAYS = 8
@@ -46,7 +46,7 @@ def main():
     parser.add_argument("--events", type=int, default=100_000, help="in each window length")
     arguments = parser.parse_args()
     memory, disk = [], []
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "broker") as broker:
+    with tempfile.TemporaryDirectory() as folder, one_broker(Path(folder) / "broker") as broker:
         topics, state = Topics.create(broker.address, 3), Path(folder) / "state"
         options = ["--window", f"{WINDOW_DAYS}d", "--every", "2d", "--every-window"]
         options += ["--checkpoint-interval", "1s"]

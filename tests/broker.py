@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import signal
 import socket
 import subprocess
@@ -82,13 +83,22 @@ class Broker:
             self._process.send_signal(signal.SIGCONT)
 
 
-def create_topic(brokers, partitions=1, name=None):
+def one_broker(folder):
+    """Return a broker to start: Apache Kafka under `make test-kafka`, and otherwise noida-db."""
+    if os.environ.get("HOLOSCOPE_TEST_BROKERS") == "apache":
+        from tests.apache_kafka.cluster import Cluster
+
+        return Cluster(folder)
+    return Broker(folder)
+
+
+def create_topic(brokers, partitions=1, name=None, *, copies=1, configs=None):
     """Create a topic, by default with a name of its own, and return the name."""
     name = name or f"test-{uuid.uuid4().hex[:12]}"
     with Connection(brokers).admin() as admin:
         # By default, retention would delete a record with an old timestamp within seconds.
-        forever = {"retention.ms": "-1"}
-        layout = {"num_partitions": partitions, "replication_factor": 1, "configs": forever}
+        configs = {"retention.ms": "-1", **(configs or {})}
+        layout = {"num_partitions": partitions, "replication_factor": copies, "configs": configs}
         admin.create_topics({name: layout}, wait_for_metadata=True)
     return name
 

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from tests.broker import Broker
+from tests.broker import one_broker
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -17,8 +17,8 @@ def pytest_runtest_protocol(item):
 @pytest.fixture(scope="session")
 def brokers(tmp_path_factory):
     """HOST:PORT of a broker that all tests share. HOLOSCOPE_TEST_BROKERS names a real cluster."""
-    if address := os.environ.get("HOLOSCOPE_TEST_BROKERS"):
+    if ":" in (address := os.environ.get("HOLOSCOPE_TEST_BROKERS", "")):
         yield address
         return
-    with Broker(tmp_path_factory.mktemp("broker")) as broker:
+    with one_broker(tmp_path_factory.mktemp("broker")) as broker:
         yield broker.address

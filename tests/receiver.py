@@ -14,7 +14,7 @@ class Receiver:
     `refusals` are (status, headers, text) for the next requests, and `times` is when each came.
     """
 
-    def __init__(self, status=200):
+    def __init__(self, status=200, tls=None):
         self.status = status
         self.awake = threading.Event()
         self.awake.set()
@@ -48,7 +48,9 @@ class Receiver:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}/hooks/s3cret"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self._server.server_port}/hooks/s3cret"
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()

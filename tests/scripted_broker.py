@@ -1,4 +1,4 @@
-"""A broker in this process that a test can make misbehave as a real cluster does.
+"""A broker in this process that a test can make misbehave at a moment of its choice.
 
 It speaks just enough of the protocol, through kafka-python's own message classes.
 """
@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 import crc32c
 from kafka import errors
-from kafka.protocol import consumer, metadata, producer, sasl
+from kafka.protocol import consumer, metadata, producer
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
@@ -26,15 +26,11 @@ SPOKEN = {
     metadata.MetadataRequest: ("describe", 12),
     consumer.ListOffsetsRequest: ("offsets", 5),
     consumer.FetchRequest: ("fetch", 11),
-    consumer.OffsetForLeaderEpochRequest: ("epoch_ends", 3),
     producer.ProduceRequest: ("append", 8),
     producer.InitProducerIdRequest: ("producer_id", 1),
-    sasl.SaslHandshakeRequest: ("handshake", 1),
-    sasl.SaslAuthenticateRequest: ("authenticate", 1),
 }
 """Each request, the method that answers it, and its highest version."""
 
-READ, WRITE, DESCRIBE = 3, 4, 8
 CRC_AT, ATTRIBUTES_AT = 17, 21
 
 
@@ -61,34 +57,18 @@ def emptied_marker():
 
 @dataclass
 class Log:
-    """A partition. The broker's own id is 0. `stable` is set while a transaction is open."""
+    """A partition. The broker's own id is 0."""
 
     batches: list = field(default_factory=list)
     end: int = 0
-    stable: int | None = None
     leader: int = 0
     fetch_error: int = 0
-    epoch_ends: list = field(default_factory=list)
-
-    @property
-    def epoch(self):
-        return len(self.epoch_ends)
-
-    @property
-    def readable_end(self):
-        return self.end if self.stable is None else self.stable
 
     def add(self, batch):
         batch, count = bytearray(batch), max(int.from_bytes(batch[57:61]), 1)
-        batch[:8], batch[12:16] = self.end.to_bytes(8), self.epoch.to_bytes(4)
+        batch[:8], batch[12:16] = self.end.to_bytes(8), bytes(4)
         self.batches.append((self.end + count, bytes(batch)))
         self.end += count
-
-    def truncate(self, end):
-        """Elect a leader whose log is shorter."""
-        self.batches = [(after, batch) for after, batch in self.batches if after <= end]
-        self.end = end
-        self.epoch_ends.append(end)
 
     def records(self):
         return [each for _, raw in self.batches for each in MemoryRecords(raw).next_batch()]
@@ -99,7 +79,6 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
 
     Attributes:
         judge: Given a topic and a record, returns the error that refuses it, or None.
-        names_culprits: Whether a refusal says which records of the batch caused it.
         asked: How often each method has answered.
     """
 
@@ -112,9 +91,7 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
         self.logs = {"in": [Log() for _ in range(partitions)], "alerts": [Log()]}
         self.logs["letters"] = [Log()]
         self.inputs, self.lock, self.asked = self.logs["in"], threading.Lock(), Counter()
-        self.throttle_ms = self.producer_id_error = 0
-        self.judge, self.names_culprits = lambda topic, record: None, True
-        self.read_only, self.logins = set(), []
+        self.judge = lambda topic, record: None
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -137,7 +114,7 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
                 topic_kind.MetadataResponsePartition(
                     partition_index=number,
                     leader_id=log.leader,
-                    leader_epoch=log.epoch,
+                    leader_epoch=0,
                 )
                 for number, log in enumerate(self.logs.get(name, ()))
             ]
@@ -146,7 +123,6 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
                 name=name,
                 topic_id=uuid.uuid5(uuid.NAMESPACE_OID, name),
                 partitions=partitions,
-                authorized_operations={READ, DESCRIBE, READ if name in self.read_only else WRITE},
             )
 
         names = self.logs if request.topics is None else [each.name for each in request.topics]
@@ -156,9 +132,9 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
         kind = consumer.ListOffsetsResponse
 
         def answer(log, asked):
-            end = log.readable_end if request.isolation_level else log.end
             return kind.ListOffsetsTopicResponse.ListOffsetsPartitionResponse(
-                partition_index=asked.partition_index, offset=end if asked.timestamp == -1 else 0
+                partition_index=asked.partition_index,
+                offset=log.end if asked.timestamp == -1 else 0,
             )
 
         return kind(topics=self._each(request.topics, answer))
@@ -170,11 +146,9 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
             error, start = log.fetch_error, asked.fetch_offset
             if log.leader != 0:
                 error = errors.NotLeaderForPartitionError.errno
-            elif asked.current_leader_epoch < log.epoch:
-                error = errors.FencedLeaderEpochError.errno
             elif start > log.end:
                 error = errors.OffsetOutOfRangeError.errno
-            due = [raw for after, raw in log.batches if start < after <= log.readable_end]
+            due = [raw for after, raw in log.batches if start < after]
             return kind.FetchableTopicResponse.PartitionData(
                 partition_index=asked.partition,
                 error_code=error,
@@ -184,41 +158,20 @@ class ScriptedBroker(socketserver.ThreadingTCPServer):
 
         return kind(responses=self._each(request.topics, answer))
 
-    def epoch_ends(self, request):
-        kind = consumer.OffsetForLeaderEpochResponse
-
-        def answer(log, asked):
-            return kind.OffsetForLeaderTopicResult.EpochEndOffset(
-                partition=asked.partition,
-                leader_epoch=asked.leader_epoch,
-                end_offset=[*log.epoch_ends, log.end][asked.leader_epoch],
-            )
-
-        return kind(topics=self._each(request.topics, answer))
-
     def append(self, request):
         [topic] = request.topic_data
         [sent] = topic.partition_data
         records = MemoryRecords(bytes(sent.records)).next_batch()
         verdicts = [self.judge(topic.name, record) for record in records]
-        culprits = [(place, "No.") for place, error in enumerate(verdicts) if error]
-        if not culprits:
+        if not any(verdicts):
             self.logs[topic.name][0].add(sent.records)
         answer = producer.ProduceResponse.TopicProduceResponse.PartitionProduceResponse(
             error_code=next((error.errno for error in verdicts if error), 0),
-            record_errors=culprits if self.names_culprits else [],
         )
         return producer.ProduceResponse(responses=[(topic.name, [answer])])
 
     def producer_id(self, _):
-        return producer.InitProducerIdResponse(error_code=self.producer_id_error, producer_id=1)
-
-    def handshake(self, request):
-        return sasl.SaslHandshakeResponse(mechanisms=[request.mechanism])
-
-    def authenticate(self, request):
-        self.logins.append(bytes(request.auth_bytes))
-        return sasl.SaslAuthenticateResponse(auth_bytes=b"")
+        return producer.InitProducerIdResponse(producer_id=1)
 
     def _each(self, topics, answer):
         """Return (topic, answers) pairs for requests that list partitions by topic."""
@@ -245,8 +198,6 @@ class _Session(socketserver.StreamRequestHandler):
         with broker.lock:
             broker.asked[method] += 1
             response = getattr(broker, method)(kind.decode(data, version=version, header=True))
-        if method not in ("versions", "handshake", "authenticate"):
-            response.throttle_time_ms = broker.throttle_ms
         response.API_VERSION = version
         response.with_header(correlation_id=correlation)
         return response.encode(header=True, framed=True)

@@ -139,8 +139,8 @@ class Topics:
     dead_letter: str
 
     @classmethod
-    def create(cls, brokers, partitions=1):
-        return cls(brokers, *(create_topic(brokers, count) for count in (partitions, 1, 1)))
+    def create(cls, brokers, partitions=1, **layout):
+        return cls(brokers, *(create_topic(brokers, n, **layout) for n in (partitions, 1, 1)))
 
     def alerts(self, **settings):
         """Return the alerts published so far, whole and without repeats."""
@@ -238,13 +238,23 @@ def holoscope_command(*arguments):
     return [sys.executable, "-c", "from stream.cli.main import main; main()", *map(str, arguments)]
 
 
+def _serve(topics):
+    command = ["serve", "--brokers", topics.brokers, "--input-topic", topics.input]
+    return [*command, "--alert-topic", topics.alert, "--dead-letter-topic", topics.dead_letter]
+
+
+def check(topics, *arguments):
+    """Return the exit status of `serve --check`, and all that it printed."""
+    command = holoscope_command(*_serve(topics), "--check", *arguments)
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    return ended.returncode, ended.stdout + ended.stderr
+
+
 class ServeProcess(Observed):
     """`holoscope serve` on a free port of 127.0.0.1. Its log goes beside the state folder."""
 
     def __init__(self, topics, folder, *arguments, env=None):
-        command = ["serve", "--brokers", topics.brokers, "--input-topic", topics.input]
-        command += ["--alert-topic", topics.alert, "--dead-letter-topic", topics.dead_letter]
-        self._start(command, folder, arguments, env)
+        self._start(_serve(topics), folder, arguments, env)
 
     def _start(self, command, folder, arguments, env=None):
         self._log = Path(f"{folder}.log")

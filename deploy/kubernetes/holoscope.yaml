@@ -9,6 +9,9 @@ data:
   HOLOSCOPE_ALERT_TOPIC: holoscope-alerts
   HOLOSCOPE_DEAD_LETTER_TOPIC: holoscope-dead-letters
   HOLOSCOPE_WINDOW: 30d
+  # Where analysts open the page, for the links in chat messages. This one suits
+  # `kubectl port-forward holoscope-0 9464`. With an Ingress, put its address here.
+  HOLOSCOPE_PUBLIC_URL: http://localhost:9464/
   # Raise it together with the memory limit and the volume; see docs/operations.md.
   HOLOSCOPE_MAX_EVENTS: "10000000"
 ---

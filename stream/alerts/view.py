@@ -26,6 +26,7 @@ class View:
         observed: How far the events have come, if the last window is unfinished.
         suspects: Most suspect first. None without a watch list.
         news: After a review of further files, "new" or "changed" for each ring that is.
+        notice: Why the service accepts no events, while it does not.
     """
 
     alerts: Sequence[Alert] = ()
@@ -37,6 +38,7 @@ class View:
     observed: float | None = None
     suspects: Sequence[Suspect] | None = None
     news: Mapping[str, str] | None = None
+    notice: str | None = None
 
     @property
     def now(self) -> float | None:
@@ -81,6 +83,7 @@ class View:
                 "events": self.events,
                 "windows_examined": self.windows_examined,
                 "filling": self.filling,
+                **({"notice": self.notice} if self.notice else {}),
                 "rings": list(self.alerts),
             }
         )

@@ -97,12 +97,20 @@ def _record_options(
     schema_registry_token: Annotated[
         str | None, _option("Bearer token for the registry.", metavar="TOKEN")
     ] = None,
+    schema_registry_oauth: Annotated[
+        bool, _option("Give it the token of Kafka's OAuth login.", "--schema-registry-oauth")
+    ] = False,
+    schema_registry_header: Annotated[
+        list[str] | None, _option("A header for it; may be repeated.", metavar="NAME=VALUE")
+    ] = None,
 ) -> InputOptions:
     return _options_of(**locals())
 
 
-def _options_of(where: Where, **others: Any) -> InputOptions:
-    return InputOptions(where=tuple(where or ()), **others)
+def _options_of(**given: Any) -> InputOptions:
+    given = {name: value for name, value in given.items() if value is not None}
+    given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+    return InputOptions(**given)
 
 
 with_file_options = option_group("input_options", _file_options)

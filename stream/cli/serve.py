@@ -26,6 +26,7 @@ from stream.cli.page_options import (
     page_options,
 )
 from stream.cli.reloading import Reloader
+from stream.errors import InputError, ServiceError
 from stream.ingest.options import InputOptions
 from stream.service.options import (
     DEFAULT_EVERY,
@@ -108,8 +109,16 @@ def serve(
         int, _option("Windows", "Beyond this, the window's oldest events leave early.", "N", min=1)
     ] = DEFAULT_MAX_EVENTS,
     state_dir: Annotated[
-        Path, _option("Service", "The folder for checkpoints, rings and verdicts.", "DIR")
-    ],
+        Path | None, _option("Service", "Required: the folder for rings and checkpoints.", "DIR")
+    ] = None,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check",
+            help="Try the settings on a sample of the topics, write nothing, and exit.",
+            rich_help_panel="Service",
+        ),
+    ] = False,
     checkpoint_interval: Annotated[
         str, duration_option("The time between checkpoints.", "Service")
     ] = "5s",
@@ -131,6 +140,9 @@ def serve(
     webhook_digest: Annotated[
         str, duration_option("How long other news waits for a digest. 0 posts every alert.", "Chat")
     ] = "1d",
+    webhook_ca: Annotated[
+        str | None, _option("Chat", "PEM file of the receiver's certificate authority.", "FILE")
+    ] = None,
     log_format: Annotated[LogFormat, _option("Service", "How logs are written.")] = LogFormat.TEXT,
     cluster: Cluster = None,
     input_options: InputOptions,
@@ -138,8 +150,9 @@ def serve(
 ) -> None:
     """Read events from Kafka, watch a rolling window for rings, and publish alerts."""
     refuse_windows("serve")
-    stop = stop_on_signals()
-    logs.configure("json" if log_format == LogFormat.JSON else "text")
+    if not check:
+        stop = stop_on_signals()
+        logs.configure("json" if log_format == LogFormat.JSON else "text")
     step = parse_duration(every) if every else DEFAULT_EVERY
     options = ServiceOptions(
         input_topics=_listed(input_topic),
@@ -162,9 +175,15 @@ def serve(
         webhook=webhook,
         webhook_format=webhook_format,
         webhook_digest=parse_duration(webhook_digest),
+        webhook_ca=webhook_ca,
         public_url=public_url,
     )
     page = page_options(user_url, object_url, settings)
+    if check:
+        _check(options, brokers, kafka_option, input_options, state_dir)
+        return
+    if state_dir is None:
+        raise InputError("Missing option '--state-dir': the folder for rings and checkpoints.")
     reloader = Reloader(context, settings)
 
     from stream.ingest.records.decoder import RecordDecoder
@@ -173,7 +192,8 @@ def serve(
     from stream.service.port.listening import listening, site_url
     from stream.state import StateFolder
 
-    connection, decoder = Connection(brokers, kafka_option), RecordDecoder(input_options)
+    connection = Connection(brokers, kafka_option)
+    decoder = RecordDecoder(input_options, connection.tokens)
     compile_once(stop)
     with closing(detector_on(cluster, settings)) as detector:
         service = Service(options, connection, decoder, detector, reloader)
@@ -185,3 +205,24 @@ def serve(
             service.run(folder, stop, public_url or site_url(listen, port))
         if service.is_detecting:
             exit_now()
+
+
+def _check(
+    options: ServiceOptions,
+    brokers: str,
+    kafka_options: list[str] | None,
+    input_options: InputOptions,
+    state_dir: Path | None,
+) -> None:
+    from stream.ingest.records.decoder import RecordDecoder
+    from stream.kafka.connection import Connection
+    from stream.service.check import checked
+
+    connection, failures = Connection(brokers, kafka_options), 0
+    decoder = RecordDecoder(input_options, connection.tokens)
+    for status, text in checked(options, connection, decoder, state_dir):
+        print(f"{status:>6}  {logs.printable(text)}", flush=True)
+        failures += status == "FAILED"
+    if failures:
+        raise ServiceError("The service would not work with these settings.")
+    print("The service would work with these settings. Nothing was written.")

@@ -37,6 +37,8 @@ class InputOptions:
         schema_registry: The URL of the Schema Registry for framed Kafka values.
         schema_registry_ca: A PEM file of the authorities that may sign the registry's certificate.
         schema_registry_token: A bearer token for the registry.
+        schema_registry_oauth: Whether the registry gets the token of the brokers' OAuth login.
+        schema_registry_header: Further headers for the registry, each NAME=VALUE.
     """
 
     user: str | None = None
@@ -55,6 +57,8 @@ class InputOptions:
     schema_registry: str | None = None
     schema_registry_ca: str | None = None
     schema_registry_token: str | None = field(default=None, repr=False)
+    schema_registry_oauth: bool = False
+    schema_registry_header: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         self.zone()
@@ -72,8 +76,9 @@ class InputOptions:
             raise InputError('--delimiter needs a separator such as ";", or "tab" or "space".')
         if self.schema_registry and not re.match(r"https?://[^/]", self.schema_registry):
             raise InputError("--schema-registry needs a URL that starts with http:// or https://.")
-        if not self.schema_registry and (self.schema_registry_ca or self.schema_registry_token):
-            raise InputError("A CA file or a token for the registry needs --schema-registry.")
+        login = self.schema_registry_token, self.schema_registry_oauth, self.schema_registry_header
+        if not self.schema_registry and (self.schema_registry_ca or any(login)):
+            raise InputError("A CA file or a login for the registry needs --schema-registry.")
         for condition in self.where:
             name, equals, value = condition.partition("=")
             if not (name.strip() and equals) or name.endswith(("!", "<", ">")) or value[:1] == "=":

@@ -43,6 +43,9 @@ class Connection:
     Args:
         brokers: `HOST:PORT`, or several with commas between them.
         options: `KEY=VALUE` texts. Each goes to the kinds of client that know the key.
+
+    Attributes:
+        tokens: Where an OAUTHBEARER login gets its tokens. None with any other login.
     """
 
     def __init__(self, brokers: str, options: Iterable[str] | None = None) -> None:
@@ -53,6 +56,7 @@ class Connection:
                 raise InputError("--brokers takes HOST:PORT, or several with commas between them.")
         self._settings = parse_options(options or ())
         self._login = Login(self._settings)
+        self.tokens = self._login.tokens
         self._last_reached = self.brokers[0]
         # The library logs passwords at debug level, and every retry as an error. What matters of
         # its failures reaches the user through the exceptions of this package.

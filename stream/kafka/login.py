@@ -7,9 +7,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from stream.errors import InputError
-from stream.kafka.certificates import broker_context, trusting
+from stream.kafka.certificates import BrokerContext
 from stream.kafka.errors import BrokerUnavailableError, LoginRefusedError
 from stream.kafka.oauth import TokenProvider
+from stream.tls import trusting
 
 _PASSWORD = ("sasl_plain_username", "sasl_plain_password")
 _NEEDED = {
@@ -34,13 +35,16 @@ class Login:
     """
 
     def __init__(self, settings: dict[str, Any]) -> None:
-        self._settings = settings
         self._mechanism = settings.get("sasl_mechanism")
-        if any(key.startswith("ssl_") for key in settings):
-            broker_context(settings)
+        self._objects: dict[str, Any] = {}
+        uses_tls = settings.get("security_protocol", "").endswith("SSL")
+        if uses_tls or any(key.startswith("ssl_") for key in settings):
+            self._objects["ssl_context"] = BrokerContext(settings)
         if self._mechanism is not None:
             _check_mechanism(self._mechanism, settings)
-        self._tokens = _token_provider(settings) if self._mechanism == "OAUTHBEARER" else None
+        self.tokens = _token_provider(settings) if self._mechanism == "OAUTHBEARER" else None
+        if self.tokens is not None:
+            self._objects["sasl_oauth_token_provider"] = self.tokens
 
     def prepare(self) -> dict[str, Any]:
         """Fetch what the login needs, and return the Python objects to add to the settings.
@@ -48,17 +52,11 @@ class Login:
         Raises:
             ServiceError: If there is no token, or there are no AWS credentials.
         """
-        objects: dict[str, Any] = {}
-        if self._tokens is not None:
-            self._tokens.token()
-            objects["sasl_oauth_token_provider"] = self._tokens
+        if self.tokens is not None:
+            self.tokens.token()
         if self._mechanism == "AWS_MSK_IAM":
             _check_aws_credentials()
-        # The library fails on a revocation list. Without one it is left to read the files, which it
-        # does for each connection, so that a renewed certificate needs no restart.
-        if "ssl_crlfile" in self._settings:
-            objects["ssl_context"] = broker_context(self._settings)
-        return objects
+        return self._objects
 
 
 def _check_mechanism(mechanism: str, settings: dict[str, Any]) -> None:
@@ -123,8 +121,9 @@ def _token_provider(settings: dict[str, Any]) -> TokenProvider:
         settings["sasl_oauthbearer_client_id"],
         settings["sasl_oauthbearer_client_secret"],
         scope=settings.get("sasl_oauthbearer_scope"),
+        audience=settings.get("sasl_oauthbearer_audience"),
         extensions={name.strip(): value.strip() for name, _, value in pairs},
-        trust=trusting(settings.get("https_cafile"), "https_cafile"),
+        trust=trusting(settings.get("https_cafile"), "--kafka-option https_cafile"),
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -21,6 +22,19 @@ log = logging.getLogger(__name__)
 SHORTEST_PAUSE = 0.25
 LONGEST_PAUSE = 5.0
 COMMIT_RETRY_SECONDS = 15.0
+
+COORDINATOR_SECONDS = 120.0
+"""A group's coordinator may start, or move to another broker, for this long without a warning."""
+
+_PASSING = (
+    errors.CoordinatorLoadInProgressError,
+    errors.CoordinatorNotAvailableError,
+    errors.NotCoordinatorError,
+    errors.KafkaConnectionError,
+    errors.NodeNotReadyError,
+    errors.RequestTimedOutError,
+)
+"""How a commit fails while the coordinator starts or moves."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,8 @@ class Monitor:
         self._offsets: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
         self._commit_after = 0.0
+        self._failing_since = math.inf
+        self._warned = False
         self._hurried = threading.Event()
         self._stopping = threading.Event()
 
@@ -114,16 +130,24 @@ class Monitor:
                 if error is not errors.NoError:
                     raise error
         except Exception as error:
-            if not self._commit_after:
-                log.warning(
-                    "Cannot commit offsets to group %r (%s). Only lag tools depend on them.",
-                    *(self._group, type(error).__name__),
-                )
-            self._commit_after = time.monotonic() + COMMIT_RETRY_SECONDS
+            self._note_failure(error)
             # The client keeps the address of a coordinator that has moved; a new one asks again.
             self._disconnect()
         else:
-            self._committed, self._commit_after = offsets, 0.0
+            self._committed, self._failing_since, self._warned = offsets, math.inf, False
+
+    def _note_failure(self, error: Exception) -> None:
+        now = time.monotonic()
+        self._failing_since = min(self._failing_since, now)
+        if isinstance(error, _PASSING) and now < self._failing_since + COORDINATOR_SECONDS:
+            return  # The next probe tries again.
+        self._commit_after = now + COMMIT_RETRY_SECONDS
+        if not self._warned:
+            self._warned = True
+            log.warning(
+                "Cannot commit offsets to group %r (%s). Only lag tools depend on them.",
+                *(self._group, type(error).__name__),
+            )
 
     def _disconnect(self) -> None:
         if self._admin is not None:

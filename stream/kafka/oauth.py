@@ -18,10 +18,13 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from stream.errors import ServiceError
 from stream.kafka.errors import BrokerUnavailableError, LoginRefusedError
+from stream.logs import printable
+from stream.tls import why_untrusted
 
 TIMEOUT_SECONDS = 4.0
 RETRY_SECONDS = 10.0
 MAX_ANSWER_BYTES = 1 << 20
+LONGEST_REASON = 300
 
 RENEWAL_SHARE = 0.8
 """A token is renewed after this share of its life, before the client logs in again at 0.85."""
@@ -30,6 +33,11 @@ RENEWAL_SHARE = 0.8
 class _Grant(msgspec.Struct):
     access_token: str
     expires_in: float = 0.0
+
+
+class _Refusal(msgspec.Struct):
+    error: str | None = None
+    error_description: str | None = None
 
 
 class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
@@ -47,13 +55,16 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
         secret: str,
         *,
         scope: str | None = None,
+        audience: str | None = None,
         extensions: dict[str, str] | None = None,
         trust: ssl.SSLContext | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._url = url
         self._login = base64.b64encode(f"{quote_plus(client_id)}:{quote_plus(secret)}".encode())
-        self._form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
+        self._secrets = [secret, quote_plus(secret), self._login.decode()]
+        form = {"grant_type": "client_credentials", "scope": scope, "audience": audience}
+        self._form = {name: value for name, value in form.items() if value}
         self._extensions = extensions or {}
         self._trust = trust
         self._clock = clock
@@ -94,15 +105,30 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
                     response.read(MAX_ANSWER_BYTES), type=_Grant, strict=False
                 )
         except HTTPError as error:
-            error.close()
+            with error:
+                answer = f"HTTP {error.code}{self._reason_in(error)}"
             if error.code in (400, 401, 403):
                 raise LoginRefusedError(
-                    f"{place} refused the login (HTTP {error.code}). Check --kafka-option "
-                    "sasl_oauthbearer_client_id, _client_secret and _scope."
+                    f"{place} refused the login ({answer}). Check --kafka-option "
+                    "sasl_oauthbearer_client_id, _client_secret, _scope and _audience."
                 ) from None
-            raise BrokerUnavailableError(f"{place} answered HTTP {error.code}. {advice}") from None
+            raise BrokerUnavailableError(f"{place} answered {answer}. {advice}") from None
         except (OSError, HTTPException) as error:
             cause = getattr(error, "reason", type(error).__name__)
-            raise BrokerUnavailableError(f"{place} cannot be reached ({cause}). {advice}") from None
+            trust = why_untrusted(cause, "--kafka-option https_cafile")
+            raise BrokerUnavailableError(
+                f"{place} cannot be reached ({cause}){trust}. {advice}"
+            ) from None
         except (msgspec.DecodeError, UnicodeError):
             raise BrokerUnavailableError(f"{place} answered without a token. {advice}") from None
+
+    def _reason_in(self, answer: HTTPError) -> str:
+        """Return what the endpoint says is wrong (section 5.2), without a secret that it quotes."""
+        try:
+            refusal = msgspec.json.decode(answer.read(MAX_ANSWER_BYTES), type=_Refusal)
+        except (OSError, HTTPException, msgspec.DecodeError, UnicodeError):
+            return ""
+        text = "".join(f": {part}" for part in (refusal.error, refusal.error_description) if part)
+        for secret in filter(None, self._secrets):
+            text = text.replace(secret, "***")
+        return printable(" ".join(text.split()))[:LONGEST_REASON]

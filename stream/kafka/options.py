@@ -18,6 +18,7 @@ _OAUTH = (
     "sasl_oauthbearer_client_id",
     "sasl_oauthbearer_client_secret",
     "sasl_oauthbearer_scope",
+    "sasl_oauthbearer_audience",
     "sasl_oauthbearer_extensions",
     "https_cafile",
 )

@@ -17,7 +17,7 @@ from stream.errors import InputError, ServiceError
 from stream.kafka.connection import Connection, close_at_once
 from stream.kafka.network import throttled_brokers
 from stream.kafka.pending import Message, PendingMessage
-from stream.kafka.rights import check_may_write, has_producer_id
+from stream.kafka.rights import has_producer_id, lacks_right
 
 IN_FLIGHT = 1000
 CONFIRM_SECONDS = 15.0
@@ -103,7 +103,8 @@ class Publisher:
         else:
             # So that a missing right shows at the start, and not when the first ring strikes.
             with self._connection.admin() as admin:
-                check_may_write(admin, self.topic)
+                if lacks_right(admin, self.topic, "WRITE"):
+                    raise errors.TopicAuthorizationFailedError(self.topic)
         self.checked = True
 
     def _open(self) -> None:

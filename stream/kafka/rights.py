@@ -1,8 +1,11 @@
-"""Finds out, without writing anything, whether the login may write to a topic."""
+"""Finds out, without writing anything, what the login may do with a topic."""
 
 from __future__ import annotations
 
+from typing import Literal
+
 from kafka import KafkaAdminClient, KafkaProducer, errors
+from kafka.admin import ConfigResource
 
 from stream.errors import ServiceError
 
@@ -22,10 +25,23 @@ def has_producer_id(producer: KafkaProducer) -> bool:
     return state is None or bool(state.has_producer_id())
 
 
-def check_may_write(admin: KafkaAdminClient, topic: str) -> None:
-    """Raise `TopicAuthorizationFailedError` if the login's rights are listed without Write."""
+def lacks_right(admin: KafkaAdminClient, topic: str, right: Literal["READ", "WRITE"]) -> bool:
+    """Tell whether the brokers list the login's rights to a topic, and this one is not there."""
     [described] = admin.describe_topics([topic])
+    if described["error_code"] == errors.TopicAuthorizationFailedError.errno:
+        return True
     rights = described.get("authorized_operations") or ()
     # A login that sees a topic may describe it. A list without that is from a broker with no ACLs.
-    if "DESCRIBE" in rights and "WRITE" not in rights:
-        raise errors.TopicAuthorizationFailedError(topic)
+    return "DESCRIBE" in rights and right not in rights
+
+
+def creates_topics(admin: KafkaAdminClient) -> bool | None:
+    """Tell whether a broker creates a topic on first use, or return None if it will not say."""
+    setting = "auto.create.topics.enable"
+    try:
+        broker = str(admin.describe_cluster()["brokers"][0]["broker_id"])
+        asked = ConfigResource("BROKER", broker, [setting])
+        answer = admin.describe_configs([asked], config_filter="all")
+        return bool(answer["broker"][broker][setting]["value"] == "true")
+    except (errors.KafkaError, LookupError, ValueError):
+        return None

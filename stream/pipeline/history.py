@@ -31,10 +31,17 @@ window's edge hides what its accounts did before, which makes old hands look lik
 
 
 class HistoryState(msgspec.Struct, frozen=True):
-    """In event time: where it begins (infinity without any), and how far its last search came."""
+    """What a history needs, beside its events, to go on after a restart.
+
+    Attributes:
+        start: The event time at which it begins. Infinity without a history.
+        searched: The event time up to which its last search came.
+        examined: How many of its events that search saw.
+    """
 
     start: float = math.inf
     searched: float = -math.inf
+    examined: int = 0
 
 
 class History:
@@ -52,11 +59,13 @@ class History:
         for batch in batches:
             self._events.add(in_time_order(batch))
         start = self.state.start if self.state.start < math.inf else -math.inf
+        gone_before = self._events.count_before(start)
         if len(self._events) > self._budget:
             start = max(start, self._events.start_of_newest(self._budget))
-        if self._events.count_before(start):
+        if leaving := self._events.count_before(start):
             self._events.take_before(start)
-        self.state = replace(self.state, start=start)
+        examined = max(self.state.examined - (leaving - gone_before), 0)
+        self.state = replace(self.state, start=start, examined=examined)
 
     def drop_from(self, time: float) -> None:
         """Drop the events from `time` on, which are about to be added again."""
@@ -69,19 +78,22 @@ class History:
     def is_due(self, window: Bounds, weak: Iterable[Ring]) -> bool:
         """Tell whether to search it now, given the `weak` rings that wait for that.
 
-        An unfinished window may be the last, so it does not wait for more new events.
+        An unfinished window may be the last, so it does not wait for more new events. A backfill
+        of late events does not wait for the next day.
         """
-        searched = self.state.searched
+        searched, examined = self.state.searched, self.state.examined
         if any(has_hit(ring, searched) for ring in weak):
             return True
-        if searched >= window.observed // DAY * DAY or not self.reaches_beyond(window):
+        if not self.reaches_beyond(window):
             return False
-        new = len(self._events) - self._events.count_before(searched)
+        new, late = len(self._events) - examined, self._events.count_before(searched) - examined
+        if searched >= window.observed // DAY * DAY:
+            return late >= NEW_SHARE * len(self._events)
         has_waited = window.observed >= searched + LONGEST_PAUSE or window.observed < window.end
         return new > 0 and (has_waited or new >= NEW_SHARE * len(self._events))
 
     def note_searched(self, window: Bounds) -> None:
-        self.state = replace(self.state, searched=window.observed)
+        self.state = replace(self.state, searched=window.observed, examined=len(self._events))
 
     def detector(self, settings: Settings, window: Bounds) -> tuple[Detector, float]:
         """Return a new detector with all the events, and the whole second at which they begin."""

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 
+from holoscope import Events
+from stream.pipeline.backlog import in_time_order, times_of
 from stream.pipeline.clock import RECENT_ACCOUNTS, Clock
 
 Partition = tuple[str, int]
@@ -101,6 +104,27 @@ class Watermark:
         if followed.clock.time > before:
             followed.moved_at = now
             self._stalled.discard(partition)
+
+    def note_heard(self, partitions: Iterable[Partition], now: float) -> None:
+        """Note that events came which are too old to tell the time."""
+        self.idle = False
+        for partition in partitions:
+            self._followed[partition].heard_at = now
+
+    def confirm(self, events: Events) -> None:
+        """Note events that may have come in any order, as the rows of a table's snapshot do.
+
+        Those that follow the confirmed time without a gap of over `max_jump` count as if they had
+        come in time order. No partition's own time moves.
+        """
+        ordered = in_time_order(events.take(times_of(events) >= self.confirmed))
+        times = times_of(ordered)
+        steps = np.diff(times, prepend=self.confirmed if self.confirmed > -math.inf else times[:1])
+        stop = int(np.append(steps > self._max_jump, True).argmax())
+        last = slice(max(stop - RECENT_ACCOUNTS**2, 0), stop)  # Enough to hold that many accounts.
+        clock = Clock(self._max_jump)
+        clock.observe(ordered.users[last].to_pylist(), times[last].tolist())
+        self._overall.time = max(self._overall.time, clock.time)
 
     def note_caught_up(self, partitions: Iterable[Partition], now: float) -> None:
         """Note the partitions that had nothing to read at `now`."""

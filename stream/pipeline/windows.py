@@ -53,9 +53,14 @@ class Cut:
 
 
 class Windows:
-    """Holds the events that no window has taken yet, and knows which windows are due."""
+    """Holds the events that no window has taken yet, and knows which windows are due.
+
+    Attributes:
+        history_start: From this time on, a late event is still passed on, for the history.
+    """
 
     def __init__(self, schedule: Schedule, max_events: int | None = None) -> None:
+        self.history_start = math.inf
         self.schedule = schedule
         self.max_events = max_events or sys.maxsize
         self.restore(Progress(), ())
@@ -112,8 +117,8 @@ class Windows:
         return max(self._last.start, self._open_end - self.schedule.window)
 
     def admit(self, events: Events) -> Events:
-        """Take a batch, and return the part of it that is not late."""
-        usable = times_of(events) >= self.oldest_usable
+        """Take a batch, and return the part of it that a window or the history can hold."""
+        usable = times_of(events) >= min(self.oldest_usable, self.history_start)
         if not usable.all():
             events = events.take(usable)
         self._hold(in_time_order(events))

@@ -31,7 +31,7 @@ def queue_answer(lookup: Lookup, view: View, verdict: str | None = None) -> Json
         for row in rows
         if verdict in (None, row.verdict.verdict if row.verdict else "undecided")
     ]
-    examined = {"headline": headline, "coverage": view.coverage()}
+    examined = {"headline": headline, "coverage": view.coverage(), "notice": view.notice}
     return examined | {"rings": rows, "suspects": suspects, "news": view.news}
 
 

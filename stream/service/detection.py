@@ -113,6 +113,7 @@ class Detection:
     def resume(self, processor_state: ProcessorState, detected_at: float, *, owed: bool) -> None:
         """After a restart, feed the detector the window that was examined last."""
         self.processor_state, self.detected_at, self.owed = processor_state, detected_at, owed
+        self._windows.history_start = processor_state.history.start
         self._metrics.last_detection.set(detected_at)
         if last := self._windows.progress.last:
             self._before_job = self._windows.progress
@@ -164,6 +165,8 @@ class Detection:
         if due := windows.due(limit):
             behind = due * self._duration > min(PATIENCE_SECONDS, windows.schedule.every)
             self._before_job = windows.progress
+            if windows.progress.last is None:
+                watermark.confirm(Events.concat(windows.waiting_before(math.inf)))
             cut = windows.cut(limit, horizon, skip=behind and not self._every_window)
             self._note_skipped(due - 1 - windows.due(limit))
             self._note_evicted(cut.evicted)
@@ -208,6 +211,7 @@ class Detection:
             self._processor.recall(self.processor_state)
             return
         self.owed = False
+        self._windows.history_start = self.processor_state.history.start
         self._show(examined)
         self._retry_at, self._retry_after = math.inf, FIRST_RETRY_SECONDS
         metrics.window_events.set(examined.view.events)

@@ -23,6 +23,7 @@ from stream.pipeline.windows import Windows
 from stream.service.dead_letters import DeadLetters
 from stream.service.metrics import Metrics
 from stream.service.rate_limiter import RateLimiter
+from stream.service.refusals import Refusals
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ class Intake:
 
     Attributes:
         records: The outcomes over the life of the state folder.
+        in_snapshot: Whether the last batch had rows of a table's snapshot.
     """
 
     def __init__(
@@ -52,29 +54,33 @@ class Intake:
         windows: Windows,
         watermark: Watermark,
         dead_letters: DeadLetters,
+        refusals: Refusals,
         metrics: Metrics,
         *,
         max_clock_skew: float,
     ) -> None:
         self.records: Counter[str] = Counter()
+        self.in_snapshot = False
         self._decoder = decoder
         self._windows = windows
         self._watermark = watermark
         self._dead_letters = dead_letters
+        self._refusals = refusals
         self._metrics = metrics
         self._max_clock_skew = max_clock_skew
         self._invalid_warning = RateLimiter(WARNING_SECONDS)
         self._fault_warning = RateLimiter(WARNING_SECONDS)
         self._late_warning = RateLimiter(WARNING_SECONDS)
 
-    def tally(self, records: dict[str, int]) -> None:
+    def tally(self, records: dict[str, int], reason: str | None = None) -> None:
         """Add to the outcomes that are counted over the life of the state folder."""
         self.records.update(records)
         for outcome, count in self.records.items():
             self._metrics.state_records.labels(outcome).set(count)
+        self._refusals.follow(self.records, reason)
 
     def take(self, batch: Batch) -> Events:
-        """Pass a batch on, and return its accepted events. If this raises, nothing changed."""
+        """Pass a batch on, and return the events to save. If this raises, nothing changed."""
         try:
             return self._take(batch)
         except _DecoderError as error:
@@ -93,7 +99,7 @@ class Intake:
         decoded = self._decode(fetched)
         events, rows = decoded.events, np.asarray(decoded.rows)
         invalid = {row: ("VALUE_CONVERTER", reason) for row, reason in decoded.invalid}
-        if future := self._in_the_future(events, rows):
+        if future := in_the_future(events, rows, self._max_clock_skew):
             invalid |= {row: ("TRANSFORMATION", reason) for row, reason in future.items()}
             sound = ~np.isin(rows, list(future))
             events, rows = events.take(sound), rows[sound]
@@ -101,22 +107,24 @@ class Intake:
         self._reject(letters)
 
         usable = times_of(events) >= self._windows.oldest_usable
+        kept = accepted = self._windows.admit(events)
         if not usable.all():
-            first = int(np.argmin(usable))
+            first, accepted = int(np.argmin(usable)), events.take(usable)
             self._warn_of_late(fetched[rows[first]], float(times_of(events)[first]))
-        accepted = self._windows.admit(events)
+            if len(kept) > len(accepted):  # A backfill is examined once it is whole.
+                self._watermark.note_heard(batch, time.monotonic())
         accepted_records = self._show_watermark(batch, accepted, rows[usable])
-
+        self.in_snapshot = decoded.in_snapshot
         outcomes = {
             "accepted": accepted_records,
             "late": len(_firsts(rows)) - accepted_records,
             "invalid": len(letters),
             **decoded.skipped,
         }
-        self.tally(outcomes)
+        self.tally(outcomes, letters[-1].reason if letters else None)
         for outcome, count in outcomes.items():
             self._metrics.events.labels(outcome).inc(count)
-        return accepted
+        return kept
 
     def _decode(self, records: list[Record]) -> Decoded:
         values, times = [each.value for each in records], [each.timestamp for each in records]
@@ -134,15 +142,6 @@ class Intake:
         except _DecoderError as error:
             return record._replace(damage=record.damage or str(error))
         return record
-
-    def _in_the_future(self, events: Events, rows: Rows) -> dict[int, str]:
-        """Return the rows with an event too far ahead of the wall clock, each with its reason."""
-        ahead = times_of(events) - time.time()
-        future = ahead > self._max_clock_skew
-        return {
-            row: f"the timestamp is {seconds:.0f} s in the future, beyond --max-clock-skew"
-            for row, seconds in zip(rows[future].tolist(), ahead[future].tolist(), strict=True)
-        }
 
     def _show_watermark(self, batch: Batch, accepted: Events, rows: Rows) -> int:
         """Pass each record's first event to the watermark, and return the number of records.
@@ -171,15 +170,27 @@ class Intake:
 
     def _warn_of_late(self, record: Record, event_time: float) -> None:
         if self._late_warning.is_due():
+            fate = "go into the history, which is searched less often"
+            if event_time < self._windows.history_start:
+                fate = "are counted and dropped"
             log.warning(
                 "Topic %r, partition %d, offset %d: the event of %s is late, since the window now "
-                "starts at %s. It and others like it are counted and dropped. To examine a "
-                "backfill, run `holoscope replay` on it, or serve it with a new --state-dir before "
-                "any newer events. If these times are wrong, check the producers' clocks and "
-                "--timestamp.",
+                "starts at %s. It and others like it %s. To examine a backfill window by window, "
+                "run `holoscope replay` on it, or serve it with a new --state-dir. If these times "
+                "are wrong, check the producers' clocks and --timestamp.",
                 *(record.topic, record.partition, record.offset),
-                *(_written(event_time), _written(self._windows.oldest_usable)),
+                *(written(event_time), written(self._windows.oldest_usable), fate),
             )
+
+
+def in_the_future(events: Events, rows: Rows, max_clock_skew: float) -> dict[int, str]:
+    """Return the rows with an event too far ahead of the wall clock, each with its reason."""
+    ahead = times_of(events) - time.time()
+    future = ahead > max_clock_skew
+    return {
+        row: f"the timestamp is {seconds:.0f} s in the future, beyond --max-clock-skew"
+        for row, seconds in zip(rows[future].tolist(), ahead[future].tolist(), strict=True)
+    }
 
 
 def _firsts(rows: Rows) -> Rows:
@@ -187,7 +198,8 @@ def _firsts(rows: Rows) -> Rows:
     return np.flatnonzero(np.diff(rows, prepend=-1))
 
 
-def _written(seconds: float) -> str:
+def written(seconds: float) -> str:
+    """Return a time for a message."""
     try:
         return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"
     except (ValueError, OverflowError, OSError):

@@ -34,6 +34,7 @@ from stream.service.metrics import Metrics
 from stream.service.options import ServiceOptions
 from stream.service.outbox import Outbox
 from stream.service.reading import Reading
+from stream.service.refusals import Refusals
 from stream.service.saver import Saved, Saver
 from stream.service.side_jobs import SideJobs
 from stream.service.webhook import Webhook
@@ -100,6 +101,7 @@ class Service:
         self._publishers = {"Publishing alerts": alerts, "Publishing dead letters": letters}
         self._outbox = Outbox(alerts, connection.max_message_bytes, self.metrics)
         self._dead_letters = DeadLetters(letters, self.metrics)
+        self._refusals = Refusals(options.dead_letter_topic)
         self._webhook = Webhook(options, self.metrics) if options.webhook else None
         self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, webhook=self._webhook)
         self._detection = Detection(
@@ -117,7 +119,8 @@ class Service:
 
     def view(self) -> View:
         """Return what the rings page shows. Any thread may call this."""
-        return replace(self._detection.view, suspects=self._side_jobs.suspects)
+        view = self._detection.view
+        return replace(view, suspects=self._side_jobs.suspects, notice=self._refusals.notice)
 
     def store(self, wait: bool) -> CaseStore | None:
         """Return the case store, as `RingsSite` takes it. Any thread may call this."""
@@ -192,6 +195,7 @@ class Service:
             self._windows,
             self._watermark,
             self._dead_letters,
+            self._refusals,
             metrics,
             max_clock_skew=options.max_clock_skew,
         )
@@ -235,10 +239,20 @@ class Service:
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)
-        elif not (self._outbox.full or self._case_writer.full):
+        elif not (self._outbox.full or self._case_writer.full or self._is_loading()):
             self._detection.start_next(self._watermark)
             if self._detection.between_windows:
                 self._use_the_pause()
+
+    def _is_loading(self) -> bool:
+        """Tell whether the first window should wait for more of what the topics have to give.
+
+        That may be in any order. A table's snapshot is in the order of its key.
+        """
+        windows = self._windows
+        if windows.progress.last or windows.waiting >= min(READ_AHEAD, windows.max_events):
+            return False
+        return self._reading.has_unread or (self._intake.in_snapshot and not self._watermark.idle)
 
     def _use_the_pause(self) -> None:
         """No window is due. A quick look waits for no late event: the next window has those."""

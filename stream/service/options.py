@@ -46,12 +46,15 @@ class ServiceOptions:
     webhook: str | None = field(default=None, repr=False)
     webhook_format: Chat | None = None
     webhook_digest: float = 0.0
+    webhook_ca: str | None = None
     public_url: str | None = None
 
     def __post_init__(self) -> None:
         if self.keep_rings < 1:
             raise InputError("--keep-rings must be 1s or more.")
         check_web_address("--webhook", self.webhook)
+        if self.webhook_ca and not (self.webhook or "").startswith("https:"):
+            raise InputError("--webhook-ca needs a --webhook that starts with https://.")
         check_web_address("--public-url", self.public_url)
         topics = [
             *(("--input-topic", topic) for topic in self.input_topics),

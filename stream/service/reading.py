@@ -27,7 +27,12 @@ TRANSACTION_SECONDS = 60.0
 
 
 class Reading:
-    """The polling loop's side of the input topics."""
+    """The polling loop's side of the input topics.
+
+    Attributes:
+        lag: The records that are unread, with those behind an open transaction.
+        has_unread: Whether any of them can be read now.
+    """
 
     def __init__(
         self,
@@ -45,6 +50,7 @@ class Reading:
         self._health = health
         self._metrics = metrics
         self.lag = 0
+        self.has_unread = False
         self._status: TopicMetadata | Outage | None = None
         self._ranges: dict[TopicPartition, OffsetRange] = {}
         self._unreachable: dict[TopicPartition, str] = {}
@@ -159,6 +165,7 @@ class Reading:
                 for key, offset_range in unread.items()
                 if offset_range.beginning == offset_range.stable
             }
+            self.has_unread = not unread.keys() <= caught_up | self._failing
             self._watermark.note_caught_up(caught_up | self._failing, metadata.started)
 
     def _interrupt(self) -> None:

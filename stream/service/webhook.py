@@ -12,7 +12,7 @@ from http.client import HTTPException
 from typing import Any, NamedTuple
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
-from urllib.request import HTTPRedirectHandler, Request, build_opener
+from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
 
 from msgspec import json
 
@@ -22,6 +22,7 @@ from stream.logs import printable
 from stream.service.chats import BODIES, chat_at, post_of
 from stream.service.metrics import Metrics
 from stream.service.options import ServiceOptions
+from stream.tls import trusting, why_untrusted
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,9 @@ class Webhook:
         if login:
             encoded = base64.b64encode(unquote(login).encode()).decode()
             self._headers["Authorization"] = f"Basic {encoded}"
-        self._opener = build_opener(_NoRedirects)
+        self._opener = build_opener(
+            _NoRedirects, HTTPSHandler(context=trusting(options.webhook_ca, "--webhook-ca"))
+        )
         self._metrics = metrics
         self._messages: MessageQueue | None = None
         self._counting = threading.Lock()
@@ -160,7 +163,8 @@ class Webhook:
         except (OSError, HTTPException, ValueError) as error:
             # An exception's own text may quote the URL.
             reason = getattr(error, "reason", None)
-            return _Failure(type(reason if isinstance(reason, Exception) else error).__name__)
+            kind = type(reason if isinstance(reason, Exception) else error).__name__
+            return _Failure(kind + why_untrusted(reason, "--webhook-ca"))
         return None
 
     def _reason_of(self, refusal: HTTPError) -> str:

@@ -27,6 +27,7 @@ from stream.ingest.options import InputOptions
 from stream.ingest.records.framing import Headers, parse_key, parse_value
 from stream.ingest.records.reading import Fields, RecordReader, Skipped
 from stream.ingest.records.registry import RegistryUnavailableError, SchemaRegistry
+from stream.ingest.records.registry_login import Tokens
 
 __all__ = ["Decoded", "RecordDecoder", "RegistryUnavailableError"]
 
@@ -52,20 +53,22 @@ class Decoded:
         rows: The position in the batch of each event's record.
         invalid: The position and reason of each record that cannot be read, in order.
         skipped: How many valid records gave no event, for each outcome in `Skipped`.
+        in_snapshot: Whether any is a row that Debezium copied from a table's first snapshot.
     """
 
     events: Events
     rows: NDArray[np.int64]
     invalid: list[tuple[int, str]]
     skipped: dict[str, int]
+    in_snapshot: bool
 
 
 class RecordDecoder:
     """Decodes JSON, and what a Schema Registry describes. Use it from one thread."""
 
-    def __init__(self, options: InputOptions) -> None:
+    def __init__(self, options: InputOptions, tokens: Tokens | None = None) -> None:
         self._rule = TimeRule.from_options(options)
-        self._registry = SchemaRegistry(options) if options.schema_registry else None
+        self._registry = SchemaRegistry(options, tokens) if options.schema_registry else None
         self._reader = RecordReader(options)
         self._uses_key = any(map(is_key, options.names()))
         self._plain = not options.where and all(
@@ -91,6 +94,7 @@ class RecordDecoder:
         if self._registry:
             self._registry.forget_refusals()
         found: list[Fields] = []
+        snapshot_rows = self._reader.snapshot_rows
         counts = np.ones(len(values), np.int64)
         invalid: dict[int, str] = {}
         skipped: Counter[str] = Counter()
@@ -122,7 +126,8 @@ class RecordDecoder:
         for row in sorted(faults):
             invalid.setdefault(int(positions[row]), _reason(faults[row]))
         outcomes = {each.value: skipped[each] for each in Skipped}
-        return Decoded(events, positions[kept], sorted(invalid.items()), outcomes)
+        in_snapshot = self._reader.snapshot_rows > snapshot_rows
+        return Decoded(events, positions[kept], sorted(invalid.items()), outcomes, in_snapshot)
 
     def _read(self, value: bytes | None, record: Record | None) -> list[Fields] | Skipped:
         if value is None:

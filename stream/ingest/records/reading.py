@@ -45,9 +45,14 @@ class Skipped(StrEnum):
 
 
 class RecordReader:
-    """Reads each record by its own keys. What it remembers affects only the log and the speed."""
+    """Reads each record by its own keys. What it remembers affects only the log and the speed.
+
+    Attributes:
+        snapshot_rows: How many records so far were rows of a Debezium snapshot.
+    """
 
     def __init__(self, options: InputOptions) -> None:
+        self.snapshot_rows = 0
         self._options = options
         self._planner = Planner(options)
         self._named_ids = [name for name in IDS if getattr(options, name)]
@@ -137,10 +142,12 @@ class RecordReader:
         events = self._events(plan, flat, inside)
         if isinstance(events, Skipped):
             return events
-        if plan.snapshot and _is_timeless_snapshot(plan, flat, events):
-            warning = f"Debezium's snapshot rows are left out: {SNAPSHOT_ADVICE}."
-            self._planner.say_once(logging.WARNING, warning)
-            return Skipped.SNAPSHOT
+        if plan.snapshot and _is_snapshot_row(plan, flat):
+            self.snapshot_rows += 1
+            if not plan.own_time or any(is_blank(event.timestamp) for event in events):
+                warning = f"Debezium's snapshot rows are left out: {SNAPSHOT_ADVICE}."
+                self._planner.say_once(logging.WARNING, warning)
+                return Skipped.SNAPSHOT
         for event in events if is_schemaless else ():
             for field in (*IDS, "rating"):
                 refuse_packed(getattr(event, field), field)
@@ -213,11 +220,10 @@ def _may_be_list(value: object) -> bool:
     return type(value) is list or (type(value) is str and value[:1] == "[")
 
 
-def _is_timeless_snapshot(plan: Plan, flat: dict[str, Any], events: list[Fields]) -> bool:
-    """Tell whether a record is a snapshot row whose only time is the snapshot's."""
+def _is_snapshot_row(plan: Plan, flat: dict[str, Any]) -> bool:
     # Plain comparisons, since every change event comes this way.
     for key, marks in plan.snapshot.items():
         mark = flat[key]
         if (type(mark) is str and mark in marks) or (mark is True and "true" in marks):
-            return not plan.own_time or any(is_blank(event.timestamp) for event in events)
+            return True
     return False

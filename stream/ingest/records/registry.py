@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import base64
 import json
-import re
-import ssl
 from contextlib import suppress
 from http.client import HTTPException
 from importlib import import_module
 from typing import Any, Protocol
 from urllib.error import HTTPError
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, urlsplit
 from urllib.request import Request, urlopen
 from uuid import UUID
 
-from stream.errors import InputError
+from stream.errors import InputError, ServiceError
 from stream.ingest.fields.values import BadValueError, shown
 from stream.ingest.options import InputOptions
+from stream.ingest.records.registry_login import RegistryLogin, Tokens
+from stream.tls import trusting, why_untrusted
 
 __all__ = ["RegistryUnavailableError", "SchemaRegistry"]
 
@@ -43,7 +43,7 @@ class RegistryUnavailableError(Exception):
 class SchemaRegistry:
     """A schema never changes under its id, so each is fetched once."""
 
-    def __init__(self, options: InputOptions) -> None:
+    def __init__(self, options: InputOptions, tokens: Tokens | None) -> None:
         if not any(map(_is_installed, _EXTRAS.values())):
             raise InputError(
                 "--schema-registry needs the Avro extra or the Protobuf one: "
@@ -51,8 +51,13 @@ class SchemaRegistry:
             )
         parts = urlsplit(options.schema_registry or "")
         self._url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        self._login = _authorization(parts.username, parts.password, options.schema_registry_token)
-        self._trust = _trust(options.schema_registry_ca, parts.scheme)
+        self._login = RegistryLogin(options, tokens)
+        if options.schema_registry_ca and parts.scheme != "https":
+            raise InputError(
+                "--schema-registry-ca needs a --schema-registry that starts with https://."
+            )
+        authorities = options.schema_registry_ca, "--schema-registry-ca"
+        self._trust = trusting(*authorities) if parts.scheme == "https" else None
         self._readers: dict[int | UUID, Reader | None] = {}
         self._refused: dict[int | UUID, str] = {}
 
@@ -128,7 +133,10 @@ class SchemaRegistry:
             raise BadValueError("is named by a GUID, which this Schema Registry cannot look up")
         advice = "the registry and --schema-registry"
         if status in (401, 403):
-            advice = "--schema-registry-token, or the user and password in --schema-registry"
+            advice = (
+                "--schema-registry-token, the user and password in --schema-registry, or "
+                "--schema-registry-oauth and its headers"
+            )
         raise RegistryUnavailableError(
             f"the Schema Registry at {self._url} answered HTTP {status} without a schema. "
             f"Check {advice}"
@@ -136,8 +144,11 @@ class SchemaRegistry:
 
     def _ask(self, path: str) -> tuple[int, dict[str, Any]]:
         request = Request(self._url + path)
-        if self._login:
-            request.add_unredirected_header("Authorization", self._login)
+        try:
+            for header in self._login.headers().items():
+                request.add_unredirected_header(*header)
+        except ServiceError as error:
+            raise RegistryUnavailableError(f"the Schema Registry needs a token. {error}") from None
         try:
             try:
                 response = urlopen(request, timeout=TIMEOUT_SECONDS, context=self._trust)
@@ -147,9 +158,7 @@ class SchemaRegistry:
                 status, body = response.status, response.read(_MAX_ANSWER_BYTES)
         except (OSError, HTTPException) as error:
             cause = getattr(error, "reason", error)
-            advice = ""
-            if isinstance(cause, ssl.SSLError) and re.search("issuer|self.signed", str(cause)):
-                advice = ". Pass --schema-registry-ca with its authority's certificate"
+            advice = why_untrusted(cause, "--schema-registry-ca")
             raise RegistryUnavailableError(
                 f"cannot reach the Schema Registry at {self._url}: {cause}{advice}"
             ) from None
@@ -165,34 +174,3 @@ def _is_installed(library: str) -> bool:
     except ImportError:
         return False
     return True
-
-
-def _authorization(user: str | None, password: str | None, token: str | None) -> str | None:
-    if token and user is not None:
-        raise InputError(
-            "--schema-registry has a user, and --schema-registry-token is set too. Keep one login."
-        )
-    if token:
-        if not re.fullmatch(r"[!-~]+", token.strip()):
-            raise InputError("--schema-registry-token must be the token alone, without spaces.")
-        return f"Bearer {token.strip()}"
-    if user is None:
-        return None
-    login = f"{unquote(user)}:{unquote(password or '')}"
-    return "Basic " + base64.b64encode(login.encode()).decode()
-
-
-def _trust(ca_file: str | None, scheme: str) -> ssl.SSLContext | None:
-    if not ca_file:
-        return None
-    if scheme != "https":
-        raise InputError(
-            "--schema-registry-ca needs a --schema-registry that starts with https://."
-        )
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise InputError(
-            f"--schema-registry-ca: cannot use {ca_file}: {cause}. Pass a PEM file."
-        ) from None

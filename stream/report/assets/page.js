@@ -19,7 +19,8 @@ function showNotice(title, ...lines) {
   byId("main").replaceChildren(filled(notice, {}, paragraphs));
 }
 
-function showHeader({ headline, coverage, suspects }) {
+function showHeader({ headline, coverage, suspects, notice }) {
+  Object.assign(byId("trouble"), { hidden: !notice, textContent: notice });
   byId("suspects-link").hidden = suspects === null;
   byId("headline").textContent = headline;
   byId("coverage").textContent = coverage;

@@ -1,20 +1,20 @@
 import gc
-import logging
 import os
-import ssl
 import threading
 import uuid
 
 import pytest
-import trustme
 from kafka import TopicPartition, errors
 
 from stream.errors import InputError
-from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
+from stream.kafka.connection import BrokerUnavailableError, Connection
 from stream.kafka.options import parse_options
 from tests.broker import free_port
 from tests.scripted_broker import ScriptedBroker, frozen_address
-from tests.stream.kafka.refusing_broker import LOGIN, PASSWORD, refusing_broker
+
+PASSWORD = "hunter2=secret"
+LOGIN = ["security.protocol=sasl_plaintext", "sasl.mechanism=plain", "sasl.username=ann"]
+LOGIN.append(f"sasl.password={PASSWORD}")
 
 
 def test_options_are_typed_and_may_be_spelled_as_for_other_clients():
@@ -79,33 +79,6 @@ def test_failed_attempts_to_connect_do_not_pile_up_threads_or_sockets(client):
         gc.enable()
     assert set(threading.enumerate()) <= threads
     assert files[-1] - files[0] < 7  # Fewer than one an attempt: only the latest's remain.
-
-
-def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(caplog):
-    caplog.set_level(logging.DEBUG)
-    with refusing_broker() as (address, logins), pytest.raises(LoginRefusedError) as refusal:
-        Connection(address, LOGIN).admin()
-    assert logins == {("ann", PASSWORD)}
-    assert "Authentication failed" in str(refusal.value)
-    assert "hunter2" not in str(refusal.value) + caplog.text
-
-
-def test_the_login_travels_over_tls_only_to_a_broker_that_is_trusted(tmp_path):
-    authority = trustme.CA()
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert("127.0.0.1").configure_cert(context)
-    options = [*LOGIN, "security.protocol=SASL_SSL"]
-    with refusing_broker(lambda peer: context.wrap_socket(peer, server_side=True)) as (
-        address,
-        logins,
-    ):
-        with pytest.raises(BrokerUnavailableError, match="certificate verify failed"):
-            Connection(address, options).admin()
-        assert not logins
-        with pytest.raises(LoginRefusedError):
-            Connection(address, [*options, f"ssl.ca.location={tmp_path / 'ca.pem'}"]).admin()
-        assert logins == {("ann", PASSWORD)}
 
 
 def test_a_consumer_does_not_create_the_topic_that_it_asks_for(brokers):

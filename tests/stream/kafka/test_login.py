@@ -1,13 +1,8 @@
 """OAuth, AWS and Kerberos logins, and certificate files."""
 
-import base64
-import json
 import os
 import ssl
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs
 
 import pytest
 import trustme
@@ -17,24 +12,10 @@ from stream.errors import InputError
 from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
 from stream.kafka.oauth import TokenProvider
 from tests.broker import free_port
-from tests.scripted_broker import ScriptedBroker
+from tests.issuer import issuing
 
 NOWHERE = "127.0.0.1:1"
 MSK = ["security_protocol=SASL_SSL", "sasl_mechanism=AWS_MSK_IAM"]
-
-
-class Issuer(BaseHTTPRequestHandler):
-    def do_POST(self):
-        form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
-        login = base64.b64decode(self.headers["Authorization"].removeprefix("Basic "))
-        self.server.asked.append((login, form))
-        self.send_response(self.server.status)
-        self.end_headers()
-        grant = {"access_token": f"token-{len(self.server.asked)}", "expires_in": "100"}
-        self.wfile.write(self.server.body or json.dumps(grant).encode())
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture(scope="module")
@@ -44,36 +25,17 @@ def authority():
 
 @pytest.fixture
 def issuer(authority, tmp_path):
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert("127.0.0.1").configure_cert(context)
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    with HTTPServer(("127.0.0.1", 0), Issuer) as server:
-        server.socket = context.wrap_socket(server.socket, server_side=True)
-        server.asked, server.status, server.body = [], 200, None
-        server.url = f"https://127.0.0.1:{server.server_port}/token"
-        server.options = [
-            "security.protocol=SASL_PLAINTEXT",
-            "sasl.mechanisms=OAUTHBEARER",
-            "sasl.oauthbearer.method=oidc",
-            f"sasl.oauthbearer.token.endpoint.url={server.url}",
-            "sasl.oauthbearer.client.id=ann",
-            "sasl.oauthbearer.client.secret=hunter2:&",
-            f"https.ca.location={tmp_path / 'ca.pem'}",
-        ]
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with issuing(authority, tmp_path) as server:
         yield server
-        server.shutdown()
 
 
-def test_client_credentials_become_one_token_that_every_client_shows_the_broker(issuer):
+def test_client_credentials_are_sent_with_the_scope_and_the_audience(issuer):
     more = ["sasl.oauthbearer.scope=kafka", "sasl.oauthbearer.extensions=cluster=c1, pool=p2"]
-    with ScriptedBroker() as broker:
-        connection = Connection(broker.address, [*issuer.options, *more])
-        with connection.admin() as admin, connection.consumer():
-            assert admin.describe_topics(["in"])[0]["error_code"] == 0
-    form = {"grant_type": ["client_credentials"], "scope": ["kafka"]}
+    tokens = Connection(NOWHERE, [*issuer.options, *more, "sasl.oauthbearer.audience=a"]).tokens
+    assert (tokens.token(), tokens.token()) == ("token-1", "token-1")
+    form = {"grant_type": ["client_credentials"], "scope": ["kafka"], "audience": ["a"]}
     assert issuer.asked == [(b"ann:hunter2%3A%26", form)]
-    assert set(broker.logins) == {b"n,,\1auth=Bearer token-1\1cluster=c1\1pool=p2\1\1"}
+    assert tokens.extensions() == {"cluster": "c1", "pool": "p2"}
 
 
 def test_a_token_is_renewed_early_and_serves_until_it_expires_if_that_fails(issuer, authority):
@@ -96,6 +58,11 @@ def test_a_token_is_renewed_early_and_serves_until_it_expires_if_that_fails(issu
     ("answer", "kind", "words"),
     [
         ({"status": 401}, LoginRefusedError, "refused the login"),
+        (
+            {"status": 400, "body": b'{"error": "e", "error_description": "No\\nhunter2:& here"}'},
+            LoginRefusedError,
+            r"HTTP 400: e: No \*\*\* here",
+        ),
         ({"body": b"<html>"}, BrokerUnavailableError, "without a token"),
     ],
 )

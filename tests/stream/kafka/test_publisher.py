@@ -4,7 +4,7 @@ from stream.kafka.connection import Connection, close_at_once
 from stream.kafka.pending import Message, PendingMessage
 from stream.kafka.publisher import Publisher
 from stream.service.background import in_background
-from tests.broker import PATIENCE, Broker, create_topic, read_topic, wait_until
+from tests.broker import PATIENCE, create_topic, one_broker, read_topic, wait_until
 from tests.scripted_broker import ScriptedBroker
 
 
@@ -17,7 +17,7 @@ def test_messages_caught_by_an_outage_are_delivered_in_order_after_it(tmp_path, 
     def confirmed():
         return sum(pending.done and not pending.refusal for pending in batch)
 
-    with Broker(tmp_path) as broker:
+    with one_broker(tmp_path) as broker:
         topic = create_topic(broker.address)
         publisher = Publisher(Connection(broker.address), topic, essential=True)
         running = in_background("publisher", publisher.run, threading.Event())

@@ -98,8 +98,18 @@ def test_the_newest_events_are_as_many_as_fit_without_parting_equal_times(parts,
 @pytest.mark.parametrize(("new", "days", "due"), [(100, 0.5, 0), (100, 1, 1), (5, 6, 0), (5, 7, 1)])
 def test_the_history_is_searched_daily_if_enough_is_new_and_else_weekly(new, days, due):
     history, end = History(10**6), (100 + days) * DAY
-    history.add([events_of([("u", "o", 0)] * 1_000 + [("u", "o", 100 * DAY)] * new)])
+    history.add([events_of([("u", "o", 0)] * 1_000)])
     history.note_searched(Bounds(70 * DAY, 100 * DAY, 100 * DAY))
+    history.add([events_of([("u", "o", 100 * DAY)] * new)])
+    assert history.is_due(Bounds(end - 30 * DAY, end, end), []) == due
+
+
+@pytest.mark.parametrize(("late", "days", "due"), [(100, 0, 1), (5, 0, 0), (5, 7, 1), (0, 7, 0)])
+def test_late_events_are_new_to_the_history_and_many_are_searched_at_once(late, days, due):
+    history, end = History(10**6), (100 + days) * DAY
+    history.add([events_of([("u", "o", 0)] * 1_000)])
+    history.note_searched(Bounds(70 * DAY, 100 * DAY, 100 * DAY))
+    history.add([events_of([("u", "o", DAY)] * late)])
     assert history.is_due(Bounds(end - 30 * DAY, end, end), []) == due
 
 

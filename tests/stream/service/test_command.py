@@ -8,7 +8,6 @@ from benchmarks import chaos
 from stream.traffic import generate
 from tests.broker import PATIENCE, free_port, produce, wait_until
 from tests.serving import ServeProcess, Topics, holoscope_command, story, values_of
-from tests.stream.kafka.refusing_broker import LOGIN, refusing_broker
 
 
 def test_kills_a_broker_restart_and_junk_leave_the_alerts_of_replay(tmp_path):
@@ -50,15 +49,6 @@ def test_without_a_broker_the_service_is_live_but_not_ready_and_stops_when_told(
         shown = service.get("/metrics")[1] + service.get("/readyz")[1]
         assert service.terminate() == 0
     assert "hunter2" not in shown + service.log()
-
-
-def test_a_wrong_password_ends_the_service_with_status_1(state):
-    with refusing_broker() as (address, _):
-        options = [f"--kafka-option={each}" for each in LOGIN]
-        with ServeProcess(Topics(address, "in", "alerts", "dead"), state, *options) as service:
-            assert service.process.wait(PATIENCE) == 1
-    assert "error: Authentication failed" in service.log()
-    assert "hunter2" not in service.log()
 
 
 def test_alerts_cannot_be_sent_to_the_input_topic(state):

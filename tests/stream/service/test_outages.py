@@ -6,7 +6,7 @@ import pytest
 from kafka import TopicPartition
 
 from stream.kafka.connection import Connection
-from tests.broker import Broker, create_topic, produce
+from tests.broker import create_topic, one_broker, produce
 from tests.serving import DAY, START, ServiceThread, Topics, replayed, story, values_of
 
 
@@ -18,7 +18,7 @@ def test_the_service_resumes_after_a_broker_is_down_at_start_dies_and_freezes(tm
     rows = story()
     values = values_of(rows)
     hasty = ["request_timeout_ms=2000", "bootstrap_timeout_ms=1000"]
-    with Broker(tmp_path / "broker") as broker:
+    with one_broker(tmp_path / "broker") as broker:
         topics = Topics.create(broker.address)
         produce(broker.address, topics.input, values[:100])
         broker.stop()

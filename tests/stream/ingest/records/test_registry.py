@@ -14,6 +14,8 @@ import trustme
 from stream.errors import InputError
 from stream.ingest.options import InputOptions
 from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
+from stream.kafka.connection import Connection
+from tests.issuer import issuing
 
 
 def record(name, **fields):
@@ -74,6 +76,7 @@ ANSWERS = {
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append((self.path, self.headers["Authorization"]))
+        self.server.last_headers = self.headers
         if self.server.outage == "hang up":
             return
         answer = ANSWERS.get(self.path.partition("?")[0])
@@ -255,9 +258,31 @@ def test_a_registry_is_trusted_by_a_ca_file_and_given_a_bearer_token(consume, tm
         ("http://127.0.0.1", {"schema_registry_ca": __file__}, "starts with https"),
         ("http://a:b@127.0.0.1", {"schema_registry_token": "t"}, "Keep one login"),
         ("http://127.0.0.1", {"schema_registry_token": "Bearer t"}, "the token alone"),
+        ("http://127.0.0.1", {"schema_registry_oauth": True}, "sasl_mechanism=OAUTHBEARER"),
+        ("http://127.0.0.1", {"schema_registry_header": ("a: b",)}, "takes NAME=VALUE"),
+        ("http://127.0.0.1", {"schema_registry_header": ("a=b\r\nc: d",)}, "takes NAME=VALUE"),
         (None, {"schema_registry_token": "t"}, "needs --schema-registry"),
     ],
 )
 def test_a_login_that_cannot_work_is_refused_at_the_start(address, options, cause):
     with pytest.raises(InputError, match=cause):
         RecordDecoder(InputOptions(schema_registry=address, **options))
+
+
+def test_the_registry_gets_the_brokers_token_as_it_is_renewed(registry, tmp_path):
+    options = InputOptions(
+        schema_registry=f"http://127.0.0.1:{registry.server_port}",
+        schema_registry_oauth=True,
+        schema_registry_header=("target-sr-cluster=lsrc-1",),
+    )
+    with issuing(trustme.CA(), tmp_path) as issuer:
+        issuer.seconds = 0
+        login = [*issuer.options, "sasl.oauthbearer.extensions=identityPoolId=pool-1"]
+        decoder = RecordDecoder(options, Connection("127.0.0.1:1", login).tokens)
+        decoder.decode([framed(1, avro()), framed(2, b"{}")], [0, 0])
+        assert [token for _, token in registry.requests] == ["Bearer token-1", "Bearer token-2"]
+        assert registry.last_headers["target-sr-cluster"] == "lsrc-1"
+        assert registry.last_headers["Confluent-Identity-Pool-Id"] == "pool-1"
+        issuer.status = 503
+        with pytest.raises(RegistryUnavailableError, match=r"needs a token.*HTTP 503"):
+            decoder.decode([framed(10, b"")], [0])
