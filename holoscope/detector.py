@@ -63,7 +63,9 @@ class Detector:
             start: Where the observed time begins, in Unix seconds. By default, at the first event.
             end: Where it ends. By default, at the last event.
         """
-        events = checked_again(added if isinstance(added, Events) else Events.from_table(added))
+        if not isinstance(added, Events):
+            added = Events.from_table(added, links=self._settings.links or ())
+        events = checked_again(added)
         timed = events.times is not None if len(events) else self._timed
         if self._timed not in (None, timed):
             raise ValueError("cannot join events that have times with events that have none")
@@ -121,7 +123,7 @@ class Detector:
         if not rings:
             return []
         overview = overview_of(self._shards, self._settings.rating_scale)
-        return recounted(rings, self._shards, overview, self._span)
+        return recounted(rings, self._shards, overview, self._span, self._settings.links)
 
     def configure(self, settings: Settings) -> None:
         """Use other settings from now on. An allow-list applies only to events added later."""

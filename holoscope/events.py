@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +30,8 @@ class Events:
         times: Finite Unix seconds, or None for a log without times.
         ratings: NaN where an event has no rating, or None if none has.
         weights: The paper's prior suspiciousness of each edge, or None for all ones.
+        links: By field, a key that stands for each event's value, or 0 for none. `from_table` makes
+            them.
 
     Raises:
         ValueError: A time or a weight is not finite, a rating is infinite, or a weight is negative.
@@ -40,6 +42,7 @@ class Events:
     times: NDArray[np.float64] | None = None
     ratings: NDArray[np.float32] | None = None
     weights: NDArray[np.float32] | None = None
+    links: Mapping[str, NDArray[np.uint64]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for ids in (self.users, self.objects):
@@ -48,7 +51,9 @@ class Events:
         for name, checked in (("times", _times), ("ratings", _ratings), ("weights", _weights)):
             if (column := getattr(self, name)) is not None:
                 object.__setattr__(self, name, checked(column))
-        columns = (self.objects, self.times, self.ratings, self.weights)
+        if not isinstance(self.links, Mapping) or not all(map(_is_link, self.links.items())):
+            raise ValueError("links must map names to columns of keys: see Events.from_table")
+        columns = (self.objects, self.times, self.ratings, self.weights, *self.links.values())
         if any(column is not None and len(column) != len(self.users) for column in columns):
             raise ValueError("the columns of a table must have the same length")
 
@@ -71,15 +76,18 @@ class Events:
         timestamp: str | None = "timestamp",
         rating: str | None = "rating",
         weight: str | None = "weight",
+        links: Iterable[str] = (),
     ) -> Events:
         """Check and convert a pandas, polars or Arrow table, or a mapping from names to arrays.
 
-        The options name the columns. The last three may be None, or absent under their default
-        names. Times are Unix seconds, dates, datetimes or ISO 8601 text; naive ones are UTC.
+        The options name the columns. `timestamp`, `rating` and `weight` may be None, or absent
+        under their default names. Times are Unix seconds, dates, datetimes or ISO 8601 text; naive
+        ones are UTC. `links` are the columns whose values tie accounts together.
         """
         from holoscope import tables  # pyarrow.compute is slow to import
+        from holoscope.link_keys import link_keys
 
-        present = tables.column_names(table)
+        present, links = tables.column_names(table), [links] if isinstance(links, str) else [*links]
         wanted = {
             "user": user,
             "object": object,
@@ -95,7 +103,10 @@ class Events:
                     f"Name the right one with Events.from_table(table, {role}=...)"
                 )
 
-        unused = [name for name in present if name not in wanted.values()]
+        for name in links:
+            if name not in present or name in (user, object):
+                raise ValueError(f"a link must be a column beside the ids, and {name!r} is not")
+        unused = [name for name in present if name not in (*wanted.values(), *links)]
         absent = [role for role in ("timestamp", "rating") if wanted[role] not in [None, *present]]
         if unused and absent:
             options = ", ".join(f"{role}=..." for role in absent)
@@ -114,6 +125,7 @@ class Events:
             optional(tables.times_in, timestamp),
             optional(tables.ratings_in, rating),
             optional(tables.weights_in, weight),
+            {name: link_keys(tables.texts_in(table, name)) for name in links},
         )
 
     @classmethod
@@ -136,12 +148,18 @@ class Events:
                 ]
             )
 
+        def keys(name: str) -> NDArray[np.uint64]:
+            return np.concatenate(
+                [batch.links.get(name, np.zeros(len(batch), np.uint64)) for batch in batches]
+            )
+
         return _derived(
             pa.concat_arrays([batch.users for batch in batches]),
             pa.concat_arrays([batch.objects for batch in batches]),
             joined("times", np.nan),
             joined("ratings", np.nan),
             joined("weights", 1.0),
+            {name: keys(name) for name in sorted({n for batch in batches for n in batch.links})},
         )
 
     def take(self, rows: NDArray[np.integer] | NDArray[np.bool_] | slice) -> Events:
@@ -160,6 +178,7 @@ class Events:
             None if self.times is None else self.times[rows],
             None if self.ratings is None else self.ratings[rows],
             None if self.weights is None else self.weights[rows],
+            {name: keys[rows] for name, keys in self.links.items()},
         )
 
 
@@ -176,9 +195,15 @@ def checked_again(events: Events) -> Events:
 def _derived(*columns: Any) -> Events:
     """Make a batch from parts of checked ones, so that a slice costs no pass over its rows."""
     events = object.__new__(Events)
-    for field, column in zip(fields(Events), columns, strict=True):
-        object.__setattr__(events, field.name, column)
+    for each, column in zip(fields(Events), columns, strict=True):
+        object.__setattr__(events, each.name, column)
     return events
+
+
+def _is_link(link: tuple[Any, Any]) -> bool:
+    name, keys = link
+    is_column = isinstance(keys, np.ndarray) and (keys.ndim, keys.dtype) == (1, np.uint64)
+    return isinstance(name, str) and is_column
 
 
 def _numbers(column: Any, name: str, kind: type[np.floating]) -> NDArray[Any]:

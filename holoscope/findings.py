@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys
-from holoscope.rings import Kind
+from holoscope.rings import Kind, Link
 
 
 class Attacks(NamedTuple):
@@ -18,6 +20,15 @@ class Attacks(NamedTuple):
     def at(self, rows: Ints | Flags) -> Attacks:
         return Attacks._make(column[rows] for column in self)
 
+    def disjoint(self, *others: Attacks) -> Attacks:
+        """Return these periods and the `others` in order, with those that overlap as one."""
+        objects, starts, ends = map(np.concatenate, zip(self, *others, strict=True))
+        # With starts and ends each in order, a period is over where an end precedes the next start.
+        starts, ends = (times[np.lexsort((times, objects))] for times in (starts, ends))
+        objects, is_over = np.sort(objects), np.ones(len(objects), np.bool_)
+        is_over[:-1] = (objects[1:] != objects[:-1]) | (starts[1:] > ends[:-1])
+        return Attacks(objects[is_over], starts[np.roll(is_over, 1)], ends[is_over])
+
 
 class Scored(NamedTuple):
     """A ring as the full method's searches return it. `members` is sorted."""
@@ -27,6 +38,12 @@ class Scored(NamedTuple):
     members: Keys
     member_scores: Floats
     attacks: Attacks
+
+    def with_members(self, added: Keys) -> Scored:
+        """Return the ring with further members, sorted, who get the score of its weakest."""
+        places = self.members.searchsorted(added)
+        scores = np.insert(self.member_scores, places, self.member_scores.min())
+        return self._replace(members=np.insert(self.members, places, added), member_scores=scores)
 
 
 class Finding(NamedTuple):
@@ -41,3 +58,4 @@ class Finding(NamedTuple):
     deviations: Floats
     kinds: tuple[Kind, ...] = ()
     attacks: Attacks | None = None
+    links: tuple[Link, ...] = ()

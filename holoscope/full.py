@@ -1,13 +1,19 @@
-"""The full method: two searches, one through surges and one through meetings."""
+"""The full method: searches through surges and through meetings, then links and review bombs."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from holoscope.bombs import review_bombs
 from holoscope.findings import Finding, Scored
+from holoscope.links.bursts import bursts_of
+from holoscope.links.rings import with_bursts
+from holoscope.links.shared import shared_values
+from holoscope.links.ties import Ties, links_of, strengthened
 from holoscope.meetings.groups import groups_in
 from holoscope.meetings.periods import Group, with_periods
 from holoscope.numerics.arrays import Keys
@@ -24,13 +30,14 @@ from holoscope.shaving.contrast import Signals, contrast_of
 from holoscope.shaving.subgraph import subgraph_of
 from holoscope.surges.graph import surge_graph
 from holoscope.watch.meetings import watched_rings
-from holoscope.window.overview import Overview
+from holoscope.window.overview import Overview, overview_of
+from holoscope.window.selves import with_selves
 from holoscope.window.shards import Shards
-from holoscope.window.traffic import subdivided, traffic_of
+from holoscope.window.traffic import Traffic, subdivided, traffic_of
 from holoscope.window.visit_index import visit_index_of
 
 NEAR_MISS = 1 / 3
-"""A group that scores this part of the threshold is a near miss."""
+"""A group that scores this part of the threshold is a near miss. Links can make it a ring."""
 
 
 class Outcome(NamedTuple):
@@ -41,9 +48,55 @@ class Outcome(NamedTuple):
     accounts: int
 
 
+class _Searched(NamedTuple):
+    """What the two searches found. `weak` are the groups that cannot become rings."""
+
+    by_surges: list[Scored]
+    by_meetings: list[Scored]
+    weak: list[Group]
+    traffic: Traffic
+    accounts: int
+
+
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome:
     """Return every ring that reaches the threshold. No group below it affects them."""
-    traffic, threshold = traffic_of(shards, overview), settings.min_score
+    threshold, shared = settings.min_score, shared_values(shards, settings.links)
+    least = NEAR_MISS * threshold if shared else threshold
+    with with_selves(shards) if settings.objects_are_users else nullcontext(shards) as searched:
+        seen = overview if searched is shards else overview_of(searched, settings.rating_scale)
+        by_surges, by_meetings, weak, traffic, accounts = _searched(searched, seen, settings, least)
+    ties = list(map(Ties, shared))
+    if ties:
+        by_surges, by_meetings = (
+            [strengthened(ring, ties, accounts) for ring in found if ring.score >= least]
+            for found in (by_surges, by_meetings)
+        )
+    rings = merged(
+        *([r for r in found if r.score >= threshold] for found in (by_surges, by_meetings))
+    )
+    if overview.timed and shared:
+        bursts = [group for each in shared for group in bursts_of(each, shards, traffic, threshold)]
+        rings = with_bursts(rings, bursts)
+    rings = with_true_members(rings, shards, overview)
+    if settings.review_bombs:
+        bombs = review_bombs(shards, overview, traffic, rings)
+        rings += [bomb for bomb in bombs if bomb.score >= threshold]
+    if settings.known_bad:
+        named = _members(rings)
+        watched = _watched([Watched(settings.known_bad)], shards, overview, threshold)
+        rings += [ring for ring in watched if among(ring.members, named).mean() <= 1 / 2]
+    rings.sort(key=lambda ring: -ring.score)
+    near_miss = _near_miss([*by_surges, *by_meetings, *weak], rings, threshold)
+    findings = [
+        each._replace(links=links_of(ties, each.users)) if "links" in each.kinds else each
+        for each in _findings(shards, overview, settings, rings)
+    ]
+    return Outcome(findings, near_miss, accounts)
+
+
+def _searched(shards: Shards, overview: Overview, settings: Settings, least: float) -> _Searched:
+    """Run both searches. Only groups that meet and score `least` or more get their periods."""
+    traffic = traffic_of(shards, overview)
     fine_traffic = subdivided(traffic, shards)
     visits = visit_index_of(shards, fine_traffic, overview.first_time)
 
@@ -52,26 +105,24 @@ def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome
         return scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base))
 
     groups, by_surges = side_by_side(  # Only the caller's thread may ask the shards.
-        lambda: groups_in(visits, fine_traffic, overview.visits, NEAR_MISS * threshold),
+        lambda: groups_in(visits, fine_traffic, overview.visits, NEAR_MISS * settings.min_score),
         through_surges,
         overview.visits,
     )
-    by_meetings = with_periods([g for g in groups if g.score >= threshold], shards, fine_traffic)
-    rings = merged([ring for ring in by_surges if ring.score >= threshold], by_meetings)
-    rings = with_true_members(rings, shards, overview)
-    if settings.known_bad:
-        named = _members(rings)
-        watched = _watched([Watched(settings.known_bad)], shards, overview, threshold)
-        rings += [ring for ring in watched if among(ring.members, named).mean() <= 1 / 2]
-        rings.sort(key=lambda ring: -ring.score)
+    by_meetings = with_periods([g for g in groups if g.score >= least], shards, fine_traffic)
+    weak = [group for group in groups if group.score < least]
+    return _Searched(by_surges, by_meetings, weak, fine_traffic, visits.accounts)
+
+
+def _near_miss(
+    groups: list[Scored | Group], rings: list[Scored], threshold: float
+) -> NearMiss | None:
+    """Return the best of the groups below the threshold that has no member in a ring."""
     named = _members(rings)
-    scored: list[Scored | Group] = [*by_surges, *groups]
-    weak = [each for each in scored if NEAR_MISS * threshold <= each.score < threshold]
+    weak = [each for each in groups if NEAR_MISS * threshold <= each.score < threshold]
     weak.sort(key=lambda group: -group.score)
     misses = (NearMiss(g.score, len(g.members)) for g in weak if not among(g.members, named).any())
-    return Outcome(
-        _findings(shards, overview, settings, rings), next(misses, None), visits.accounts
-    )
+    return next(misses, None)
 
 
 def rings_among(

@@ -7,9 +7,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Kind = Literal["surges", "meetings", "watched"]
-"""What a ring rests on: its targets were suddenly busy with the same accounts, those accounts came
-together again and again, or they were being watched and came together."""
+Kind = Literal["surges", "meetings", "watched", "links", "review_bomb"]
+"""What a ring rests on: its targets were suddenly busy with the same accounts; those accounts came
+together again and again; they were being watched and came together; they share the values of a
+link field; or the ratings of a burst on one object break with its past."""
+
+
+def in_order(kinds: Collection[Kind]) -> tuple[Kind, ...]:
+    """Return each of some kinds once, in the order in which alerts list them."""
+    order: tuple[Kind, ...] = ("watched", "surges", "meetings", "links", "review_bomb")
+    return tuple(kind for kind in order if kind in kinds)
+
 
 Action = Literal["boosted", "smeared", "hit"]
 """What a ring did to its targets: nearly all its ratings are high, nearly all low, or neither."""
@@ -92,6 +100,35 @@ class Meetings(NamedTuple):
     typical_gap: float | None
 
 
+class Link(NamedTuple):
+    """A field that ties a ring's accounts. All counts are over the whole snapshot.
+
+    Attributes:
+        values: How many of its values tie them: two members or more have each, and are most of the
+            accounts that do.
+        accounts: The members with any of those values.
+        events: Their events with those values.
+        other_accounts: The accounts outside the ring that have any.
+        commonest: The key of the value that most members have, in hexadecimal.
+    """
+
+    field: str
+    values: int
+    accounts: int
+    events: int
+    other_accounts: int
+    commonest: str
+
+
+class RatingChange(NamedTuple):
+    """The mean and the number of a target's ratings before a review bomb, and during it."""
+
+    before: float
+    during: float
+    ratings_before: int
+    ratings_during: int
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Target:
     """An object that a ring attacks, with the evidence.
@@ -134,6 +171,8 @@ class Ring:
         meetings: None with the paper's method.
         action: What the ratings of its hits do to its targets.
         priority: Which ring to open first, whatever its kinds: the highest (docs/method.md).
+        links: The fields that tie its accounts, the one that ties most of them first.
+        rating_change: None unless it is a review bomb on one target.
     """
 
     score: float
@@ -145,6 +184,8 @@ class Ring:
     meetings: Meetings | None = None
     action: Action = "hit"
     priority: float = 0.0
+    links: tuple[Link, ...] = ()
+    rating_change: RatingChange | None = None
 
 
 class NearMiss(NamedTuple):

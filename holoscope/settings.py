@@ -27,6 +27,8 @@ class Settings:
         allowed_objects: Objects whose events are left out of every detection.
         known_bad: Accounts that are watched: less evidence makes a ring of them.
         objects_are_users: Whether an object with an account's id is that account, as in transfers.
+        links: The fields whose values tie accounts together. By default, those that `Events` has.
+        review_bombs: Whether a burst on one object is a ring if its ratings break with the past.
     """
 
     method: Literal["full", "paper"] = "full"
@@ -38,6 +40,8 @@ class Settings:
     allowed_objects: frozenset[str] = frozenset()
     known_bad: frozenset[str] = frozenset()
     objects_are_users: bool = False
+    links: Collection[str] | None = None
+    review_bombs: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in ("full", "paper"):
@@ -50,11 +54,12 @@ class Settings:
             raise ValueError(f"base must be above 1, not {self.base}")
         if self.rating_scale is not None and not _is_scale(self.rating_scale):
             raise ValueError(f"rating_scale must run from low to high, not {self.rating_scale}")
-        for name in ("allowed_users", "allowed_objects", "known_bad"):
+        for name in ("allowed_users", "allowed_objects", "known_bad", "links"):
             ids = getattr(self, name) or ()
             is_set = isinstance(ids, Collection) and not isinstance(ids, str | bytes)
             if not (is_set and all(isinstance(each, str | bytes) for each in ids)):
-                raise ValueError(f"{name} must be a set of ids, each as text")
+                what = "fields" if name == "links" else "ids"
+                raise ValueError(f"{name} must be a set of {what}, each as text")
 
 
 def is_finite(value: Any) -> bool:

@@ -52,6 +52,13 @@ def ids_in(table: Any, name: str) -> pa.LargeStringArray:
     return ids
 
 
+def texts_in(table: Any, name: str) -> pa.LargeStringArray:
+    """Return a column as text, which is empty where a value is missing."""
+    column = _column(table, name)
+    texts = _cast(column, pa.large_string(), name, "text")
+    return pc.if_else(column.is_null(nan_is_null=True), pa.scalar("", pa.large_string()), texts)
+
+
 def times_in(table: Any, name: str) -> Floats:
     """Return a column of Unix seconds, dates or ISO 8601 text as seconds. Naive times are UTC."""
     column = _column(table, name)

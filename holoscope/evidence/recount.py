@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from holoscope.evidence.targets import rings_of
 from holoscope.findings import Attacks, Finding
+from holoscope.links.shared import shared_values
+from holoscope.links.ties import Ties, links_of
 from holoscope.numerics.arrays import Floats
 from holoscope.numerics.keys import keys_of_names
 from holoscope.rings import Period, Ring
@@ -18,7 +20,11 @@ from holoscope.window.trails import Trail, trails_of
 
 
 def recounted(
-    rings: Sequence[Ring], shards: Shards, overview: Overview, span: Span
+    rings: Sequence[Ring],
+    shards: Shards,
+    overview: Overview,
+    span: Span,
+    links: Collection[str] | None,
 ) -> list[Ring | None]:
     """Return each ring with the figures and the summary that the window gives it.
 
@@ -28,6 +34,14 @@ def recounted(
     groups = [([u.id for u in ring.users], [t.id for t in ring.objects]) for ring in rings]
     trails = trails_of(shards, groups)
     findings = [_finding(ring, trail, span) for ring, trail in zip(rings, trails, strict=True)]
+    if any("links" in ring.kinds for ring in rings):
+        ties = list(map(Ties, shared_values(shards, links)))
+        findings = [
+            each._replace(links=links_of(ties, each.users))
+            if each and "links" in each.kinds
+            else each
+            for each in findings
+        ]
     explained = iter(rings_of([each for each in findings if each], shards, overview, span))
     return [finding and next(explained) for finding in findings]
 

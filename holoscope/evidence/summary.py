@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -11,7 +12,7 @@ import numpy as np
 
 from holoscope.numerics.arrays import Flags, Ints, Records
 from holoscope.numerics.ragged import Ragged, search_rows
-from holoscope.rings import Action, Kind, Meetings, Target
+from holoscope.rings import Action, Kind, Link, Meetings, RatingChange, Target
 from holoscope.window.features import Span
 from holoscope.window.histogram import DAY
 from holoscope.window.overview import Overview
@@ -42,6 +43,8 @@ class Facts(NamedTuple):
     hits: Flags
     kinds: tuple[Kind, ...]
     meetings: Meetings | None
+    links: tuple[Link, ...]
+    rating_change: RatingChange | None
 
 
 def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
@@ -72,7 +75,22 @@ def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     if {"meetings", "watched"}.intersection(facts.kinds) and facts.meetings:
         gap = facts.meetings.typical_gap
         apart = "" if gap is None else f", typically {_apart(gap)}"
-        text += f" They met on {_counted(facts.meetings.objects, 'object')}{apart}."
+        if facts.meetings.objects:
+            text += f" They met on {_counted(facts.meetings.objects, 'object')}{apart}."
+    for link in facts.links:
+        others = (
+            _counted(link.other_accounts, "other account") if link.other_accounts else "nobody else"
+        )
+        text += (
+            f" {link.accounts:,} of them share {_counted(link.values, 'value')} of "
+            f"{json.dumps(link.field, ensure_ascii=False)} with {others}."
+        )
+    if change := facts.rating_change:
+        before = f"{change.before:.1f} ({_counted(change.ratings_before, 'rating')})"
+        during = f"{change.during:.1f} ({_counted(change.ratings_during, 'rating')})"
+        text += f" Its mean rating was {before} before, and {during} during the burst."
+    if "review_bomb" in facts.kinds and len(facts.targets) == 1:
+        text += " This rests on one target: a real crowd with one opinion looks the same."
     return text
 
 

@@ -13,7 +13,16 @@ from holoscope.findings import Finding
 from holoscope.numerics.arrays import Floats, Ints, Keys, Singles
 from holoscope.numerics.ragged import Ragged, spans
 from holoscope.numerics.sorting import distinct
-from holoscope.rings import Account, Meetings, Period, RatingCounts, Ring, Target, Timeline
+from holoscope.rings import (
+    Account,
+    Meetings,
+    Period,
+    RatingChange,
+    RatingCounts,
+    Ring,
+    Target,
+    Timeline,
+)
 from holoscope.window.features import Shape, Span, shapes_of
 from holoscope.window.histogram import Histograms
 from holoscope.window.histories import Histories, MemberRows, histories_of, names_of
@@ -42,6 +51,15 @@ class _Targets:
             rows = self.histories.rows[slice(*self.histories.offsets[item : item + 2])]
             self._ratings[item] = _Ratings(rows["rating"])
         return self._ratings[item].split(ring_ratings) if self._rated else None
+
+    def rating_change(self, item: int, period: Period) -> RatingChange | None:
+        rows = self.histories.rows[slice(*self.histories.offsets[item : item + 2])]
+        rows = rows[~np.isnan(rows["rating"]) & (rows["time"] <= period.end)]
+        before, during = np.split(rows["rating"], [rows["time"].searchsorted(period.start)])
+        if not (len(before) and len(during)):
+            return None
+        means = (float(part.mean(dtype=np.float64)) for part in (before, during))
+        return RatingChange(next(means), next(means), len(before), len(during))
 
 
 def rings_of(findings: list[Finding], shards: Shards, overview: Overview, span: Span) -> list[Ring]:
@@ -113,7 +131,11 @@ def _ring(
     if finding.kinds:
         hit_times = rows["time"][hits] if overview.timed else None
         met = _meetings(members[hits], period_numbers[hits], ranks[hits], hit_times)
-    facts = Facts(len(accounts), targets, held.times, items, rows, hits, finding.kinds, met)
+    change = None
+    if "review_bomb" in finding.kinds and len(targets) == 1 and targets[0].periods:
+        change = held.rating_change(items[0], targets[0].periods[-1])
+    evidence = finding.kinds, met, finding.links, change
+    facts = Facts(len(accounts), targets, held.times, items, rows, hits, *evidence)
     return Ring(
         score=finding.score,
         hs_score=finding.hs_score,
@@ -124,6 +146,8 @@ def _ring(
         meetings=met,
         action=action_of(facts, overview),
         priority=priority_of(finding.score, accounts, targets),
+        links=finding.links,
+        rating_change=change,
     )
 
 

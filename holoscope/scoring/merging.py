@@ -11,7 +11,7 @@ from holoscope.findings import Attacks, Scored
 from holoscope.numerics.index import among
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.numerics.sorting import repeated
-from holoscope.rings import Kind
+from holoscope.rings import Kind, in_order
 
 
 @dataclass(eq=False)
@@ -107,7 +107,7 @@ def _repeats(ring: Scored, stronger: Scored, shared: int) -> bool:
 
 
 def _kinds(one: Scored, other: Scored) -> tuple[Kind, ...]:
-    return tuple(sorted({*one.kinds, *other.kinds}, reverse=True))
+    return in_order([*one.kinds, *other.kinds])
 
 
 def _joined(part: Scored, whole: Scored) -> Scored:

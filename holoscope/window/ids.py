@@ -62,13 +62,15 @@ class IdTable:
         """Return the slot of each key, or ABSENT."""
         return positions_in(self.keys, keys, self.index)
 
-    def names(self, slots: Slots) -> list[str]:
+    def ids(self, slots: Slots) -> pa.LargeStringArray:
         """Return the id in each slot."""
         offsets, text = _gathered(self.offsets, self.text, slots.astype(np.int64))
-        ids = pa.LargeStringArray.from_buffers(
+        return pa.LargeStringArray.from_buffers(
             len(slots), pa.py_buffer(offsets), pa.py_buffer(text)
         )
-        names: list[str] = ids.to_pylist()
+
+    def names(self, slots: Slots) -> list[str]:
+        names: list[str] = self.ids(slots).to_pylist()
         return names
 
 

@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from holoscope.events import Events
-from holoscope.numerics.arrays import Ints, Keys, Slots, read_only
+from holoscope.numerics.arrays import Ints, Keys, Records, Slots, read_only
 from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import in_parallel
 from holoscope.window.edges import Arrivals, Edges, layout_of, merged
 from holoscope.window.features import Features, Span, refreshed, stale_in
 from holoscope.window.ids import IdTable
+from holoscope.window.uses import advanced_uses
 
 MAX_DEAD_SHARE = 0.2
 """Slots are renumbered, at the cost of a pass over the edges, once this many of them are unused."""
@@ -38,6 +39,7 @@ class Window:
 
     Attributes:
         activity: The number of visits of each user.
+        uses: For each link field, its USE records.
         memo: What one step of a detection leaves on the shard for the next.
     """
 
@@ -47,6 +49,7 @@ class Window:
     activity: Slots = field(default_factory=lambda: np.empty(0, np.int32))
     features: Features = field(default_factory=Features.empty)
     span: Span = field(default_factory=lambda: Span(-np.inf, -np.inf))
+    uses: dict[str, Records] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
 
     def positions(self, users: Keys) -> Slots:
@@ -76,13 +79,16 @@ class Window:
         layout = layout_of(self.edges, arrivals, span.start, len(objects), activity)
         stale = stale_in(self.features, self.span, layout.changed, span)
         edges = merged(layout, arrivals, users.keys, activity)
-        del arrivals, user_slots, object_slots
+        linked = slice(None if added.links else 0)
+        columns = users.keys[user_slots[linked]], objects.keys[object_slots[linked]], arrivals.times
+        uses = advanced_uses(self.uses, added.links, columns, span.start)
+        del arrivals, user_slots, object_slots, columns
         features, recomputed = refreshed(self.features, edges, layout.changed, stale, span)
 
         size, living = len(edges.rows), int(np.count_nonzero(np.diff(edges.offsets)))
         expired = len(self.edges.rows) + len(added) - size
         update = Update(size, living, recomputed, len(added), expired)
-        return _renumbered(Window(users, objects, edges, activity, features, span)), update
+        return _renumbered(Window(users, objects, edges, activity, features, span, uses)), update
 
 
 def _is_sparse(counts: Slots | Ints) -> bool:

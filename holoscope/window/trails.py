@@ -50,7 +50,7 @@ def trails_of(shards: Shards, groups: Sequence[Group]) -> list[Trail]:
         return []
     keys = [(keys_of_names(users), keys_of_names(objects)) for users, objects in groups]
     everyone = distinct(*(users for users, _ in keys))
-    counts, firsts = zip(*shards.ask(_presence, everyone), strict=True)
+    counts, firsts = zip(*shards.ask(presence_in, everyone), strict=True)
     user_events, first_seen = np.sum(counts, axis=0), np.min(firsts, axis=0)
     answers = shards.ask(_parts, keys, everyone)
     trails = []
@@ -68,7 +68,8 @@ def trails_of(shards: Shards, groups: Sequence[Group]) -> list[Trail]:
     return trails
 
 
-def _presence(window: Window, users: Keys) -> tuple[Ints, Floats]:
+def presence_in(window: Window, users: Keys) -> tuple[Ints, Floats]:
+    """Return each user's number of events in one shard, and the time of the first."""
     counts, firsts = np.zeros(len(users), np.int64), np.full(len(users), np.inf)
     _count_events(window.edges.rows, window.positions(users), counts, firsts)
     return counts, firsts

@@ -8,9 +8,11 @@ from stream.alerts.format import (
     Alert,
     Burst,
     Drop,
+    Link,
     Meetings,
     Object,
     Period,
+    RatingChange,
     Ratings,
     Timeline,
     User,
@@ -43,6 +45,7 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
     """Describe a ring seen in a window. The tracker fills in its ids and its status."""
     window_start = None if start is None else to_datetime(start)
     window_end = None if end is None else to_datetime(end)
+    change = ring.rating_change
     return Alert(
         schema_version=1,
         alert_id="",
@@ -60,6 +63,9 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
         action=ring.action,
         kinds=ring.kinds,
         meetings=Meetings(*ring.meetings) if ring.meetings else None,
+        links=tuple(Link(*link) for link in ring.links),
+        rating_change=change
+        and RatingChange(_rounded(change[0]), _rounded(change[1]), *change[2:]),
         part=1,
         parts=1,
         user_count=len(ring.users),

@@ -89,6 +89,27 @@ class Meetings(Struct, frozen=True):
     typical_gap_seconds: float | None
 
 
+class Link(Struct, frozen=True):
+    """A field that ties the accounts: `accounts` of them have one of its `values`, in `events`
+    events of the window, and so do `other_accounts`. `commonest` is a hash of the commonest one."""
+
+    field: str
+    values: int
+    accounts: int
+    events: int
+    other_accounts: int
+    commonest: str
+
+
+class RatingChange(Struct, frozen=True):
+    """The mean and the number of the target's ratings before a review bomb, and during it."""
+
+    before: float
+    during: float
+    ratings_before: int
+    ratings_during: int
+
+
 class Verdict(Struct, frozen=True):
     """What an analyst decided about a ring, when by the wall clock, and who, if they said."""
 
@@ -135,9 +156,11 @@ class Alert(Struct, frozen=True, kw_only=True):
     ] = None
     kinds: Annotated[
         tuple[str, ...],
-        Meta(description='What it rests on, such as "surges", "meetings" or "watched".'),
+        Meta(description='What it rests on, such as "surges", "meetings" or "links".'),
     ] = ()
     meetings: Meetings | None = None
+    links: tuple[Link, ...] = ()
+    rating_change: Annotated[RatingChange | None, Meta(description="Of a review bomb.")] = None
     earlier: Annotated[Earlier | None, Meta(description="Null until it strikes again.")] = None
     joined: Annotated[tuple[str, ...], Meta(description="The rings that became part of it.")] = ()
     joined_into: Annotated[str | None, Meta(description="The ring that it became part of.")] = None

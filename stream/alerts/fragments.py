@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import add, sub
 
-from holoscope.rings import Account, Ring, Target
+from holoscope.rings import Account, Ring, Target, in_order
 
 
 def join_fragments(fragments: Sequence[Ring]) -> Ring:
@@ -40,13 +40,12 @@ def join_fragments(fragments: Sequence[Ring]) -> Ring:
         f"{len(users):,} accounts act on {len(objects):,} targets in {len(fragments)} groups, "
         f"of which the strongest is this: {strongest.summary}"
     )
-    kinds = sorted({kind for ring in fragments for kind in ring.kinds}, reverse=True)
     return replace(
         strongest,
         summary=summary,
         users=tuple(users),
         objects=tuple(objects),
-        kinds=tuple(kinds),
+        kinds=in_order([kind for ring in fragments for kind in ring.kinds]),
         priority=max(ring.priority for ring in fragments),
     )
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from holoscope import Detection, Settings
 from stream.cli.cluster_option import Cluster
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options
+from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
 from stream.cli.page_options import page_options
@@ -42,7 +42,8 @@ def detect(
     from stream.alerts.view import View
     from stream.cases.suspects import warn_if_unmatched
 
-    output.page = page_options(None, None, settings)
+    settings = with_links(settings, input_options)
+    output.page = page_options(None, None, settings, input_options)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")

@@ -15,11 +15,12 @@ from holoscope.settings import Settings
 from stream.cli.id_lists import read_ids
 from stream.cli.option_group import option_group
 from stream.errors import InputError
+from stream.ingest.options import InputOptions
 
 if TYPE_CHECKING:
     from holoscope import Events
 
-__all__ = ["check_rating_scale", "reloaded_settings", "with_detection_options"]
+__all__ = ["check_rating_scale", "reloaded_settings", "with_detection_options", "with_links"]
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,13 @@ def check_rating_scale(events: "Events", settings: Settings) -> None:
     least, most = np.nanmin(events.ratings), np.nanmax(events.ratings)
     if least < low or most > high or 2 * (most - least) < high - low:
         log.warning("--rating-scale is %g..%g, but the ratings are %g..%g.", low, high, least, most)
+
+
+def with_links(settings: Settings, options: InputOptions) -> Settings:
+    """Return the settings that use the fields of `--link`, whatever saved events still have."""
+    if options.link and settings.method == "paper":
+        raise InputError("--link needs --method full. The paper's method knows no such fields.")
+    return replace(settings, links=options.link)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -77,6 +85,9 @@ def _settings(
             rich_help_panel="Detection",
         ),
     ] = False,
+    review_bombs: Annotated[
+        bool, _option("Report a burst on one object whose ratings break with its past.")
+    ] = True,
 ) -> Settings:
     if method == Method.FULL and blocks != _DEFAULTS.blocks:
         raise InputError("--blocks needs --method paper. The full method reports every ring.")
@@ -86,6 +97,7 @@ def _settings(
             blocks=blocks,
             base=base,
             objects_are_users=objects_are_users,
+            review_bombs=review_bombs,
             rating_scale=None if rating_scale is None else _parse_scale(rating_scale),
         )
     return reloaded_settings(settings, min_score, allow_list, known_bad)

@@ -7,6 +7,7 @@ import typer
 
 from stream.cli.option_group import option_group
 from stream.ingest.options import InputOptions
+from stream.link_examples import LinkExamples
 
 __all__ = ["Files", "with_file_options", "with_record_options"]
 
@@ -33,6 +34,13 @@ Object = Annotated[str | None, _field("What they acted on. A list gives an event
 Timestamp = Annotated[str | None, _field("When, or 'none'.")]
 Rating = Annotated[str | None, _field("The rating they gave, or 'none'.")]
 Weight = Annotated[str | None, _field("The event's prior suspiciousness, or 'none'.")]
+Link = Annotated[
+    list[str] | None,
+    _field("A field whose value ties accounts together: a text, a device. May be repeated."),
+]
+ShowLinkExamples = Annotated[
+    bool, _option("Let the page show the start of a shared value.", "--link-examples")
+]
 Where = Annotated[
     list[str] | None,
     _option(
@@ -58,6 +66,8 @@ def _file_options(
     timestamp: Timestamp = None,
     rating: Rating = None,
     weight: Weight = None,
+    link: Link = None,
+    link_examples: ShowLinkExamples = False,
     where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
@@ -85,6 +95,8 @@ def _record_options(
     timestamp: Timestamp = None,
     rating: Rating = None,
     weight: Weight = None,
+    link: Link = None,
+    link_examples: ShowLinkExamples = False,
     where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
@@ -107,9 +119,14 @@ def _record_options(
     return _options_of(**locals())
 
 
-def _options_of(**given: Any) -> InputOptions:
+def _options_of(link_examples: bool, **given: Any) -> InputOptions:
+    given["link_examples"] = LinkExamples() if link_examples else None
     given = {name: value for name, value in given.items() if value is not None}
-    given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+    given |= {
+        name: tuple(dict.fromkeys(value))
+        for name, value in given.items()
+        if isinstance(value, list)
+    }
     return InputOptions(**given)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from holoscope.settings import Settings
+from stream.ingest.options import InputOptions
 from stream.report.options import PageOptions
 
 __all__ = ["DEFAULT_LISTEN", "Listen", "ObjectUrl", "PublicUrl", "Token", "UserUrl", "page_options"]
@@ -29,7 +30,12 @@ UserUrl = Annotated[
 ObjectUrl = Annotated[str | None, _option("The same for each object.", "URL")]
 
 
-def page_options(user_url: str | None, object_url: str | None, settings: Settings) -> PageOptions:
+def page_options(
+    user_url: str | None, object_url: str | None, settings: Settings, options: InputOptions
+) -> PageOptions:
     return PageOptions(
-        user_url=user_url, object_url=object_url, objects_are_users=settings.objects_are_users
+        user_url=user_url,
+        object_url=object_url,
+        objects_are_users=settings.objects_are_users,
+        link_examples=options.link_examples,
     )

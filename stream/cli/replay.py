@@ -6,7 +6,7 @@ from dataclasses import replace
 from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options
+from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
 from stream.cli.durations import DEFAULT_HISTORY, Every, History, Window, parse_duration
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
@@ -40,7 +40,8 @@ def replay(
     from stream.pipeline.schedule import Schedule
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
-    output.page = page_options(None, None, settings)
+    settings = with_links(settings, input_options)
+    output.page = page_options(None, None, settings, input_options)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")

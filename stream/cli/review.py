@@ -10,7 +10,7 @@ import typer
 
 from holoscope.settings import Settings
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options
+from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.page_options import (
     DEFAULT_LISTEN,
@@ -52,7 +52,8 @@ def review(
     """
     refuse_windows("review")
     check_web_address("--public-url", public_url)
-    page = page_options(user_url, object_url, settings)
+    settings = with_links(settings, input_options)
+    page = page_options(user_url, object_url, settings, input_options)
 
     from holoscope import Detector
     from stream.ingest.files.reader import read_events

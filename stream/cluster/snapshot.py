@@ -68,7 +68,7 @@ def detect_on(
             for group in range(pq.read_metadata(path).num_row_groups)
         ]
     else:
-        log.info("Not all files are Parquet, so this process reads them and holds their events.")
+        log.info("This process reads the files. Workers read only Parquet, and keep no examples.")
         source = read_events(files, options, need_times=False)
 
     def refill(error: WindowLostError) -> None:

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from stream.errors import InputError
+from stream.link_examples import LinkExamples
 
 __all__ = ["NAMED_TIME_FORMATS", "InputOptions"]
 
@@ -26,6 +27,8 @@ class InputOptions:
         timestamp: Likewise, or "none" to ignore a column that would be recognised.
         rating: Likewise.
         weight: Likewise.
+        link: Further fields, named as `user` is, whose values tie accounts together.
+        link_examples: Where to keep the text of some of those values, if that is allowed.
         where: Conditions, each FIELD=VALUE. An event needs one of the values of every field.
         timezone: The zone of times that name none: "Europe/Paris" or "+05:30".
         time_format: One of `NAMED_TIME_FORMATS`, or a `strptime` pattern.
@@ -46,6 +49,8 @@ class InputOptions:
     timestamp: str | None = None
     rating: str | None = None
     weight: str | None = None
+    link: tuple[str, ...] = ()
+    link_examples: LinkExamples | None = field(default=None, compare=False)
     where: tuple[str, ...] = ()
     timezone: str = "UTC"
     time_format: str | None = None
@@ -79,6 +84,10 @@ class InputOptions:
         login = self.schema_registry_token, self.schema_registry_oauth, self.schema_registry_header
         if not self.schema_registry and (self.schema_registry_ca or any(login)):
             raise InputError("A CA file or a login for the registry needs --schema-registry.")
+        if not all(name.strip() for name in self.link):
+            raise InputError("--link needs the name of a field, such as text or device.")
+        if self.link_examples is not None and not self.link:
+            raise InputError("--link-examples needs --link.")
         for condition in self.where:
             name, equals, value = condition.partition("=")
             if not (name.strip() and equals) or name.endswith(("!", "<", ">")) or value[:1] == "=":
@@ -98,6 +107,7 @@ class InputOptions:
         given = [
             self.user,
             self.object,
+            *self.link,
             *(each for each in optional if str(each).lower() != "none"),
         ]
         return [name for name in given if name] + [name for name, _ in self.conditions()]

@@ -12,6 +12,7 @@ from holoscope.numerics.arrays import Records
 from stream.alerts.view import View
 from stream.cases.details import Member, RingDetails, as_rating
 from stream.cases.lookup import UNNAMED, Lookup, Sent
+from stream.link_examples import LinkExamples
 
 MOST_EVENTS = 200_000
 """A page gets at most this many events of a ring. Its CSV from the service has them all."""
@@ -42,12 +43,16 @@ def suspects_answer(view: View) -> Json:
     return {"count": len(ranking), "suspects": rows}
 
 
-def ring_answer(lookup: Lookup, ring_id: str, view: View) -> Json | None:
+def ring_answer(
+    lookup: Lookup, ring_id: str, view: View, examples: LinkExamples | None
+) -> Json | None:
     """Return a ring's last alert with its present verdict, and the gist of all its alerts."""
     alert, row = lookup.alert(ring_id), lookup.row(ring_id, view.now)
     if alert is None or row is None:
         return None
     facts = {name: getattr(row, name) for name in ("action", "going_on", "unreviewed", "version")}
+    if examples:
+        facts["link_examples"] = {link.field: examples.get(link.commonest) for link in alert.links}
     return asdict(lookup.judged(alert)) | facts | {"alerts": lookup.sent(ring_id, Sent)}
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from stream.errors import InputError
+from stream.link_examples import LinkExamples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,11 +14,13 @@ class PageOptions:
     Attributes:
         user_url, object_url: Addresses in the team's own tools, with "{id}" for an id.
         objects_are_users: Whether an object with an account's id is that account.
+        link_examples: The shared values that the page may show.
     """
 
     user_url: str | None = None
     object_url: str | None = None
     objects_are_users: bool = False
+    link_examples: LinkExamples | None = None
 
     def __post_init__(self) -> None:
         for flag, url in (("--user-url", self.user_url), ("--object-url", self.object_url)):

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
@@ -15,18 +16,8 @@ from stream.report.options import PageOptions
 from stream.report.requests import LONGEST_AUTHOR, LONGEST_NOTE
 
 _SCRIPTS = (
-    *("text", "choices", "source", "tables", "charts", "downloads", "queue", "bulk", "search"),
-    *(
-        "suspects",
-        "overview",
-        "verdict",
-        "targets",
-        "lockstep",
-        "meetings",
-        "accounts",
-        "keys",
-        "page",
-    ),
+    "text choices source tables charts downloads queue bulk search suspects overview verdict "
+    "targets lockstep meetings accounts keys page"
 )
 
 
@@ -42,12 +33,12 @@ def render_page(
     A report holds every ring. A `live` page asks its own server for them, unless there is only one.
     """
     lookup = (store or CaseStore.of(view.alerts)).lookup
-    queue = queue_answer(lookup, view)
+    queue, options = queue_answer(lookup, view), options or PageOptions()
     ring_ids = [row.ring_id for row in queue["rings"] if not live or len(queue["rings"]) == 1]
     rings = [
         ring | {"details": details}
         for ring_id in ring_ids
-        if (ring := ring_answer(lookup, ring_id, view))
+        if (ring := ring_answer(lookup, ring_id, view, options.link_examples))
         and (details := details_answer(lookup, ring_id))
     ]
     # JSON has "<" only inside strings, and without it no id can end the script element.
@@ -56,7 +47,7 @@ def render_page(
         "queue": queue,
         "rings": rings,
         "suspects": suspects,
-        "options": options or PageOptions(),
+        "options": replace(options, link_examples=None),
     }
     data = msgspec.json.encode(whole).decode().replace("<", "\\u003c")
     return _template().render(view=view, queue=queue, data=data, live=live)
@@ -70,7 +61,7 @@ def _template() -> jinja2.Template:
     def source(text: str) -> str:
         return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
-    style, script = asset("page.css"), "\n".join(asset(f"{name}.js") for name in _SCRIPTS)
+    style, script = asset("page.css"), "\n".join(asset(f"{name}.js") for name in _SCRIPTS.split())
     # The browser itself then refuses any other script, and anything from the network.
     policy = (
         f"default-src 'none'; script-src {source(script)}; style-src {source(style)}; "

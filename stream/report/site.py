@@ -84,6 +84,7 @@ class RingsSite:
         self._view = view
         self._token = token
         self._options = options
+        self._examples = options.link_examples if options else None
         self._loopback = loopback
         self._store_if_open = store or (lambda _: CaseStore.of(view().alerts))
         self._routes: dict[str, Callable[[_Request], _Response]] = {
@@ -178,7 +179,11 @@ class RingsSite:
 
     def _ring(self, request: _Request) -> _Response:
         return _json(
-            _found(answers.ring_answer(self._store().lookup, request.ring_id, self._view()))
+            _found(
+                answers.ring_answer(
+                    self._store().lookup, request.ring_id, self._view(), self._examples
+                )
+            )
         )
 
     def _alerts(self, request: _Request) -> _Response:
@@ -219,7 +224,7 @@ class RingsSite:
         except ValueError as error:
             message = f"Cannot use `except`: {printable(str(error))[:200]}."
             raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
-        return _json(_found(answers.ring_answer(store.lookup, ring_id, view)))
+        return _json(_found(answers.ring_answer(store.lookup, ring_id, view, self._examples)))
 
 
 def _json(answer: object) -> _Response:

@@ -26,7 +26,10 @@ _EVIDENCE = {
     "surges": "surges (its targets were suddenly busy, with these same accounts)",
     "meetings": "meetings (these accounts came together again and again)",
     "watched": "watched (these accounts were already known, and came together)",
+    "links": "links (these accounts share the values of a field)",
+    "review_bomb": "review bomb (a burst whose ratings break with the target's past)",
 }
+_STRIP_NAMES: dict[tuple[str, ...], str] = {("surges",): "Surges", ("meetings",): "Meetings"}
 _WITHOUT_TIMES = "its accounts have far more targets in common than chance gives"
 
 
@@ -98,7 +101,8 @@ def _print_ring(console: Console, alert: Alert) -> None:
     console.print(Text.assemble((title, "bold red"), (f"  {', '.join(facts)}", "bold")))
     console.print(printable(alert.summary))
     for kind in alert.kinds:
-        evidence = _EVIDENCE[kind] if alert.evidence_end else f"{kind} ({_WITHOUT_TIMES})"
+        is_as_usual = alert.evidence_end or kind == "links"
+        evidence = _EVIDENCE[kind] if is_as_usual else f"{kind} ({_WITHOUT_TIMES})"
         console.print(f"Evidence: {evidence}")
     console.print()
     console.print(_targets(alert.objects[:MOST_TARGETS]))
@@ -111,7 +115,7 @@ def _print_ring(console: Console, alert: Alert) -> None:
     row.add_column(style="bold", no_wrap=True)
     row.add_column(overflow="fold")
     if strip := _strip(alert):
-        row.add_row(alert.kinds[0].capitalize() if len(alert.kinds) == 1 else "Attacks", strip)
+        row.add_row(_STRIP_NAMES.get(alert.kinds, "Attacks"), strip)
     row.add_row("Accounts", accounts)
     console.print(row)
 

@@ -120,7 +120,8 @@ def _events(events: Events) -> Iterator[str]:
         user, item = (shown(ids[row].as_py()) for ids in (events.users, events.objects))
         rating = np.nan if events.ratings is None else events.ratings[row]
         rated = "" if np.isnan(rating) else f", rating {rating:g}"
-        yield f"{written(times[row])}: user {user}, object {item}{rated}"
+        links = "".join(f", {shown(name)} set" for name, keys in events.links.items() if keys[row])
+        yield f"{written(times[row])}: user {user}, object {item}{rated}{links}"
     if len(events) > EVENTS_SHOWN:
         yield f"Their times run from {written(times.min())} to {written(times.max())}."
 

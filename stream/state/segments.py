@@ -20,6 +20,8 @@ FULL_SEGMENT = 250_000
 """Small segments are joined up to this many events, which bounds what a checkpoint rewrites."""
 
 _NUMBERS = ("times", "ratings", "weights")
+_LINK = "link:"
+"""The column with the keys of a link field has the field's name after this."""
 
 
 class Segment(msgspec.Struct, frozen=True):
@@ -34,7 +36,9 @@ def read_segment(folder: Path, segment: Segment) -> Events:
     with pa.memory_map(os.fsencode(folder / segment.file.name)) as file:
         batch = pa.ipc.open_file(file).get_batch(0)
     numbers = {name: batch[name].to_numpy() for name in _NUMBERS if name in batch.schema.names}
-    return Events(batch["users"], batch["objects"], **numbers)
+    linked = (name for name in batch.schema.names if name.startswith(_LINK))
+    links = {name.removeprefix(_LINK): batch[name].to_numpy() for name in linked}
+    return Events(batch["users"], batch["objects"], links=links, **numbers)
 
 
 def extended(
@@ -66,6 +70,7 @@ def extended(
 
 def _encoded(events: Events) -> memoryview:
     columns = {name: getattr(events, name) for name in ("users", "objects", *_NUMBERS)}
+    columns |= {_LINK + name: keys for name, keys in events.links.items()}
     batch = pa.record_batch({name: data for name, data in columns.items() if data is not None})
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, batch.schema) as writer:

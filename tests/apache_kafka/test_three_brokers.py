@@ -5,8 +5,9 @@ import contextlib
 import pytest
 
 from stream.kafka.connection import Connection
+from stream.kafka.metadata import fetch_metadata
 from tests.apache_kafka.cluster import Cluster
-from tests.broker import PATIENCE, produce, wait_until
+from tests.broker import PATIENCE, create_topic, produce, wait_until
 from tests.serving import DAY, START, ServiceThread, Topics, replayed, story, values_of
 
 pytestmark = pytest.mark.kafka
@@ -68,6 +69,16 @@ def test_each_broker_stopped_or_killed_in_turn_leaves_the_alerts_of_replay(clust
     assert "Cannot commit" not in caplog.text
 
 
+def test_a_frozen_broker_is_no_outage(cluster):
+    topic = create_topic(cluster.address, 3, copies=3)
+    with Connection(cluster.address, ["request_timeout_ms=500"]).admin() as admin:
+        fetch_metadata(admin, [topic])
+        for number in (1, 2, 3):
+            with cluster.frozen(number):
+                assert all(topic in fetch_metadata(admin, [topic]).topic_ids for _ in range(2))
+            wait_until(lambda: len(fetch_metadata(admin, [topic]).ranges) == 3, "all the leaders")
+
+
 def test_a_partition_without_a_leader_stops_neither_the_others_nor_the_alerts(cluster, state):
     topics, end = placed(cluster, "leaderless", [[3], [1]]), START + 20 * DAY
     produce(cluster.address, topics.input, values_of(story()))
@@ -101,7 +112,9 @@ def test_after_an_unclean_election_every_record_that_exists_is_read_once(cluster
     with contextlib.ExitStack() as stack:
 
         def started(name):
-            return ServiceThread(topics[name], tmp_path / name)
+            # Without a fetch session, as when the broker has none left, empty answers come too.
+            kafka = ["enable_incremental_fetch_sessions=false"]
+            return ServiceThread(topics[name], tmp_path / name, kafka=kafka)
 
         services = {"running": stack.enter_context(started("running"))}
         services["running"].wait_until_examined(START + DAY, 20)  # By now some fetches were empty.

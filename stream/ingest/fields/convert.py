@@ -24,6 +24,7 @@ from stream.ingest.fields.columns import (
 )
 from stream.ingest.fields.event_buffer import EventBuffer
 from stream.ingest.fields.layout import Layout
+from stream.ingest.fields.links import convert_links
 from stream.ingest.fields.names import IDS, simplified
 from stream.ingest.fields.selection import Selected
 from stream.ingest.fields.table import Batch, Table
@@ -38,6 +39,7 @@ from stream.ingest.fields.values import (
     is_blank,
     shown,
 )
+from stream.link_examples import LinkExamples
 
 __all__ = ["convert_batch", "convert_table", "drop_rows", "rows_sharing_a_fault"]
 
@@ -56,10 +58,17 @@ class Converted(NamedTuple):
     times: NDArray[np.float64] | None
     ratings: NDArray[np.float32] | None
     weights: NDArray[np.float32] | None
+    links: dict[str, NDArray[np.uint64]]
 
 
 def convert_batch(
-    batch: Batch, rule: TimeRule, faults: Faults, *, decimal_comma: bool, allow_nan: bool
+    batch: Batch,
+    rule: TimeRule,
+    faults: Faults,
+    examples: LinkExamples | None,
+    *,
+    decimal_comma: bool,
+    allow_nan: bool,
 ) -> Converted:
     """Convert every row. Those that it adds to `faults` hold fillers, and must be dropped."""
 
@@ -76,7 +85,8 @@ def convert_batch(
     if stamps is not None and "clock" in batch:
         stamps = list(map(join_clock, python_values(stamps), python_values(batch["clock"])))
     times = None if stamps is None else convert_times(stamps, rule, faults)
-    return Converted(users, objects, times, numbers("rating"), numbers("weight"))
+    links = convert_links(batch, examples)
+    return Converted(users, objects, times, numbers("rating"), numbers("weight"), links)
 
 
 def rows_sharing_a_fault(origins: range | NDArray[np.int64], faults: Faults) -> NDArray[np.intp]:
@@ -94,7 +104,7 @@ def drop_rows(converted: Converted, dropped: NDArray[np.intp]) -> tuple[Events, 
     """
     users, objects = converted[:2]
     rows = np.arange(len(users))
-    numbers: list[NDArray[Any] | None] = list(converted[2:])
+    numbers: list[NDArray[Any] | None] = list(converted[2:5])
     if len(dropped):
         rows = np.delete(rows, dropped)
         users, objects = (ids.take(buffers.from_numpy(rows)) for ids in (users, objects))
@@ -104,7 +114,8 @@ def drop_rows(converted: Converted, dropped: NDArray[np.intp]) -> tuple[Events, 
         ratings = None
     if weights is not None and (weights == 1).all():
         weights = None
-    return Events(users, objects, times, ratings, weights), rows
+    links = {name: keys[rows] for name, keys in converted.links.items()}
+    return Events(users, objects, times, ratings, weights, links), rows
 
 
 def convert_table(
@@ -114,6 +125,7 @@ def convert_table(
     into: EventBuffer,
     *,
     skip_invalid: bool,
+    examples: LinkExamples | None = None,
 ) -> Tally:
     """Add a table's events to `into`. Raise `InputError` at a bad row, unless told to skip it."""
     tally = Tally(kind=layout.choice.kind)
@@ -128,7 +140,12 @@ def convert_table(
         assert part is not None
         faults: Faults = {}
         converted = convert_batch(
-            part.batch, layout.time_rule, faults, decimal_comma=layout.decimal_comma, allow_nan=True
+            part.batch,
+            layout.time_rule,
+            faults,
+            examples,
+            decimal_comma=layout.decimal_comma,
+            allow_nan=True,
         )
         bad = _not_blank(part.batch, layout, faults)
         tally.left_out["blank"] += len(faults) - len(bad)

@@ -9,9 +9,12 @@ from numpy.typing import DTypeLike, NDArray
 
 from holoscope.events import Events
 from stream.ingest.fields import buffers
+from stream.ingest.fields.names import LINK
 
 # Unwritten capacity takes no memory, and numpy fills large arrays faster than small ones.
 _FIRST_BYTES = 1 << 24
+
+_FILLERS = {"times": np.nan, "ratings": np.nan, "weights": 1.0}
 
 
 class _Growing:
@@ -53,8 +56,10 @@ class EventBuffer:
             bounds, data = buffers.text_parts(ids)
             offsets.extend(bounds[1:] + text.size)
             text.extend(data)
-        for name, filler in (("times", np.nan), ("ratings", np.nan), ("weights", 1.0)):
-            values = getattr(events, name)
+        columns = dict.fromkeys(self._numbers) | {name: getattr(events, name) for name in _FILLERS}
+        columns |= {LINK + name: keys for name, keys in events.links.items()}
+        for name, values in columns.items():
+            filler = _FILLERS.get(name, 0)
             if values is not None and name not in self._numbers:
                 self._numbers[name] = _Growing(values.dtype)
                 self._numbers[name].extend(np.broadcast_to(filler, self._rows))
@@ -70,4 +75,5 @@ class EventBuffer:
             for offsets, text in zip(self._offsets, self._texts, strict=True)
         )
         numbers = {name: column.filled() for name, column in self._numbers.items()}
-        return Events(users, objects, **numbers) if self._rows else Events.empty()
+        links = {n.removeprefix(LINK): numbers.pop(n) for n in self._numbers if n not in _FILLERS}
+        return Events(users, objects, links=links, **numbers) if self._rows else Events.empty()

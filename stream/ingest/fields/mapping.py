@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from stream.ingest.fields.changes import ENVELOPES
 from stream.ingest.fields.lookup import KEY, find, is_key, parents
-from stream.ingest.fields.names import FIELDS, IDS, recognise, simplified
+from stream.ingest.fields.names import FIELDS, IDS, LINK, recognise, simplified
 from stream.ingest.fields.values import listed, shown
 from stream.ingest.options import InputOptions
 
@@ -59,7 +59,7 @@ class Proposal:
         sentences = list(self.questions.values())
         if causes:
             *others, last = (
-                f"--{name}" for name in FIELDS if name in (*self.absent, *self.unknown)
+                f"--{name}" for name in (*FIELDS, "link") if name in (*self.absent, *self.unknown)
             )
             advice = f"Pass {', '.join(others)} and {last}" if others else f"Pass {last}"
             if self.absent:
@@ -118,6 +118,9 @@ def propose(
             "--user and --object name the same field. Pass two different ones"
         )
 
+    for name, at in mapping.items():
+        if name.startswith(LINK) and at in map(mapping.get, IDS):
+            proposal.questions["link"] = "--link names the user or the object. Pass another field"
     if found := scopes_of_ids():
         scopes = [scope for scope in reversed(found[0]) if scope in found[-1]]
     for name in (each for each in open_fields if each not in IDS):
@@ -150,6 +153,14 @@ def propose_named(
             proposal.mapping.update({key: each[0] for key, each in found.items()})
         elif name in IDS or not one_record:
             proposal.absent[name] = given
+    for given in options.link:
+        places = find(columns, given, one_record=one_record)
+        if len(places) > 1:
+            proposal.questions["link"] = either("link", [columns[each] for each in places])
+        elif places:
+            proposal.mapping[LINK + given] = places[0]
+        elif not one_record:
+            proposal.absent["link"] = given
     return proposal
 
 
@@ -188,11 +199,12 @@ def describe(columns: Sequence[str], mapping: Mapping) -> str:
     }
     if "clock" in sources:
         sources["timestamp"] += f" + {sources['clock']}"
-    return ", ".join(
+    parts = [
         f"{name} = {sources[name]}" if name in sources else f"no {name}"
         for name in FIELDS
         if name in sources or name != "weight"
-    )
+    ]
+    return ", ".join(parts + [f"link = {sources[n]}" for n in sources if n.startswith(LINK)])
 
 
 def either(name: str, columns: list[str]) -> str:

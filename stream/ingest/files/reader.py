@@ -63,7 +63,14 @@ def read_events(
     files = files_at(paths, options)
     try:
         for _, table, layout, parts in _consistent(_settled(files, options, need_times)):
-            tally = convert_table(table, layout, parts, buffer, skip_invalid=options.skip_invalid)
+            tally = convert_table(
+                table,
+                layout,
+                parts,
+                buffer,
+                skip_invalid=options.skip_invalid,
+                examples=options.link_examples,
+            )
             tallies.append((table.name, tally))
     except MemoryError:
         raise InputError(
@@ -83,7 +90,7 @@ def parquet_layouts(
 ) -> list[tuple[str, Layout]]:
     """Return each file with its layout if all are Parquet, for others to read. Else nothing."""
     files = files_at(paths, options)
-    if not all(_is_parquet_file(file.path) for file in files):
+    if options.link_examples or not all(_is_parquet_file(file.path) for file in files):
         return []
     return [(each.file.path, each.layout) for each in _consistent(_settled(files, options, False))]
 

@@ -16,7 +16,7 @@ from holoscope.events import Events
 from stream.ingest.fields.columns import Faults
 from stream.ingest.fields.convert import convert_batch, drop_rows, rows_sharing_a_fault
 from stream.ingest.fields.lookup import KEY, is_key
-from stream.ingest.fields.names import FIELDS
+from stream.ingest.fields.names import FIELDS, LINK
 from stream.ingest.fields.nesting import flatten
 from stream.ingest.fields.table import Batch
 from stream.ingest.fields.time_columns import convert_times
@@ -71,7 +71,8 @@ class RecordDecoder:
         self._registry = SchemaRegistry(options, tokens) if options.schema_registry else None
         self._reader = RecordReader(options)
         self._uses_key = any(map(is_key, options.names()))
-        self._plain = not options.where and all(
+        self._links, self._examples = options.link, options.link_examples
+        self._plain = not (options.where or options.link) and all(
             getattr(options, field) in (None, field) for field in FIELDS
         )
         # An id that the user named may be the text of a list, which takes the long way.
@@ -155,7 +156,11 @@ class RecordDecoder:
         for field in ("rating", "weight"):
             if batch[field].count(None) == len(found):
                 del batch[field]
-        converted = convert_batch(batch, self._rule, faults, decimal_comma=False, allow_nan=False)
+        for at, name in enumerate(self._links):
+            batch[LINK + name] = [links[at] for links in map(attrgetter("links"), found)]
+        converted = convert_batch(
+            batch, self._rule, faults, self._examples, decimal_comma=False, allow_nan=False
+        )
 
         if set(map(type, stamps)) <= {int, float}:
             times = convert_times(stamps, self._rule, faults)

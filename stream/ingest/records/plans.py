@@ -12,7 +12,7 @@ from stream.ingest.fields.checks import page_question
 from stream.ingest.fields.lists import Walk
 from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
 from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose
-from stream.ingest.fields.names import FIELDS
+from stream.ingest.fields.names import FIELDS, LINK
 from stream.ingest.fields.nesting import Inside, Path
 from stream.ingest.fields.values import listed, shown
 from stream.ingest.fields.where import kind_column, matches, wanted_values
@@ -33,7 +33,7 @@ class Plan:
 
     Attributes:
         paths: Where each field is, and each field of `--where` under its condition's name.
-        keys: The key of each of `FIELDS` and of the clock, or None if some path leads further in.
+        keys: The key of each of `FIELDS`, the clock and the links. None if a path leads further in.
         wanted: The values that `--where` keeps, for the conditions whose field is here.
         unmet: Whether a condition needs a field that is not here.
         question: Why there is no mapping.
@@ -127,7 +127,7 @@ class Planner:
             return plan
 
         if all(len(path) == 1 for path in plan.paths.values()):
-            fields = (*FIELDS, "clock")
+            fields = (*FIELDS, "clock", *(LINK + name for name in options.link))
             plan.keys = tuple(shape[mapping[each]] if each in mapping else None for each in fields)
         plan.snapshot = {shape[at]: marks for at, marks in snapshot_marks(shape).items()}
         plan.own_time = "timestamp" in mapping and not is_connectors_time(
@@ -136,6 +136,8 @@ class Planner:
         plan.page_question = page_question(names, mapping, options)
         if not plan.to_open:
             self._log(names, mapping)
+            for name in (name for name in options.link if LINK + name not in mapping):
+                self.say_once(logging.WARNING, f"Some records lack the --link field {shown(name)}.")
         return plan
 
     def _log(self, names: list[str], mapping: Mapping) -> None:

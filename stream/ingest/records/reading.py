@@ -12,7 +12,7 @@ from stream.ingest.fields.changes import SNAPSHOT_ADVICE, change_in, is_delete, 
 from stream.ingest.fields.checks import LARGEST_RATING, is_page_number
 from stream.ingest.fields.lists import Walk, too_many_events
 from stream.ingest.fields.lookup import KEY
-from stream.ingest.fields.names import FIELDS, IDS
+from stream.ingest.fields.names import FIELDS, IDS, LINK
 from stream.ingest.fields.nesting import Inside, Path, flatten, is_page, opened
 from stream.ingest.fields.times import join_clock
 from stream.ingest.fields.values import BadValueError, is_blank, shown
@@ -31,6 +31,12 @@ class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     timestamp: int | float | str | None = None
     rating: int | float | str | None = None
     weight: int | float | str | None = None
+
+
+class LinkedFields(Fields):
+    """The same, with the raw value of each field of `--link`."""
+
+    links: tuple[Any, ...] = ()
 
 
 class Skipped(StrEnum):
@@ -55,6 +61,7 @@ class RecordReader:
         self.snapshot_rows = 0
         self._options = options
         self._planner = Planner(options)
+        self._links = [LINK + name for name in options.link]
         self._named_ids = [name for name in IDS if getattr(options, name)]
         self._by_position = any(name.partition(".")[0].isdecimal() for name in options.names())
         self._watch_ratings = options.rating is None
@@ -173,10 +180,10 @@ class RecordReader:
         self, plan: Plan, flat: dict[Any, Any], inside: Inside | None
     ) -> list[Fields] | Skipped:
         if plan.keys:
-            user, target, stamp, rating, weight, clock = map(flat.get, plan.keys)
+            user, target, stamp, rating, weight, clock, *links = map(flat.get, plan.keys)
             if not (_may_be_list(user) or _may_be_list(target)):
-                stamp = stamp if plan.keys[-1] is None else join_clock(stamp, clock)
-                return [Fields(user, target, stamp, rating, weight)]  # type: ignore[arg-type]
+                stamp = stamp if plan.keys[len(FIELDS)] is None else join_clock(stamp, clock)
+                return [_fields(user, target, stamp, rating, weight, links=links)]
         cells = list(flat.values())
         lists: set[Path] = set(inside.lists if inside else ())
         for name in IDS:
@@ -192,7 +199,8 @@ class RecordReader:
             if all(matches(event[name], values) for name, values in plan.wanted.items()):
                 if "clock" in event:
                     event["timestamp"] = join_clock(event["timestamp"], event["clock"])
-                events.append(Fields(*map(event.get, FIELDS)))  # type: ignore[arg-type]
+                links = list(map(event.get, self._links))
+                events.append(_fields(*map(event.get, FIELDS), links=links))
         return events or (Skipped.FILTERED if found else Skipped.EMPTY)
 
     def _watch(self, plan: Plan, flat: dict[str, Any], event: Fields) -> None:
@@ -214,6 +222,10 @@ class RecordReader:
                 f"A record has the rating {shown(event.rating)}. If that field is a count of "
                 "votes, pass --rating none.",
             )
+
+
+def _fields(*values: Any, links: list[Any]) -> Fields:
+    return LinkedFields(*values, links=tuple(links)) if links else Fields(*values)  # type: ignore[misc]
 
 
 def _may_be_list(value: object) -> bool:

@@ -5,6 +5,7 @@ const EVIDENCE = {
   surges: ["Surges", "Its targets were suddenly busy, each time with these same accounts."],
   meetings: ["Meetings", "These accounts came to the same objects together, again and again."],
   watched: ["Watched", "These accounts were already known, and came to the same object together."],
+  review_bomb: ["Review bomb", "A burst of ratings breaks with its target's past. That is one target, and a real crowd with one opinion looks the same."],
 };
 const WITHOUT_TIMES = ["Shared targets", "These accounts have far more targets in common than chance gives."];
 
@@ -15,6 +16,7 @@ const ringEvents = ({ objects }) => sum(objects.map((target) => target.ring_even
 function showFigures(ring) {
   const allEvents = sum(ring.objects.map((target) => target.events));
   const attack = attackSpan(ring.objects);
+  const change = ring.rating_change;
   const met = hasMet(ring) && ring.meetings;
   const gap = met ? met.typical_gap_seconds : null;
   const figures = [
@@ -25,6 +27,8 @@ function showFigures(ring) {
     ["Its share of all their events", percent(ringEvents(ring) / (allEvents || 1))],
     attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
     met && ["Targets they met on", whole(met.objects)],
+    change && [`Rating before (${whole(change.ratings_before)})`, change.before.toFixed(1)],
+    change && [`Rating during (${whole(change.ratings_during)})`, change.during.toFixed(1)],
     gap !== null && ["Typical gap", gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
   ];
   const dates = [
@@ -54,6 +58,12 @@ function wholeRing({ details, evidence_start }) {
   );
 }
 
+function linkEvidence({ field, values, accounts, events, other_accounts }, example) {
+  const others = other_accounts ? `So do ${counted(other_accounts, "other account")}.` : "No other account does.";
+  const counts = `${whole(accounts)} of these accounts share ${counted(values, "value")} of this field, in ${counted(events, "event")}. ${others}`;
+  return [`Shared ${visible(field)}`, counts, ...(example ? [" The commonest: ", html("code", {}, html("bdi", {}, visible(example)))] : [])];
+}
+
 function showEvidence(ring) {
   const { kinds, details } = ring;
   const targetIds = sharedIds(details.targets);
@@ -62,6 +72,7 @@ function showEvidence(ring) {
   const isPartial = details.event_count < ringEvents(ring);
   const points = [
     ...(ring.evidence_end ? kinds.map((kind) => EVIDENCE[kind]) : [kinds.length && WITHOUT_TIMES]),
+    ...ring.links.map((link) => linkEvidence(link, ring.link_examples?.[link.field])),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
     ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${minute(ring.earlier.last_hit)} ${zone()}.`],

@@ -7,7 +7,7 @@ const VERDICTS = ["innocent", "confirmed", "undecided"];
 const stateOf = (ring) => (ring.status === "closed" ? "closed" : ring.going_on ? "going on" : "over");
 /** A confirmed ring that has gained accounts is undecided again. */
 const verdictOf = (row) => (row.unreviewed ? "undecided" : (row.verdict?.verdict ?? "undecided"));
-const kindsOf = (ring) => ring.kinds.join(" and ");
+const kindsOf = (ring) => ring.kinds.join(" and ").replace("_", " ");
 const badge = (text, kind = text) => html("span", { class: `badge ${kind.replaceAll(" ", "-")}` }, text);
 const lastActive = (row) => Date.parse(row.last_hit ?? row.opened_at) || 0;
 const firstActive = (row) => Date.parse(row.first_hit ?? row.opened_at) || 0;
@@ -17,7 +17,7 @@ const COLUMNS = {
   Action: (row) => ["hit", "smeared", "boosted"].indexOf(row.action),
   Accounts: (row) => row.user_count,
   Targets: (row) => row.object_count,
-  Evidence: (row) => ["meetings", "surges", "surges and meetings"].indexOf(kindsOf(row)),
+  Evidence: (row) => 10 * row.kinds.length + ["review_bomb", "links", "watched", "meetings", "surges"].indexOf(row.kinds[0]),
   Score: (row) => row.score,
   Priority: (row) => row.priority ?? 0,
   "Last hit": lastActive,

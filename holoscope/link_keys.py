@@ -1,0 +1,90 @@
+"""Turns the values of a link field, such as a text or a device, into keys. No value is kept.
+
+A key is the hash of the value without its case, spacing and Unicode form. Its two lowest bits give
+the value's kind instead, which is all that the detector knows of how it looked.
+"""
+
+from __future__ import annotations
+
+import re
+import string
+import unicodedata
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from holoscope.numerics.arrays import Bytes, Ints, Keys
+from holoscope.numerics.keys import id_buffers, keys_of
+from holoscope.numerics.ragged import counts_in, offsets_of, ranges
+
+BLANK = 0
+"""The key of no value."""
+
+WORDS, CODE, LONG = 1, 2, 3
+"""The kinds: a few plain words ("nice video", "Paris"), any other short value, and a long one."""
+
+KIND_BITS = np.uint64(3)
+
+LONG_LETTERS = 16
+"""A value with this many letters is long. A Chinese, Japanese or Korean one counts as three."""
+
+_PLACEHOLDERS = (
+    "- ? na n/a nan none null undefined unknown \\n [] {} [deleted] [removed] 0.0.0.0 127.0.0.1 "
+    "::1 00000000-0000-0000-0000-000000000000"
+)
+# Spaces, and what is invisible: soft hyphens, zero-width and direction marks, variation selectors.
+_UNSEEN = re.compile("[\\s\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]+")
+
+# Tables by a byte of UTF-8.
+_BYTES = np.arange(256, dtype=np.uint8)
+_LOWER = np.frombuffer(_BYTES.tobytes().lower(), np.uint8)
+_IS_CODE = np.isin(_BYTES, list(f"{string.digits}@/_-:=#".encode()))
+_BEGINS_LETTER = (_BYTES & 0xC0) != 0x80
+_BEGINS_EAST_ASIAN = (_BYTES >= 0xE3) & (_BYTES <= 0xED)
+
+
+def link_keys(values: pa.LargeStringArray) -> Keys:
+    """Return the key of each value. The values have no nulls, and need not be sound UTF-8."""
+    offsets, text = id_buffers(values)
+    offsets, text = offsets - offsets[0], text[offsets[0] : offsets[-1]]
+    keys = _keys(offsets, text)
+    if text.max(initial=0) > 127:
+        rows = np.flatnonzero(counts_in(offsets, text > 127))
+        bounds, places = ranges(offsets, rows)
+        joined = text[places].tobytes()
+        folded = [_folded(joined[start:stop]) for start, stop in pairwise(bounds.tolist())]
+        keys[rows] = _keys_of_bytes(folded)
+    keys[np.isin(keys, _placeholder_keys())] = BLANK
+    return keys
+
+
+def _folded(value: bytes) -> bytes:
+    text = unicodedata.normalize("NFKC", value.decode(errors="replace")).casefold()
+    return unicodedata.normalize("NFKC", _UNSEEN.sub("", text)).encode()
+
+
+def _keys(offsets: Ints, text: Bytes) -> Keys:
+    """Return the keys of values in which only ASCII's case and spaces are left to be removed."""
+    if text.min(initial=255) <= ord(" "):
+        seen = text > ord(" ")
+        offsets, text = offsets_of(counts_in(offsets, seen)), text[seen]
+    text, letters = _LOWER.take(text), np.diff(offsets)
+    if text.max(initial=0) > 127:
+        letters = counts_in(offsets, _BEGINS_LETTER.take(text))
+        letters += 2 * counts_in(offsets, _BEGINS_EAST_ASIAN.take(text))
+    short_kinds = np.where(counts_in(offsets, _IS_CODE.take(text)), CODE, WORDS)
+    kinds = np.where(letters >= LONG_LETTERS, LONG, short_kinds).astype(np.uint64)
+    buffers = pa.py_buffer(offsets), pa.py_buffer(text)
+    return keys_of(pa.LargeStringArray.from_buffers(len(letters), *buffers)) & ~KIND_BITS | kinds
+
+
+def _keys_of_bytes(values: list[bytes]) -> Keys:
+    offsets = offsets_of(np.array([len(value) for value in values]))
+    return _keys(offsets, np.frombuffer(b"".join(values), np.uint8))
+
+
+@cache
+def _placeholder_keys() -> Keys:
+    return _keys_of_bytes([b"", *_PLACEHOLDERS.encode().split()])

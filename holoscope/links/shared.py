@@ -1,0 +1,117 @@
+"""Gathers from the shards the values that several accounts share, with all their uses."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from holoscope.link_keys import KIND_BITS, WORDS
+from holoscope.numerics.arrays import Flags, Ints, Keys, Records, Slots
+from holoscope.numerics.index import among, numbered
+from holoscope.numerics.keys import Counted, seen_twice
+from holoscope.numerics.ragged import Ragged, counts_in
+from holoscope.numerics.sorting import distinct
+from holoscope.window.scan import FEWEST_VISITORS
+from holoscope.window.shards import Shards
+from holoscope.window.snapshot import Window
+from holoscope.window.uses import USE
+
+COMMONPLACES = 10
+"""In a field with this many values that are a few plain words, those tie nobody. A crowd writes
+"goal" in the same second, and a city has its own hours."""
+
+DESCRIPTIVE = 0.9
+"""A field describes the objects, as a title does, if this share of those with several accounts has
+a single value. It ties nobody: the object and its title are one piece of evidence."""
+
+
+class Shared(NamedTuple):
+    """The values of one field that FEWEST_VISITORS accounts or more have.
+
+    Attributes:
+        offsets: Value i has the USE records `uses[offsets[i]:offsets[i + 1]]`, by time.
+        users: The sorted keys of the accounts. `owners` has each use's position there.
+        is_first: For each use, whether it is its account's first of that value.
+    """
+
+    field: str
+    values: Keys
+    offsets: Ints
+    uses: Records
+    users: Keys
+    owners: Slots
+    is_first: Flags
+
+    @property
+    def accounts(self) -> Ints:
+        """The number of accounts that have each value."""
+        return counts_in(self.offsets, self.is_first)
+
+    def values_at(self, rows: Ints | Slots) -> Ints:
+        """Return the number of each of some uses' value."""
+        return self.offsets.searchsorted(rows, "right") - 1
+
+
+def shared_values(shards: Shards, fields: Collection[str] | None) -> list[Shared]:
+    """Return the shared values of each of the `fields` that has any. None stands for all fields."""
+    present = {field for part in shards.ask(_fields) for field in part}
+    chosen = sorted(present if fields is None else present.intersection(fields))
+    found = (_shared(shards, field) for field in chosen)
+    return [shared for shared in found if len(shared.values)]
+
+
+def _shared(shards: Shards, field: str) -> Shared:
+    counted, objects = zip(*shards.ask(_counted, field), strict=True)
+    values, (several, varied) = seen_twice(counted), np.sum(objects, axis=0)
+    words = distinct(*(keys[keys & KIND_BITS == WORDS] for part in counted for keys in part))
+    if several >= COMMONPLACES and several - varied >= DESCRIPTIVE * several:
+        values = values[:0]
+    elif len(words) >= COMMONPLACES:
+        values = values[values & KIND_BITS != WORDS]
+    uses = np.concatenate(shards.ask(_uses, field, values))
+    by_time = np.argsort(uses["time"], kind="stable").astype(np.int32)
+    values, numbers = numbered(uses["value"][by_time])
+    offsets, rows = Ragged.grouping(numbers, len(values), by_time)
+    users, owners = numbered(uses["user"][rows])
+    is_first = Ragged(offsets, owners).firsts(len(users)) == np.arange(len(rows))
+    kept = np.flatnonzero(counts_in(offsets, is_first) >= FEWEST_VISITORS)
+    offsets, places = Ragged(offsets, np.arange(len(rows))).selected(kept)
+    uses = uses.take(rows[places])
+    return Shared(field, values[kept], offsets, uses, users, owners[places], is_first[places])
+
+
+def uses_in(window: Window, field: str) -> Records:
+    """Return one shard's uses of a field."""
+    return window.uses.get(field, np.empty(0, USE))
+
+
+def _fields(window: Window) -> list[str]:
+    return list(window.uses)
+
+
+def _counted(window: Window, field: str) -> tuple[Counted, tuple[int, int]]:
+    """Return the values of one account and of several. Also return how many objects have several
+    accounts, and how many of those have several values."""
+    uses = uses_in(window, field)
+    values, numbers = numbered(np.ascontiguousarray(uses["value"]))
+    often = _varies(uses["user"], numbers, len(values))
+    items, count = window.objects.slots(uses["object"]), len(window.objects)
+    several = _varies(uses["user"], items, count)
+    varied = several & _varies(numbers, items, count)
+    return Counted(values[~often], values[often]), (int(several.sum()), int(varied.sum()))
+
+
+def _varies(column: Keys | Slots, labels: Slots, count: int) -> Flags:
+    """Tell, for each label, whether its rows differ in the `column`."""
+    example, varies = np.empty(count, column.dtype), np.zeros(count, np.bool_)
+    example[labels] = column
+    varies[labels[column != example[labels]]] = True
+    return varies
+
+
+def _uses(window: Window, field: str, values: Keys) -> Records:
+    uses = uses_in(window, field)
+    chosen: Records = uses.compress(among(uses["value"], values))
+    return chosen
