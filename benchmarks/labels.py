@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from holoscope import detect
+from holoscope import Settings, detect
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 
@@ -70,10 +70,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("events", type=Path)
     parser.add_argument("labels", type=Path)
+    parser.add_argument("--link", action="append", default=[])
+    parser.add_argument("--objects-are-users", action="store_true")
     options = parser.parse_args()
     labels = read_labels(options.labels)
-    events = read_events([options.events], InputOptions(), need_times=False)
-    named = {"HoloScope": {account.id for ring in detect(events) for account in ring.users}}
+    events = read_events([options.events], InputOptions(link=tuple(options.link)), need_times=False)
+    rings = detect(events, Settings(objects_are_users=options.objects_are_users))
+    named = {"HoloScope": {account.id for ring in rings for account in ring.users}}
     for seconds, repeats in RULES if events.times is not None else RULES[:2]:
         when = "" if events.times is None else f" within {seconds:,} s"
         named[f"Co-action on {repeats} objects{when}"] = co_acting(events, seconds, repeats)

@@ -2,6 +2,7 @@
 
     python -m benchmarks.speed reviews.csv --plot docs/speed.png
     python -m benchmarks.speed clicks.csv --only copies
+    python -m benchmarks.speed clicks.csv --only links
     python -m benchmarks.speed --only weibo
 
 It needs Linux and GNU time.
@@ -17,6 +18,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
@@ -44,13 +46,13 @@ DETECT = """
 import contextlib, sys, tempfile, time, holoscope
 from stream.cli.main import main
 def detect(path):
-    sys.argv[1:] = "detect", path, "--format", "jsonl"
+    sys.argv[1:] = "detect", path, "--format", "jsonl", *options
     with contextlib.suppress(SystemExit):
         main()
-path = sys.argv[1]
+path, *options = sys.argv[1:]
 holoscope.warm_up()
 with tempfile.NamedTemporaryFile("w", suffix=".csv") as small:
-    print("user,object,timestamp\\na,b,1700000000", file=small, flush=True)
+    print("user,object,timestamp,v\\na,b,1700000000,c", file=small, flush=True)
     detect(small.name)
 started = time.perf_counter()
 detect(path)
@@ -85,6 +87,30 @@ def against_read_and_svd(file, folder):
     detail = f"work {ours:.2f} s and {theirs:.2f} s, "
     detail += f"start-up {our_whole - ours:.2f} s and {their_whole - theirs:.2f} s"
     report(f"detect / read and SVD, {file.name}", f"{ours / theirs:.2f}x", detail)
+
+
+def links(file, folder):
+    """Time `detect` with a link field against without. Its values are of three kinds in turn."""
+    events, path = read_events([file], InputOptions(), need_times=True), folder / "linked.csv"
+    accounts, rows = events.users.dictionary_encode().indices.to_numpy(), np.arange(len(events))
+    kinds = {
+        "a device for each account, a tenth public": np.where(
+            accounts % 10, accounts, accounts % 200
+        ),
+        "a text for each event": rows,
+        "one value for all": rows * 0,
+    }
+    for kind, numbers in kinds.items():
+        values = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 24, "v")
+        options = pyarrow.csv.WriteOptions(quoting_style="none")
+        pyarrow.csv.write_csv(table_of(events).append_column("v", values), path, options)
+        command = [sys.executable, "-c", DETECT, path]
+        runs = [
+            [measured(command + more) for more in ([], ["--link", "v"])] for _ in range(REPEATS)
+        ]
+        work = median(float(b.output.split()[-1]) / float(a.output.split()[-1]) for a, b in runs)
+        peak = median(b.peak_bytes / a.peak_bytes for a, b in runs)
+        report(f"--link / none, {kind}", f"{work:.2f}x", f"peak memory {peak:.2f}x")
 
 
 def ten_copies(file, folder):
@@ -207,7 +233,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--only", choices=[*PARTS, "copies", "weibo"])
+    parser.add_argument("--only", choices=[*PARTS, "copies", "links", "weibo"])
     options = parser.parse_args()
     warm_up()
     with tempfile.TemporaryDirectory() as name:
@@ -223,6 +249,7 @@ def main():
             "history": lambda: history_memory(folder),
             "start": lambda: start_up(folder),
             "copies": lambda: [ten_copies(file, folder) for file in options.files],
+            "links": lambda: [links(file, folder) for file in options.files],
             "weibo": lambda: weibo(folder),
         }
         for part in [options.only] if options.only else PARTS:

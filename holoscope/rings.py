@@ -173,6 +173,7 @@ class Ring:
         priority: Which ring to open first, whatever its kinds: the highest (docs/method.md).
         links: The fields that tie its accounts, the one that ties most of them first.
         rating_change: None unless it is a review bomb on one target.
+        time_step: The seconds to which the times are known, if that is a minute or more. Else 0.
     """
 
     score: float
@@ -186,6 +187,7 @@ class Ring:
     priority: float = 0.0
     links: tuple[Link, ...] = ()
     rating_change: RatingChange | None = None
+    time_step: float = 0.0
 
 
 class NearMiss(NamedTuple):

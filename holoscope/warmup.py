@@ -31,10 +31,12 @@ def warm_up() -> None:
             "object": np.concatenate(objects),
             "timestamp": np.concatenate(times),
             "rating": random.integers(1, 6, OTHERS + RING + PUPPETS),
-        }
+            "device": np.concatenate(users) // 4,
+        },
+        links=["device"],
     )
     for settings in (
-        Settings(known_bad=frozenset(["150", "151", "152"])),
+        Settings(known_bad=frozenset(["150", "151", "152"]), objects_are_users=True),
         Settings(method="paper"),
     ):
         detector = Detector(settings)

@@ -53,7 +53,7 @@ def summary_of(facts: Facts, overview: Overview, span: Span) -> str:
     hits = times[facts.hits]
     when, start, stop = "", -math.inf, math.inf
     if overview.timed and len(hits):
-        when, start, stop = _when(float(hits.min()), float(hits.max()), span)
+        when, start, stop = _when(float(hits.min()), float(hits.max()), span, overview.time_step)
     events = int(np.count_nonzero((times >= start) & (times < stop)))
     begun, ended = (
         search_rows(*facts.times, facts.items, np.full(len(facts.items), end))
@@ -126,11 +126,11 @@ def action_of(facts: Facts, overview: Overview) -> Action:
     return "hit"
 
 
-def _when(first: float, last: float, span: Span) -> tuple[str, float, float]:
+def _when(first: float, last: float, span: Span, step: float) -> tuple[str, float, float]:
     """Return a stretch of time in words, and the start and stop of all that those words cover.
 
     Whole days or minutes are named only if the window holds all of them. Otherwise the log may
-    have events in them that were not counted.
+    have events in them that were not counted. Times that come in a `step` are named no finer.
     """
     try:
         start, end = (EPOCH + timedelta(seconds=math.floor(time)) for time in (first, last))
@@ -143,10 +143,10 @@ def _when(first: float, last: float, span: Span) -> tuple[str, float, float]:
     def is_held(unit: float) -> bool:
         return span.start <= covered(unit)[0] and covered(unit)[1] <= span.end
 
-    dates_only = first % DAY == last % DAY == 0
+    dates_only = first % DAY == last % DAY == 0 or step >= DAY
     if dates_only or (last - first >= 2 * DAY and is_held(DAY)):
         if start.date() == end.date():
             return f" on {start:%Y-%m-%d}", *covered(DAY)
         return f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}", *covered(DAY)
-    unit, form = (60.0, "%Y-%m-%d %H:%M") if is_held(60.0) else (1.0, "%Y-%m-%d %H:%M:%S")
+    unit, form = (60.0, "%Y-%m-%d %H:%M") if step or is_held(60.0) else (1.0, "%Y-%m-%d %H:%M:%S")
     return f" from {start:{form}} to {end:{form}} UTC", *covered(unit)

@@ -148,6 +148,7 @@ def _ring(
         priority=priority_of(finding.score, accounts, targets),
         links=finding.links,
         rating_change=change,
+        time_step=overview.time_step,
     )
 
 

@@ -39,6 +39,10 @@ class Context(NamedTuple):
     def timed(self) -> bool:
         return len(self.passed) > 2
 
+    @property
+    def ticks_per_day(self) -> float:
+        return max(DAY * self.ticks_per_second, 1.0)
+
     def within(self, seconds: float) -> Context:
         """Return the context in which users meet only if they come at most `seconds` apart."""
         return self._replace(longest_gap=seconds * self.ticks_per_second + 1)

@@ -25,7 +25,6 @@ from holoscope.meetings.context import Context
 from holoscope.meetings.neighbours import neighbours_of
 from holoscope.numerics.arrays import Floats, Ints, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.window.histogram import DAY
 from holoscope.window.visit_index import VisitIndex, visits_between
 
 CLOSE_GAP = 3_600.0
@@ -49,30 +48,30 @@ def recurrence_of(context: Context, pairs: Ints, close: Ints, days: Ints) -> Flo
     if not context.timed or len(chosen) == 0:
         return recurrence
     users, rows = np.unique(pairs[chosen], return_inverse=True)
-    neighbours, shares = _by_day(context, users)
+    daily_visits = _daily_visits(context)
+    neighbours, shares = _by_day(context, users, daily_visits)
     one, other = rows.reshape(-1, 2).T
     both_ways = neighbours[one].multiply(shares[other]) + neighbours[other].multiply(shares[one])
     # A pair that meets across midnight may have no day in common, and is still not impossible.
-    least = close[chosen] / (np.diff(_day_starts(context)).max() + IDLE_DAY)
+    least = close[chosen] / (daily_visits.max() + IDLE_DAY)
     ratios = np.maximum(close[chosen] / np.maximum(both_ways.sum(axis=1) / 2, least), 1)
     recurrence[chosen] = counts[chosen] * (np.log(ratios) - 1 + 1 / ratios) - choice
     return recurrence.clip(min=0)
 
 
-def _day_starts(context: Context) -> Floats:
-    """Return the visits before each day, and then all visits. Days count from the first tick."""
-    ticks, ticks_per_day = len(context.passed) - 1, max(DAY * context.ticks_per_second, 1.0)
+def _daily_visits(context: Context) -> Floats:
+    """Return the platform's visits on each day. Days count from the first tick."""
+    ticks, ticks_per_day = len(context.passed) - 1, context.ticks_per_day
     firsts = np.ceil(np.arange(ticks // ticks_per_day + 2) * ticks_per_day).astype(np.int64)
-    starts: Floats = context.passed[firsts.clip(max=ticks)]
-    return starts
+    return np.diff(context.passed[firsts.clip(max=ticks)])
 
 
-def _by_day(context: Context, users: Ints) -> tuple[csr_array, csr_array]:
+def _by_day(context: Context, users: Ints, daily_visits: Floats) -> tuple[csr_array, csr_array]:
     """Return each user's close neighbours, and its share of the visits. Shape (users, days)."""
     offsets, places = context.by_user.selected(users)
-    visits, ticks_per_day = context.visits, max(DAY * context.ticks_per_second, 1.0)
+    visits, ticks_per_day = context.visits, context.ticks_per_day
     days = (visits.ticks[places] / ticks_per_day).astype(np.int64)
-    totals = np.diff(_day_starts(context))[days]
+    totals = daily_visits[days]
     shares = 1 / (totals * context.community_shares[visits.objects[places]] + IDLE_DAY)
     neighbours = np.empty(len(places))
     _count_visits(visits, neighbours_of(context.within(CLOSE_GAP), places), neighbours)

@@ -29,6 +29,8 @@ class Overview(NamedTuple):
         high_above: Ratings above this are high.
         low_share: The share of all ratings that are low.
         high_share: The share that are high.
+        time_step: The seconds of which every gap between two times is a multiple, as in a log of
+            dates. 0 if there is no such step of a minute or more.
     """
 
     events: int
@@ -40,6 +42,7 @@ class Overview(NamedTuple):
     high_above: float
     low_share: float
     high_share: float
+    time_step: float
 
     @property
     def timed(self) -> bool:
@@ -74,6 +77,7 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
         high_above,
         int(counts[ratings < low_below].sum()) / rated,
         int(counts[ratings > high_above].sum()) / rated,
+        _step_of(np.concatenate([part.grid for part in parts])) or 0.0,
     )
 
 
@@ -106,6 +110,23 @@ class _Part(NamedTuple):
     steepest_drop: float
     ratings: Floats
     rating_counts: Ints
+    grid: Floats  # a few times that have the same step as all of the shard's
+
+
+def _step_of(times: Floats) -> float | None:
+    """Return the gaps' greatest common divisor: 0 without a gap, and None if under a minute."""
+    gaps = times - times[:1]
+    if (gaps % 1).any() or np.abs(gaps).max(initial=0) > 2**53:
+        return None
+    step = float(np.gcd.reduce(gaps.astype(np.int64)))
+    return None if 0 < step < 60 else step
+
+
+def _grid(times: Floats) -> Floats:
+    # In nearly every log, the first few times already show that there is no step.
+    step = None if _step_of(times[:100]) is None else _step_of(times)
+    grid: Floats = np.append(times[:1], times[:1] + (1 if step is None else step))
+    return grid
 
 
 def _part(window: Window) -> _Part:
@@ -122,6 +143,7 @@ def _part(window: Window) -> _Part:
         float(window.features.drops["weight"].max(initial=0)),
         np.append(common[counts > 0], rare_values),
         np.append(counts[counts > 0], rare_counts),
+        _grid(rows["time"]),
     )
 
 

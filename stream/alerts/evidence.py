@@ -27,6 +27,8 @@ _ROUNDING = 4.999e-7
 
 def to_datetime(seconds: float) -> datetime:
     """Return Unix seconds as a UTC time."""
+    if 0 <= seconds < 2**32:  # The quick way, which not every platform has for other times.
+        return datetime.fromtimestamp(seconds, UTC)
     return _EPOCH + timedelta(seconds=min(max(float(seconds), _EARLIEST), _LATEST))
 
 
@@ -66,6 +68,7 @@ def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:
         links=tuple(Link(*link) for link in ring.links),
         rating_change=change
         and RatingChange(_rounded(change[0]), _rounded(change[1]), *change[2:]),
+        time_step_seconds=ring.time_step,
         part=1,
         parts=1,
         user_count=len(ring.users),

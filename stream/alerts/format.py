@@ -161,6 +161,9 @@ class Alert(Struct, frozen=True, kw_only=True):
     meetings: Meetings | None = None
     links: tuple[Link, ...] = ()
     rating_change: Annotated[RatingChange | None, Meta(description="Of a review bomb.")] = None
+    time_step_seconds: Annotated[
+        float, Meta(description="How coarse the events' times are: 86400 for dates, 0 if fine.")
+    ] = 0.0
     earlier: Annotated[Earlier | None, Meta(description="Null until it strikes again.")] = None
     joined: Annotated[tuple[str, ...], Meta(description="The rings that became part of it.")] = ()
     joined_into: Annotated[str | None, Meta(description="The ring that it became part of.")] = None

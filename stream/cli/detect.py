@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from holoscope import Detection, Settings
 from stream.cli.cluster_option import Cluster
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
+from stream.cli.detection_options import for_input, with_detection_options
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
 from stream.cli.page_options import page_options
@@ -42,7 +42,7 @@ def detect(
     from stream.alerts.view import View
     from stream.cases.suspects import warn_if_unmatched
 
-    settings = with_links(settings, input_options)
+    settings = for_input(settings, input_options)
     output.page = page_options(None, None, settings, input_options)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
@@ -67,7 +67,7 @@ def detect(
     if settings.method == "full" and count and not times:
         log.warning("Without times, only rings that do little but hit their targets show.")
     if sample is not None and not rings:
-        from stream.ingest.files.warnings import explain_silence
+        from stream.doubts.silence import explain_silence
 
         explain_silence(sample)
     # A window does not hold its end.
@@ -86,9 +86,9 @@ def detect(
 
 
 def _remark_on(detection: Detection, settings: Settings) -> None:
-    from stream.pipeline.lockstep import warn_if_common
+    from stream.pipeline.lockstep import warn_of_lockstep
 
-    warn_if_common(detection)
+    warn_of_lockstep(detection)
     if miss := detection.near_miss:
         log.info(
             "The best group below the threshold of %g has %d accounts. --min-score %g reports it.",
@@ -103,15 +103,14 @@ def _detect_here(
 ) -> "tuple[Snapshot, Events]":
     """Return the result, and a sample of the events, which are freed during the detection."""
     from holoscope import Detector
-    from stream.ingest.files.reader import read_events
-    from stream.ingest.files.warnings import sample_of
+    from stream.doubts.files import read_files
+    from stream.doubts.sample import sample_of
     from stream.pipeline.snapshot import snapshot_of
 
     samples = []
 
     def read() -> "Events":
-        events = read_events(files, options, need_times=False)
-        check_rating_scale(events, settings)
+        events = read_files(files, options, settings, need_times=False)
         samples.append(sample_of(events))
         compile_once()
         output.progress(f"Looking for rings in {len(events):,} events")

@@ -1,13 +1,12 @@
 """The options that say what counts as a ring."""
 
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -15,14 +14,11 @@ from holoscope.settings import Settings
 from stream.cli.id_lists import read_ids
 from stream.cli.option_group import option_group
 from stream.errors import InputError
+from stream.ingest.fields.spellings import joined_spelling
 from stream.ingest.options import InputOptions
 
-if TYPE_CHECKING:
-    from holoscope import Events
+__all__ = ["for_input", "reloaded_settings", "with_detection_options"]
 
-__all__ = ["check_rating_scale", "reloaded_settings", "with_detection_options", "with_links"]
-
-log = logging.getLogger(__name__)
 
 _DEFAULTS = Settings()
 _NUMBER = r"\s*([-+]?\d+(?:\.\d+)?)\s*"
@@ -33,23 +29,16 @@ class Method(StrEnum):
     PAPER = "paper"
 
 
-def check_rating_scale(events: "Events", settings: Settings) -> None:
-    """Warn of a --rating-scale that the ratings overflow, or of which they use less than half."""
-    import numpy as np
-
-    if settings.rating_scale is None or events.ratings is None or np.isnan(events.ratings).all():
-        return
-    low, high = np.array(settings.rating_scale, np.float32)
-    least, most = np.nanmin(events.ratings), np.nanmax(events.ratings)
-    if least < low or most > high or 2 * (most - least) < high - low:
-        log.warning("--rating-scale is %g..%g, but the ratings are %g..%g.", low, high, least, most)
-
-
-def with_links(settings: Settings, options: InputOptions) -> Settings:
-    """Return the settings that use the fields of `--link`, whatever saved events still have."""
+def for_input(settings: Settings, options: InputOptions) -> Settings:
+    """Return settings that use only the fields of `--link`, and spell ids as the events do."""
     if options.link and settings.method == "paper":
         raise InputError("--link needs --method full. The paper's method knows no such fields.")
-    return replace(settings, links=options.link)
+    lists: dict[str, Any] = {
+        name: frozenset(map(joined_spelling, getattr(settings, name)))
+        for name in ("allowed_users", "allowed_objects", "known_bad")
+        if options.join_ids
+    }
+    return replace(settings, links=options.link, **lists)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:

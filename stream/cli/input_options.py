@@ -30,7 +30,10 @@ User = Annotated[
     str | None,
     _field("Who acted: a name, a position from 1 or a dotted path. Usual names are recognised."),
 ]
-Object = Annotated[str | None, _field("What they acted on. A list gives an event for each item.")]
+Object = Annotated[
+    str | None,
+    _field("What they acted on. A list gives an event for each item; @file is the file's name."),
+]
 Timestamp = Annotated[str | None, _field("When, or 'none'.")]
 Rating = Annotated[str | None, _field("The rating they gave, or 'none'.")]
 Weight = Annotated[str | None, _field("The event's prior suspiciousness, or 'none'.")]
@@ -40,6 +43,10 @@ Link = Annotated[
 ]
 ShowLinkExamples = Annotated[
     bool, _option("Let the page show the start of a shared value.", "--link-examples")
+]
+JoinIds = Annotated[
+    bool,
+    _option("Ignore the case of addresses and e-mails, and the tracking in links.", "--join-ids"),
 ]
 Where = Annotated[
     list[str] | None,
@@ -68,6 +75,7 @@ def _file_options(
     weight: Weight = None,
     link: Link = None,
     link_examples: ShowLinkExamples = False,
+    join_ids: JoinIds = False,
     where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,
@@ -97,6 +105,7 @@ def _record_options(
     weight: Weight = None,
     link: Link = None,
     link_examples: ShowLinkExamples = False,
+    join_ids: JoinIds = False,
     where: Where = None,
     timezone: Timezone = "UTC",
     time_format: TimeFormat = None,

@@ -11,8 +11,9 @@ import typer
 
 from holoscope.settings import Settings
 from stream.cli.config import defaults_from
-from stream.cli.detection_options import reloaded_settings
+from stream.cli.detection_options import for_input, reloaded_settings
 from stream.errors import InputError
+from stream.ingest.options import InputOptions
 
 log = logging.getLogger(__name__)
 
@@ -20,10 +21,10 @@ log = logging.getLogger(__name__)
 class Reloader:
     """Takes over SIGHUP. The service asks for the new settings between two windows."""
 
-    def __init__(self, context: typer.Context, settings: Settings) -> None:
+    def __init__(self, context: typer.Context, settings: Settings, options: InputOptions) -> None:
         self.requested = False
         self.settings = settings
-        self._context = context
+        self._context, self._options = context, options
         signal.signal(signal.SIGHUP, self._request)
         described = _described(settings, context.params["allow_list"])
         log.info("%s SIGHUP reloads these.", described)
@@ -33,7 +34,8 @@ class Reloader:
         self.requested = False
         try:
             min_score, allow_list, known_bad = self._chosen()
-            self.settings = reloaded_settings(self.settings, min_score, allow_list, known_bad)
+            settings = reloaded_settings(self.settings, min_score, allow_list, known_bad)
+            self.settings = for_input(settings, self._options)
         except Exception as error:  # Whatever a file holds, it must not end the service.
             log.error(
                 "Cannot reload, so the old threshold, known accounts and allow-list are kept. %s",

@@ -6,7 +6,7 @@ from dataclasses import replace
 from holoscope.settings import Settings
 from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
+from stream.cli.detection_options import for_input, with_detection_options
 from stream.cli.durations import DEFAULT_HISTORY, Every, History, Window, parse_duration
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.output import Output, SuspectsOption, with_output_options
@@ -34,19 +34,19 @@ def replay(
     """Print the alerts that the service would have published for the events in files."""
     from stream.alerts.view import View
     from stream.cases.suspects import warn_if_unmatched
-    from stream.ingest.files.reader import read_events
-    from stream.ingest.files.warnings import explain_silence, sample_of
+    from stream.doubts.files import read_files
+    from stream.doubts.sample import sample_of
+    from stream.doubts.silence import explain_silence
     from stream.pipeline.replay import Replay
     from stream.pipeline.schedule import Schedule
 
     schedule = Schedule(parse_duration(window), parse_duration(every))
-    settings = with_links(settings, input_options)
+    settings = for_input(settings, input_options)
     output.page = page_options(None, None, settings, input_options)
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")
-    events = read_events(files, input_options, need_times=True)
-    check_rating_scale(events, settings)
+    events = read_files(files, input_options, settings, need_times=True)
     compile_once()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:

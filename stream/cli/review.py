@@ -10,7 +10,7 @@ import typer
 
 from holoscope.settings import Settings
 from stream.cli.compiling import compile_once
-from stream.cli.detection_options import check_rating_scale, with_detection_options, with_links
+from stream.cli.detection_options import for_input, with_detection_options
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.page_options import (
     DEFAULT_LISTEN,
@@ -52,11 +52,11 @@ def review(
     """
     refuse_windows("review")
     check_web_address("--public-url", public_url)
-    settings = with_links(settings, input_options)
+    settings = for_input(settings, input_options)
     page = page_options(user_url, object_url, settings, input_options)
 
     from holoscope import Detector
-    from stream.ingest.files.reader import read_events
+    from stream.doubts.files import read_files
     from stream.service.port.listening import listening, site_url
     from stream.service.review import Review
     from stream.state import StateFolder
@@ -67,8 +67,7 @@ def review(
         closing(Review(state_dir, Detector(settings))) as served,
         listening(listen, token, served, page, public_url) as port,
     ):
-        events = read_events(files, input_options, need_times=False)
-        check_rating_scale(events, settings)
+        events = read_files(files, input_options, settings, need_times=False)
         compile_once()
         served.add(events)
         del events

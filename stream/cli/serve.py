@@ -13,7 +13,7 @@ from stream import logs
 from stream.cli.cluster_option import Cluster, detector_on
 from stream.cli.compiling import compile_once
 from stream.cli.config import Config, added_to_defaults
-from stream.cli.detection_options import with_detection_options, with_links
+from stream.cli.detection_options import for_input, with_detection_options
 from stream.cli.durations import DEFAULT_HISTORY, History, Window, duration_option, parse_duration
 from stream.cli.input_options import with_record_options
 from stream.cli.page_options import (
@@ -178,14 +178,14 @@ def serve(
         webhook_ca=webhook_ca,
         public_url=public_url,
     )
-    settings = with_links(settings, input_options)
+    settings = for_input(settings, input_options)
     page = page_options(user_url, object_url, settings, input_options)
     if check:
         _check(options, brokers, kafka_option, input_options, state_dir)
         return
     if state_dir is None:
         raise InputError("Missing option '--state-dir': the folder for rings and checkpoints.")
-    reloader = Reloader(context, settings)
+    reloader = Reloader(context, settings, input_options)
 
     from stream.ingest.records.decoder import RecordDecoder
     from stream.kafka.connection import Connection

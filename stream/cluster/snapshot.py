@@ -21,11 +21,12 @@ from holoscope.window.trails import trails_of
 from stream.alerts.members import groups_of
 from stream.cluster import worker
 from stream.cluster.shards import ClusterShards
+from stream.doubts.files import read_files
 from stream.errors import InputError
 from stream.ingest.fields.layout import Layout
 from stream.ingest.fields.tally import Tally, log_tallies
 from stream.ingest.files.parquet import read_row_groups
-from stream.ingest.files.reader import parquet_layouts, read_events
+from stream.ingest.files.reader import parquet_layouts
 from stream.ingest.options import InputOptions
 from stream.pipeline.retries import with_retries
 from stream.pipeline.snapshot import Snapshot, snapshot_of
@@ -69,7 +70,7 @@ def detect_on(
         ]
     else:
         log.info("This process reads the files. Workers read only Parquet, and keep no examples.")
-        source = read_events(files, options, need_times=False)
+        source = read_files(files, options, settings, need_times=False)
 
     def refill(error: WindowLostError) -> None:
         log.warning("Loading the files again, because %s.", error)

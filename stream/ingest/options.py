@@ -29,6 +29,7 @@ class InputOptions:
         weight: Likewise.
         link: Further fields, named as `user` is, whose values tie accounts together.
         link_examples: Where to keep the text of some of those values, if that is allowed.
+        join_ids: Whether the spellings of one address, e-mail or link become one id.
         where: Conditions, each FIELD=VALUE. An event needs one of the values of every field.
         timezone: The zone of times that name none: "Europe/Paris" or "+05:30".
         time_format: One of `NAMED_TIME_FORMATS`, or a `strptime` pattern.
@@ -51,6 +52,7 @@ class InputOptions:
     weight: str | None = None
     link: tuple[str, ...] = ()
     link_examples: LinkExamples | None = field(default=None, compare=False)
+    join_ids: bool = False
     where: tuple[str, ...] = ()
     timezone: str = "UTC"
     time_format: str | None = None

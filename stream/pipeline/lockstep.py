@@ -1,10 +1,12 @@
-"""Says so when a log's rings are too many to be the exception."""
+"""Says so when lockstep means less than it seems: it is the norm, or the times are only dates."""
 
 from __future__ import annotations
 
 import logging
 
 from holoscope import Detection
+from holoscope.window.histogram import DAY
+from stream.alerts.view import counted
 
 log = logging.getLogger(__name__)
 
@@ -12,7 +14,12 @@ COMMON_SHARE = 0.05
 """Ordinary logs have under a hundredth of their accounts named. One large ring proves no norm."""
 
 
-def warn_if_common(detection: Detection) -> bool:
+def warn_of_lockstep(detection: Detection) -> bool:
+    """Give the warnings that are due, and tell whether there were any."""
+    return _warn_if_common(detection) | _warn_if_dated(detection)
+
+
+def _warn_if_common(detection: Detection) -> bool:
     """Warn if several rings hold much of the log's accounts, and tell whether that is so."""
     if common := len(detection.rings) > 2 and detection.named_share >= COMMON_SHARE:
         log.warning(
@@ -23,3 +30,15 @@ def warn_if_common(detection: Detection) -> bool:
             100 * detection.named_share,
         )
     return common
+
+
+def _warn_if_dated(detection: Detection) -> bool:
+    """Warn if a ring rests on meetings that the times cannot show, and tell whether one does."""
+    met = (ring for ring in detection.rings if "meetings" in ring.kinds)
+    if step := next((ring.time_step for ring in met if ring.time_step >= DAY), 0):
+        log.warning(
+            "The times are coarse: they come in steps of %s. Accounts that met are only known to "
+            "have acted within the same step.",
+            counted(round(step / DAY), "day"),
+        )
+    return bool(step)

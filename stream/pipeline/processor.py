@@ -21,7 +21,7 @@ from stream.cases.store import CaseStore
 from stream.cases.verdicts import InForce, Unannounced
 from stream.pipeline.backlog import times_of
 from stream.pipeline.history import LONGEST_PAUSE, WEAK, History, HistoryState
-from stream.pipeline.lockstep import warn_if_common
+from stream.pipeline.lockstep import warn_of_lockstep
 from stream.pipeline.recent import Recent
 from stream.pipeline.windows import Bounds, Cut
 
@@ -177,7 +177,7 @@ class WindowProcessor:
         bounds = cut.bounds
         recomputed = self._feed(cut)
         detection = self._detector.detection()
-        self._warned = self._warned or warn_if_common(detection)
+        self._warned = self._warned or warn_of_lockstep(detection)
         tracker, collector = self._tracker, self._collector
         weak = self._weak_among(detection.rings, bounds)
         alerts = tracker.observe(

@@ -14,7 +14,7 @@ from stream.alerts.tracked import verdict_alert
 from stream.alerts.view import View
 from stream.cases.records import CaseRecord, records_of
 from stream.cases.store import CaseStore
-from stream.pipeline.lockstep import warn_if_common
+from stream.pipeline.lockstep import warn_of_lockstep
 
 
 def file_rings(detector: Detector, store: CaseStore, events: int, times: Span | None) -> View:
@@ -30,7 +30,7 @@ def file_rings(detector: Detector, store: CaseStore, events: int, times: Span | 
     settings = detector.settings
     detector.configure(replace(settings, known_bad=settings.known_bad | verdicts.confirmed))
     detection = detector.detection()
-    warn_if_common(detection)
+    warn_of_lockstep(detection)
     detector.configure(settings)
 
     old = store.verdicts.of_all_rings().keys()

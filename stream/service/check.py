@@ -13,6 +13,7 @@ import numpy as np
 from kafka import KafkaAdminClient, errors
 
 from holoscope import Events
+from stream.doubts.events import doubts_about
 from stream.errors import ServiceError
 from stream.ingest.fields.values import shown
 from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
@@ -111,7 +112,8 @@ def _sample(name: str, records: list[Record], decoder: RecordDecoder, skew: floa
         text += " The service would accept nothing."
     lines = [Line("ok" if accepted >= max(len(invalid), 1) else "FAILED", text)]
     details = [*_events(decoded.events.take(sound)), *_reasons(records, invalid)]
-    return lines + [Line("", detail) for detail in details]
+    doubts = [Line("note", doubt) for doubt in doubts_about(decoded.events)]
+    return [*lines, *(Line("", detail) for detail in details), *doubts]
 
 
 def _events(events: Events) -> Iterator[str]:

@@ -28,6 +28,7 @@ from stream.service.background import in_background
 from stream.service.case_writer import CaseWriter
 from stream.service.dead_letters import DeadLetters
 from stream.service.detection import Detection
+from stream.service.doubts import Doubts
 from stream.service.health import Health
 from stream.service.intake import Intake
 from stream.service.metrics import Metrics
@@ -101,6 +102,7 @@ class Service:
         self._publishers = {"Publishing alerts": alerts, "Publishing dead letters": letters}
         self._outbox = Outbox(alerts, connection.max_message_bytes, self.metrics)
         self._dead_letters = DeadLetters(letters, self.metrics)
+        self._doubts = Doubts(detector.settings)
         self._refusals = Refusals(options.dead_letter_topic)
         self._webhook = Webhook(options, self.metrics) if options.webhook else None
         self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, webhook=self._webhook)
@@ -174,6 +176,8 @@ class Service:
         processor.recall(rings.processor_state)
         if last := saved.progress.last:
             processor.restore_history(restored.events, last.start)
+        for events in restored.events:
+            self._doubts.see(events)
         restored.events.clear()
         store = self._case_writer.open(
             folder.path, rings.case_records, processor.known_rings(), rings.outbox
@@ -214,6 +218,7 @@ class Service:
         accepted = None if self._must_wait() else self._reading.read(self._too_far_ahead())
         if accepted is not None:
             self._saver.add(accepted)
+            self._doubts.see(accepted)
 
         self._detection.collect()
         if self._detection.lost and not self._saver.busy:
@@ -262,6 +267,8 @@ class Service:
             return
         if self._reading.lag > CAUGHT_UP:
             return
+        if not self._reading.has_unread:
+            self._doubts.warn()
         if self._options.quick_looks:
             jobs.look(reached)
         if not jobs.busy:
@@ -271,6 +278,9 @@ class Service:
         old = reloads.settings
         reloads.reload()
         if (new := reloads.settings) != old:
+            self._doubts.compare_with(new)
+            for events in self._saver.events():
+                self._doubts.see(events)
             same_ids = replace(old, min_score=new.min_score, known_bad=new.known_bad) == new
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 

@@ -93,7 +93,9 @@ def test_a_partition_without_a_leader_stops_neither_the_others_nor_the_alerts(cl
         service.wait_for("ready", 1)
 
 
-def test_after_an_unclean_election_every_record_that_exists_is_read_once(cluster, tmp_path):
+def test_after_an_unclean_election_every_record_that_exists_is_read_once(
+    cluster, tmp_path, monkeypatch
+):
     """The new log grows past the old one or not, and the service sees it happen or is down."""
     cases = {"running": 15, "down-longer": 15, "down-shorter": 4}
     unclean = {"unclean.leader.election.enable": "true"}
@@ -121,10 +123,12 @@ def test_after_an_unclean_election_every_record_that_exists_is_read_once(cluster
         for name in list(cases)[1:]:
             with started(name) as service:
                 service.wait_until_read(20)
-        cluster.kill(1)
-        cluster.start(2)
-        wait_until(has_elected, "the election")
-        send("new", cases)
+        with monkeypatch.context() as busy:  # So that it never sees the log while that is short.
+            busy.setattr(services["running"].service, "_must_wait", lambda: True)
+            cluster.kill(1)
+            cluster.start(2)
+            wait_until(has_elected, "the election")
+            send("new", cases)
         for name, new in cases.items():
             service = services.get(name) or stack.enter_context(started(name))
             service.wait_until_examined(START + DAY, 20 + new)

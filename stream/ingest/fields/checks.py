@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stream.ingest.fields.mapping import Mapping
-from stream.ingest.fields.names import is_bare_noun, names_by_name, simplified
+from stream.ingest.fields.names import identifies, is_bare_noun, names_by_name, simplified
 from stream.ingest.fields.values import MAX_EXACT_FLOAT, is_blank, listed, shown
 from stream.ingest.fields.where import spelled
 from stream.ingest.options import InputOptions
@@ -19,6 +19,7 @@ from stream.ingest.options import InputOptions
 LARGEST_RATING = 100
 
 _FLAGS = frozenset(["true", "false", "yes", "no"])
+_UNIQUE_NAMES = ("username", "screenname")
 _FEW_VALUES = 3
 _FEWEST_RATINGS = 50
 _FEWEST_LONG_IDS = 20
@@ -65,6 +66,22 @@ def id_question(
         content = "small numbers" if small else f"only {listed(sorted(values))}"
         return _ask(field, content, columns, mapping, rivals)
     return None
+
+
+def surer_than_name(field: str, columns: Sequence[str], mapping: Mapping) -> int | None:
+    """Return an unused column that identifies a field, if a display name may have been taken."""
+    taken = simplified(columns[mapping[field]].rpartition(".")[2])
+    if (taken.endswith("name") or is_bare_noun(taken)) and taken not in _UNIQUE_NAMES:
+        unused = (at for at in range(len(columns)) if at not in mapping.values())
+        return next((at for at in unused if identifies(columns[at], field)), None)
+    return None
+
+
+def name_doubt(field: str, name: str, surer: str) -> str:
+    return (
+        f"{shown(name)} may hold names that several {field}s share. "
+        f"Pass --{field} {shown(surer)}, or --{field} {shown(name)} if it is right"
+    )
 
 
 def counts_pages(name: str, cells: Sequence[Any]) -> bool:

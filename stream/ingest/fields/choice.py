@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,14 +16,18 @@ from stream.ingest.fields.header import choose_by_content, holds_times
 from stream.ingest.fields.lists import holds_lists
 from stream.ingest.fields.lookup import columns_to_open, find, is_key, parents
 from stream.ingest.fields.mapping import Mapping, MappingError, Proposal, look_in_items, propose
-from stream.ingest.fields.names import FIELDS, IDS, recognise
+from stream.ingest.fields.names import FIELDS, IDS, recognise, simplified
 from stream.ingest.fields.nesting import Inside, Path
 from stream.ingest.fields.selection import KIND, Selection, select
 from stream.ingest.fields.table import SAMPLE_ROWS, Head, Table
+from stream.ingest.fields.twins import check_twins
 from stream.ingest.fields.values import BadValueError, is_blank, is_missing, listed, shown
 from stream.ingest.fields.where import kind_column, matches, spelled, wanted_values
 from stream.ingest.limits import MAX_COLUMNS
 from stream.ingest.options import InputOptions
+
+_ZONES = ("tz", "zone", "timezone", "utcoffset", "tzoffset", "timezoneoffset")
+_WITHOUT_ZONE = re.compile(r"[^:]+[ T]\d\d?:\d\d(:[\d.]+)?( ?[AP]M)?")
 
 
 @dataclass
@@ -230,12 +235,27 @@ def _completed(
         filters, paths=paths | filters.paths, lists=frozenset(lists), snapshot=snapshot
     )
     choice = Choice(names, mapping, selection, None if kind is None else names[kind])
+    choice.warnings += check_twins(columns.table, mapping, options)
+    choice.warnings += _unused_zone(head, mapping, options)
     at = mapping["object"]
     if options.object is None and counts_pages(names[at], [row[at] for row in head.sample]):
         choice.warnings.append(
             f"{shown(names[at])} counts up like page numbers. Pass --object if it is not the object"
         )
     return choice
+
+
+def _unused_zone(head: Head, mapping: Mapping, options: InputOptions) -> Iterator[str]:
+    """Warn of times that name no zone, beside a column that does."""
+    zones = [name for name in head.columns if simplified(name) in _ZONES]
+    if zones and "timestamp" in mapping and "clock" not in mapping and options.timezone == "UTC":
+        name, cells = (
+            head.columns[mapping["timestamp"]],
+            [row[mapping["timestamp"]] for row in head.sample],
+        )
+        if "utc" not in name.lower() and cells and _WITHOUT_ZONE.fullmatch(spelled(cells[0])):
+            joined = shown(f"{name}+{zones[0]}")
+            yield f"the times are read as UTC. If they are local, pass --timestamp {joined}"
 
 
 def _is_list_column(columns: _Columns, at: int) -> bool:

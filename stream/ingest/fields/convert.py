@@ -27,6 +27,7 @@ from stream.ingest.fields.layout import Layout
 from stream.ingest.fields.links import convert_links
 from stream.ingest.fields.names import IDS, simplified
 from stream.ingest.fields.selection import Selected
+from stream.ingest.fields.spellings import joined_spelling
 from stream.ingest.fields.table import Batch, Table
 from stream.ingest.fields.tally import Tally
 from stream.ingest.fields.time_columns import convert_times
@@ -39,7 +40,7 @@ from stream.ingest.fields.values import (
     is_blank,
     shown,
 )
-from stream.link_examples import LinkExamples
+from stream.ingest.options import InputOptions
 
 __all__ = ["convert_batch", "convert_table", "drop_rows", "rows_sharing_a_fault"]
 
@@ -65,7 +66,7 @@ def convert_batch(
     batch: Batch,
     rule: TimeRule,
     faults: Faults,
-    examples: LinkExamples | None,
+    options: InputOptions,
     *,
     decimal_comma: bool,
     allow_nan: bool,
@@ -81,12 +82,20 @@ def convert_batch(
 
     users = convert_ids(batch["user"], "user", faults)
     objects = convert_ids(batch["object"], "object", faults)
+    if options.join_ids:
+        users, objects = _joined(users), _joined(objects)
     stamps = batch.get("timestamp")
     if stamps is not None and "clock" in batch:
         stamps = list(map(join_clock, python_values(stamps), python_values(batch["clock"])))
     times = None if stamps is None else convert_times(stamps, rule, faults)
-    links = convert_links(batch, examples)
+    links = convert_links(batch, options.link_examples)
     return Converted(users, objects, times, numbers("rating"), numbers("weight"), links)
+
+
+def _joined(ids: pa.LargeStringArray) -> pa.LargeStringArray:
+    distinct = ids.dictionary_encode()
+    spellings = list(map(joined_spelling, distinct.dictionary.to_pylist()))
+    return buffers.from_texts(spellings).take(distinct.indices)
 
 
 def rows_sharing_a_fault(origins: range | NDArray[np.int64], faults: Faults) -> NDArray[np.intp]:
@@ -125,7 +134,6 @@ def convert_table(
     into: EventBuffer,
     *,
     skip_invalid: bool,
-    examples: LinkExamples | None = None,
 ) -> Tally:
     """Add a table's events to `into`. Raise `InputError` at a bad row, unless told to skip it."""
     tally = Tally(kind=layout.choice.kind)
@@ -143,7 +151,7 @@ def convert_table(
             part.batch,
             layout.time_rule,
             faults,
-            examples,
+            layout.options,
             decimal_comma=layout.decimal_comma,
             allow_nan=True,
         )

@@ -33,6 +33,7 @@ _WITH_CLOCK = re.compile(
     r" ?(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?[0-5]\d)?|[a-z]{1,5})?"
     r"(?: utc| \([a-z ]+\)|\[[\w/+-]+\]|(?<=[+-]\d{4}) (?:[a-z]{3,5}|[+-]\d+))?(?P<year> \d{4})?"
 )
+_DATE_IN_ZONE = re.compile(r"^([^:]+\d) ((?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|[a-z]{1,5})$")
 _OFFSET = re.compile(r"(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?")
 _ZONE_NAME = re.compile(r"(.*\d.*?)(?: ?\[| \(?)([A-Z][A-Za-z_]+(?:/[A-Z][\w+-]*){1,2})[\])]?")
 # Hours east of UTC. CST, IST and BST are left out, since each stands for several zones.
@@ -83,11 +84,13 @@ def parse_moment(text: str, *, day_first: bool | None, zone: tzinfo) -> datetime
     """
     if _ISO.fullmatch(text) or _ISO_BASIC.fullmatch(text):
         return datetime.fromisoformat(text)
+    if text[0] + text[-1] == "[]":  # as a web server's log has it
+        text = text[1:-1]
     if named := _ZONE_NAME.fullmatch(text):
         moment = parse_moment(named[1].rstrip(), day_first=day_first, zone=zone)
         return moment if moment.tzinfo else moment.replace(tzinfo=_zone_called(named[2]))
     plain = " ".join(text.lower().split())
-    parts = _WITH_CLOCK.fullmatch(plain)
+    parts = _WITH_CLOCK.fullmatch(_DATE_IN_ZONE.sub(r"\1 00:00 \2", plain))
     if parts is None:
         return datetime.combine(_parse_date(plain, day_first), time())
     hour = int(parts["hour"])

@@ -45,12 +45,14 @@ class Layout:
         choice: Where each field is.
         time_rule: How to read times.
         decimal_comma: Whether "1,234" is a fraction.
+        options: What the user said.
     """
 
     columns: tuple[str, ...]
     choice: Choice
     time_rule: TimeRule
     decimal_comma: bool
+    options: InputOptions
 
     @property
     def mapping(self) -> Mapping:
@@ -97,7 +99,7 @@ def settle(
             rule = replace(rule, day_first=_settle_order(table.name, dates))
     except MappingError as error:
         raise InputError(f"{table.name}: {error}.") from None
-    return Layout(tuple(table.head.columns), choice, rule, comma), parts
+    return Layout(tuple(table.head.columns), choice, rule, comma, options), parts
 
 
 def _sample_columns(table: Table, selection: Selection) -> Iterator[Selected]:

@@ -13,6 +13,9 @@ from stream.ingest.options import InputOptions
 KEY = "@key"
 """The column that holds a Kafka record's key."""
 
+FILE = "@file"
+"""The column that holds a file's name, without its endings."""
+
 
 def find(columns: Sequence[str], name: str, *, one_record: bool = False) -> list[int]:
     """Return the columns that fit a name best. It may leave out an envelope, and a type's tag."""
@@ -24,7 +27,7 @@ def find(columns: Sequence[str], name: str, *, one_record: bool = False) -> list
     named = {
         at: column
         for at, column in enumerate(columns)
-        if not one_record or is_key(column) == is_key(name)
+        if name != FILE and (not one_record or is_key(column) == is_key(name))
     }
     simple = simplified(name)
     inner = name.removeprefix(f"{KEY}.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from stream.ingest.fields.changes import ENVELOPES
-from stream.ingest.fields.lookup import KEY, find, is_key, parents
+from stream.ingest.fields.lookup import FILE, KEY, find, is_key, parents
 from stream.ingest.fields.names import FIELDS, IDS, LINK, recognise, simplified
 from stream.ingest.fields.values import listed, shown
 from stream.ingest.options import InputOptions
@@ -65,6 +65,8 @@ class Proposal:
             if self.absent:
                 advice += " with one of them" + " each" * bool(others)
                 advice += "" if self.one_record else ", or with a position counted from 1"
+            if "object" in self.unknown and "user" in self.mapping and not self.one_record:
+                advice += f" (with {FILE} if a file's name is its object)"
             if names := [name for name in self.columns if name]:
                 causes.append(f"there are {listed(names)}")
             sentences.insert(0, f"{'; '.join(causes)}. {advice}")

@@ -58,6 +58,21 @@ _DESCRIBED = {
 }
 
 
+_OWN = "(channel|profile|account)?"
+_IDENTIFYING = {
+    field: re.compile(f"({'|'.join(nouns.split())}){_OWN}({ends})|{others}")
+    for field, nouns, ends, others in (
+        (
+            "user",
+            _USERS,
+            "id|url|link|handle|email|emailaddress",
+            "email|emailaddress|profile(id|url|link)",
+        ),
+        ("object", _OBJECTS, "id|url|link|handle|code", "ean|gtin|upc"),
+    )
+}
+
+
 def simplified(name: str) -> str:
     """Return a name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
@@ -78,6 +93,11 @@ def names_by_name(name: str) -> str | None:
     """Return "user" or "object" for a column such as "hotel_name", which could stand for an id."""
     simple = simplified(name[-_LONGEST_NAME:].rpartition(".")[2])
     return next((field for field, names in _DESCRIBED.items() if names.fullmatch(simple)), None)
+
+
+def identifies(name: str, field: str) -> bool:
+    """Tell whether a column such as "reviewer_email" tells apart what a name does not."""
+    return bool(_IDENTIFYING[field].fullmatch(simplified(name[-_LONGEST_NAME:].rpartition(".")[2])))
 
 
 def recognise(name: str) -> tuple[str, int] | None:

@@ -23,6 +23,7 @@ DECIMAL_COMMA = r"^\s*[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)\s*$"
 
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\ufeff"
 _NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"])
+_THUMBS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
@@ -180,6 +181,8 @@ def read_number(value: object, field: str, *, decimal_comma: bool, allow_nan: bo
     value = trimmed(value, field)
     if value is None or (isinstance(value, str) and value.lower() in _NO_NUMBER):
         return missing
+    if field == "rating" and isinstance(value, bool | str) and str(value).lower() in _THUMBS:
+        return _THUMBS[str(value).lower()]
     number = as_number(value, decimal_comma=decimal_comma)
     if number is None:
         raise BadValueError(f"cannot read {shown(value)} as a {field}", f"--{field} none")

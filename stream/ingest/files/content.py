@@ -21,6 +21,16 @@ from stream.ingest.limits import MAX_WHOLE_BYTES, overpacking
 CHUNK_BYTES = 1 << 22
 
 _CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}
+_PIPE = "and pipe it in, with - as the file"
+_NOT_DAMAGE = {
+    "too much memory": f"has a long window. Unpack it with `zstd -dc --long=31 FILE`, {_PIPE}",
+    "Dictionary mismatch": f"needs a dictionary. Unpack it with `zstd -dc -D DICT FILE`, {_PIPE}",
+    **dict.fromkeys(
+        ("header check", "unknown compression method"),
+        f"has other bytes after its end. Unpack it with `gzip -dc FILE`, {_PIPE}",
+    ),
+}
+"""How Arrow refuses a sound archive, and the way out."""
 _START_BYTES = 512
 _FIRST_CHUNK_BYTES = 1 << 18
 _PIPE_BYTES_IN_MEMORY = 1 << 24
@@ -103,10 +113,9 @@ class Content:
                 copying = self._copy is not None
                 advice = "Save it as a file, or set TMPDIR" if copying else "Check the path"
                 raise InputError(f"{self.name}: {error.strerror}. {advice}.") from None
-            raise InputError(
-                f"{self.name}: the {self._codec} data is damaged or cut short ({error}). "
-                "Copy it again."
-            ) from None
+            sound = (cause for words, cause in _NOT_DAMAGE.items() if words in str(error))
+            cause = next(sound, f"is damaged or cut short ({error}). Copy it again")
+            raise InputError(f"{self.name}: the {self._codec} data {cause}.") from None
 
 
 class _Cursor(io.RawIOBase):

@@ -47,6 +47,7 @@ class DelimitedTable(Table):
         self.takes_encoding = text.takes_encoding
         self._text = text
         lines = dialect.first_lines(text.blocks())
+        dialect.refuse_server_log(lines, options)
         self._written_delimiter = dialect.choose_delimiter(lines, options)
         top, self._delimiter = dialect.with_short_delimiter(
             b"".join(lines), self._written_delimiter

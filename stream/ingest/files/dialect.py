@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from stream.ingest.fields.buffers import whole_text
 from stream.ingest.fields.header import named_header, usual_width
+from stream.ingest.fields.mapping import MappingError
 from stream.ingest.fields.table import SAMPLE_ROWS
 from stream.ingest.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS
 from stream.ingest.options import InputOptions
@@ -28,6 +29,8 @@ _SAMPLE_BYTES = 1 << 20
 _CELLS_COMPARED = 100_000
 _FEWEST_LINES = 20
 _LINE = re.compile(rb"[^\r\n]++(?:\r\n?|\n)?|\r\n?|\n")
+
+_SERVER_LOG = re.compile(rb'((?:[^\s,"]+ ){3,4})\[\d\d/\w{3}/\d{4}:[\d:]{8} [+-]\d{4}\] "')
 
 UNFINISHED = "the row goes on in later lines"
 
@@ -89,6 +92,17 @@ def first_lines(blocks: Iterable[bytes]) -> list[bytes]:
             if len(lines) >= (enough if size < 4 * _SAMPLE_BYTES else 2):
                 return lines
     return lines
+
+
+def refuse_server_log(lines: list[bytes], options: InputOptions) -> None:
+    """Name the options that read a web server's log. A guess would split it wrongly."""
+    found = [each for each in map(_SERVER_LOG.match, lines) if each]
+    if 2 * len(found) > len(lines) and not (options.delimiter and options.user):
+        time = found[0][1].count(b" ") + 1
+        raise MappingError(
+            "this is a web server's log. Pass --delimiter space --no-header "
+            f"--user {time - 3} --object {time + 2} --timestamp {time}+{time + 1}"
+        )
 
 
 def choose_delimiter(lines: list[bytes], options: InputOptions) -> str:

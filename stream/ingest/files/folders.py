@@ -11,10 +11,13 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from stream.errors import InputError
+from stream.ingest.fields.lookup import FILE
 from stream.ingest.fields.names import IDS, recognise, simplified
+from stream.ingest.fields.tally import files_called
 from stream.ingest.fields.times import looks_like_time
 from stream.ingest.fields.values import BadValueError, as_number
-from stream.ingest.files.table_logs import data_files, is_table, live_files
+from stream.ingest.files.listing import DATA_ENDINGS, data_files, uncommitted
+from stream.ingest.files.table_logs import Values, is_table, live_files
 from stream.ingest.options import InputOptions
 
 log = logging.getLogger("stream.ingest")
@@ -28,21 +31,23 @@ class File(NamedTuple):
     Attributes:
         given: The path that the user gave: the file's own, or a folder's.
         values: What its folders' names say of every row.
+        logged: The keys of those that come from its table's log.
     """
 
     path: str
     given: str
-    values: dict[str, str | None]
+    values: Values
+    logged: frozenset[str]
 
 
 def files_at(paths: Iterable[str | os.PathLike[str]], options: InputOptions) -> list[File]:
     """Return the files that paths stand for, without those that a table has removed."""
     tables = _Tables()
-    found = [
-        File(file, given, _values_in(file))
+    found = _each_once(
+        File(file, given, _values_in(file, logged), frozenset(logged))
         for given in (os.fspath(path) for path in paths)
-        for file in (tables.files_in(given) if os.path.isdir(given) else [tables.checked(given)])
-    ]
+        for file, logged in (tables.files_in if os.path.isdir(given) else tables.checked)(given)
+    )
     named = set(map(simplified, options.names()))
 
     @cache
@@ -51,59 +56,81 @@ def files_at(paths: Iterable[str | os.PathLike[str]], options: InputOptions) -> 
 
     def usable(file: File) -> File:
         # A folder above the path that was given may only say when the export was made.
-        below = _values_in(os.path.relpath(file.path, file.given)) if file.values else {}
-        return file._replace(
-            values={
-                key: value
-                for key, value in file.values.items()
-                if simplified(key) in named or ((key in below or varies(key)) and _fits(key, value))
-            }
-        )
+        below = _values_in(os.path.relpath(file.path, file.given), {}) if file.values else {}
+        values = {
+            key: value
+            for key, value in file.values.items()
+            if simplified(key) in named
+            or ((key in below or key in file.logged or varies(key)) and _fits(key, value))
+        }
+        if FILE in options.names():
+            values[FILE] = DATA_ENDINGS.sub("", Path(file.path).name)
+        return file._replace(values=values)
 
     return list(map(usable, found))
+
+
+def _each_once(files: Iterable[File]) -> list[File]:
+    """Leave out a file that is named twice, or that a link such as `latest` also leads to."""
+    listed = [(os.path.realpath(file.path), file) for file in files]
+    chosen: dict[str, File] = {}
+    for real, file in sorted(listed, key=lambda each: -len(each[1].values)):
+        chosen.setdefault(real, file)
+    if again := [file for real, file in listed if chosen[real] is not file]:
+        log.warning(
+            "%s: read once, though two paths lead there.", files_called([f.path for f in again])
+        )
+    return [file for real, file in listed if chosen[real] is file]
 
 
 class _Tables:
     """Finds the table, if any, that a file lies in. Each table's log is read once."""
 
     def __init__(self) -> None:
-        self._live: Callable[[Path], set[Path]] = cache(live_files)
+        self._live: Callable[[Path], dict[Path, Values]] = cache(live_files)
         self._is_table: Callable[[Path], bool] = cache(is_table)
+        self._uncommitted: Callable[[Path], set[str]] = cache(uncommitted)
 
-    def files_in(self, folder: str) -> list[str]:
+    def files_in(self, folder: str) -> list[tuple[str, Values]]:
+        """Return a folder's files, each with the values that its table's log gives it."""
         whole = Path(os.path.abspath(folder))
-        every = {whole / file.relative_to(folder): str(file) for file in data_files(Path(folder))}
-        roots = {path: self._root(path) for path in every}
-        kept = [path for path, root in roots.items() if root is None or path in self._live(root)]
-        for root in {root for root in roots.values() if root}:
-            for path in sorted(self._live(root)):
-                if path.is_relative_to(whole) and not path.is_file():
-                    raise InputError(f"{path}: the table lists it, but it is gone. Copy it again.")
-        if len(kept) < len(every):
-            count = f"{len(every) - len(kept):,}"
-            log.info("%s: files passed over as no part of the table: %s", folder, count)
+        roots = {
+            path: self._root(path)
+            for path in (whole / file.relative_to(folder) for file in data_files(Path(folder)))
+        }
+        kept: dict[Path, Values] = {path: {} for path, root in roots.items() if root is None}
+        for root in filter(None, {*roots.values(), self._root(whole / "any")}):
+            kept |= {path: v for path, v in self._live(root).items() if path.is_relative_to(whole)}
+        if gone := sorted(path for path in kept.keys() - roots.keys() if not path.is_file()):
+            raise InputError(f"{gone[0]}: the table lists it, but it is gone. Copy it again.")
+        if others := len(roots.keys() - kept.keys()):
+            log.info("%s: files passed over as no part of the table: %s", folder, f"{others:,}")
         if not kept:
             raise InputError(f"{folder}: the folder holds no files to read. Check the path.")
-        return [every[path] for path in kept]
+        files = ((str(Path(folder) / path.relative_to(whole)), kept[path]) for path in kept)
+        return sorted(files, key=lambda file: file[0])
 
-    def checked(self, file: str) -> str:
-        """Warn of a file that was named although its table may have removed it."""
-        path = Path(os.path.abspath(file))
+    def checked(self, file: str) -> list[tuple[str, Values]]:
+        """Return the same for one file, with a warning if it is no longer part of its table."""
+        path, values = Path(os.path.abspath(file)), None
         if file != "-" and path.suffix == ".parquet" and (root := self._root(path)):
             try:
-                if path not in self._live(root):
+                if (values := self._live(root).get(path)) is None:
                     log.warning("%s: its table has removed it. Pass the folder %s.", file, root)
             except InputError as error:
                 log.warning("%s", error)
-        return file
+        elif os.path.isfile(file) and path.name in self._uncommitted(path.parent):
+            log.warning("%s: no commit holds it. Pass the folder %s.", file, path.parent)
+        return [(file, values or {})]
 
     def _root(self, file: Path) -> Path | None:
         return next(filter(self._is_table, file.parents), None)
 
 
-def _values_in(file: str) -> dict[str, str | None]:
+def _values_in(file: str, logged: Values) -> Values:
     parts = (part.partition("=") for part in Path(file).parent.parts)
     values = {unquote(key): unquote(value) for key, equals, value in parts if key and equals}
+    values |= {key: value or _NULL for key, value in logged.items()}
     if not any(recognise(key) == ("timestamp", 0) for key in values):
         calendar = [values.get(key, "") for key in ("year", "month", "day")]
         if all(map(str.isdecimal, calendar)):

@@ -27,7 +27,6 @@ from stream.ingest.files.folders import File, files_at
 from stream.ingest.files.json_files import is_json, open_json
 from stream.ingest.files.parquet import ParquetTable
 from stream.ingest.files.text import Text
-from stream.ingest.files.warnings import warn_of_misreads
 from stream.ingest.files.workbook import open_workbook
 from stream.ingest.options import InputOptions
 
@@ -63,14 +62,7 @@ def read_events(
     files = files_at(paths, options)
     try:
         for _, table, layout, parts in _consistent(_settled(files, options, need_times)):
-            tally = convert_table(
-                table,
-                layout,
-                parts,
-                buffer,
-                skip_invalid=options.skip_invalid,
-                examples=options.link_examples,
-            )
+            tally = convert_table(table, layout, parts, buffer, skip_invalid=options.skip_invalid)
             tallies.append((table.name, tally))
     except MemoryError:
         raise InputError(
@@ -80,9 +72,7 @@ def read_events(
     # Arrow's allocator would keep what parsing took, and the detector does not use Arrow's.
     pa.default_memory_pool().release_unused()
     log_tallies(tallies)
-    events = buffer.finish()
-    warn_of_misreads(events)
-    return events
+    return buffer.finish()
 
 
 def parquet_layouts(

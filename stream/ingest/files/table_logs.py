@@ -13,24 +13,35 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stream.errors import InputError
+from stream.ingest.files.listing import data_files
+
+Values = dict[str, str | None]
 
 _EXPORT = "Export the table's rows to Parquet or CSV, and pass that"
 _CHECKPOINT = re.compile(r"(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet")
 _HUDI_FILE = re.compile(r"(.+)_[\d-]+_\d+\.\w+")
+_READER_FEATURES = re.compile(
+    r"columnMapping|deletionVectors|timestampNtz|v2Checkpoint|vacuumProtocolCheck"
+    r"|(typeWidening|variantType)(-preview)?"
+)
+"""Those of Delta's protocol that change no row, or that are refused where a table uses them."""
 
 
 def is_table(folder: Path) -> bool:
-    """Tell whether a folder is the root of a Delta, Iceberg or Hudi table."""
-    marked = (folder / "_delta_log").is_dir() or (folder / ".hoodie").is_dir()
+    """Tell whether a folder is the root of a Delta, Iceberg or Hudi table, or a Spark stream's."""
+    marked = any((folder / log).is_dir() for log in ("_delta_log", "_spark_metadata", ".hoodie"))
     return marked or any(folder.glob("metadata/*.metadata.json"))
 
 
-def live_files(root: Path) -> set[Path]:
-    """Return the files that hold a table's rows, or raise `InputError` if that cannot be told."""
+def live_files(root: Path) -> dict[Path, Values]:
+    """Return the files with a table's rows, and the partition values that its log gives each."""
     try:
         if (root / "_delta_log").is_dir():
             return _delta_files(root)
-        return _hudi_files(root) if (root / ".hoodie").is_dir() else _iceberg_files(root)
+        if (root / "_spark_metadata").is_dir():
+            return {file: {} for file in _streamed_files(root)}
+        files = _hudi_files(root) if (root / ".hoodie").is_dir() else _iceberg_files(root)
+        return {file: {} for file in files}
     except (
         OSError,
         LookupError,
@@ -42,22 +53,10 @@ def live_files(root: Path) -> set[Path]:
         raise InputError(f"{root}: cannot read the table's log ({error}). {_EXPORT}.") from None
 
 
-def data_files(folder: Path) -> list[Path]:
-    """Return the files in a folder, but not those that Spark and Hive mark with "_" or "."."""
-    return sorted(
-        (
-            file
-            for file in folder.rglob("*")
-            if file.is_file()
-            and not any(part[0] in "._" for part in file.relative_to(folder).parts)
-        ),
-        key=str,
-    )
-
-
-def _delta_files(root: Path) -> set[Path]:
+def _delta_files(root: Path) -> dict[Path, Values]:
     """Replay the log, in which each action adds or removes a file."""
     live: dict[str, dict[str, Any]] = {}
+    protocol: dict[str, Any] = {}
     renames = False
     for commit in _delta_commits(root / "_delta_log"):
         # A commit that marks rows as deleted removes a file and adds it again, in either order.
@@ -69,15 +68,22 @@ def _delta_files(root: Path) -> set[Path]:
                 live[added["path"]] = added
             settings = dict((action.get("metaData") or {}).get("configuration") or {})
             renames |= settings.get("delta.columnMapping.mode", "none") != "none"
+            protocol = action.get("protocol") or protocol
             if action.get("sidecar"):
                 raise ValueError("its checkpoint has sidecar files")
+    needs = [n for n in protocol.get("readerFeatures") or () if not _READER_FEATURES.fullmatch(n)]
+    if needs or protocol.get("minReaderVersion", 1) > 3:
+        what = ", ".join(needs) or f"version {protocol['minReaderVersion']}"
+        raise InputError(
+            f"{root}: this Delta table's protocol needs a reader with {what}. {_EXPORT}."
+        )
     if any(added.get("deletionVector") for added in live.values()):
         raise InputError(f"{root}: this Delta table marks rows in its files as deleted. {_EXPORT}.")
     if renames:
         raise InputError(f"{root}: this Delta table stores columns under other names. {_EXPORT}.")
     if any(re.match(r"/|\w+:/", path) for path in live):
         raise InputError(f"{root}: this Delta table has files outside its folder. {_EXPORT}.")
-    return {root / unquote(path) for path in live}
+    return {root / unquote(n): dict(each.get("partitionValues") or ()) for n, each in live.items()}
 
 
 def _delta_commits(log: Path) -> Iterator[list[dict[str, Any]]]:
@@ -93,7 +99,7 @@ def _delta_commits(log: Path) -> Iterator[list[dict[str, Any]]]:
         first = max(whole)[0] + 1
         for file in checkpoints[max(whole)]:
             checkpoint = pq.ParquetFile(file)
-            names = {"add", "metaData", "sidecar"} & set(checkpoint.schema_arrow.names)
+            names = {"add", "metaData", "protocol", "sidecar"} & set(checkpoint.schema_arrow.names)
             yield checkpoint.read(sorted(names)).to_pylist()
     for version in range(first, max(commits, default=first - bool(whole)) + 1):
         if version not in commits:
@@ -102,11 +108,19 @@ def _delta_commits(log: Path) -> Iterator[list[dict[str, Any]]]:
         yield [json.loads(line) for line in lines if line.strip()]
 
 
+def _streamed_files(root: Path) -> set[Path]:
+    """Return the files that a stream's log names. A batch that was tried again left others."""
+    batches = (root / "_spark_metadata").glob("[0-9]*")
+    lines = (line for batch in batches for line in batch.read_bytes().splitlines()[1:])
+    names = {unquote(json.loads(line)["path"]).rpartition("/")[2] for line in lines}
+    return {file for file in data_files(root) if file.name in names}
+
+
 def _iceberg_files(root: Path) -> set[Path]:
     """Accept a table that has only ever grown: its snapshot counts every file in the folder."""
     versions = [json.loads(file.read_bytes()) for file in root.glob("metadata/*.metadata.json")]
     newest = max(versions, key=lambda version: version.get("last-updated-ms", 0))
-    files = data_files(root / "data")
+    files = list(data_files(root / "data"))
     for snapshot in newest.get("snapshots", ()):
         summary = snapshot.get("summary", {})
         if (
@@ -120,7 +134,7 @@ def _iceberg_files(root: Path) -> set[Path]:
 
 def _hudi_files(root: Path) -> set[Path]:
     """Accept a table in which no file has a later version, a log of changes or a replacement."""
-    files = data_files(root)
+    files = list(data_files(root))
     groups = {(file.parent, _HUDI_FILE.sub(r"\1", file.name)) for file in files}
     logs = (
         file for file in root.rglob(".*.log.*") if ".hoodie" not in file.relative_to(root).parts

@@ -68,6 +68,8 @@ class Text:
         self.takes_encoding = marked is None
         self._encoding = marked or encoding or _unmarked_utf16(content.start)
         self.start = next(self._chunks(), b"")
+        if content.start[257:262] == b"ustar":
+            raise InputError(f"{self.name}: it is a tar archive. Unpack it, and pass the folder.")
         binary = len(_CONTROL.findall(self.start, 0, 1024)) > _MOST_CONTROL_CODES
         if binary or _OTHER_FORMATS.match(self.start):
             raise InputError(

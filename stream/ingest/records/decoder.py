@@ -71,7 +71,7 @@ class RecordDecoder:
         self._registry = SchemaRegistry(options, tokens) if options.schema_registry else None
         self._reader = RecordReader(options)
         self._uses_key = any(map(is_key, options.names()))
-        self._links, self._examples = options.link, options.link_examples
+        self._options = options
         self._plain = not (options.where or options.link) and all(
             getattr(options, field) in (None, field) for field in FIELDS
         )
@@ -156,10 +156,10 @@ class RecordDecoder:
         for field in ("rating", "weight"):
             if batch[field].count(None) == len(found):
                 del batch[field]
-        for at, name in enumerate(self._links):
+        for at, name in enumerate(self._options.link):
             batch[LINK + name] = [links[at] for links in map(attrgetter("links"), found)]
         converted = convert_batch(
-            batch, self._rule, faults, self._examples, decimal_comma=False, allow_nan=False
+            batch, self._rule, faults, self._options, decimal_comma=False, allow_nan=False
         )
 
         if set(map(type, stamps)) <= {int, float}:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stream.ingest.fields.changes import is_connectors_time, snapshot_marks
-from stream.ingest.fields.checks import page_question
+from stream.ingest.fields.checks import name_doubt, page_question, surer_than_name
 from stream.ingest.fields.lists import Walk
 from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
 from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose
-from stream.ingest.fields.names import FIELDS, LINK
+from stream.ingest.fields.names import FIELDS, IDS, LINK
 from stream.ingest.fields.nesting import Inside, Path
 from stream.ingest.fields.values import listed, shown
 from stream.ingest.fields.where import kind_column, matches, wanted_values
@@ -136,6 +136,10 @@ class Planner:
         plan.page_question = page_question(names, mapping, options)
         if not plan.to_open:
             self._log(names, mapping)
+            for name in (name for name in IDS if getattr(options, name) is None):
+                if (surer := surer_than_name(name, names, mapping)) is not None:
+                    doubt = name_doubt(name, names[mapping[name]], names[surer])
+                    self.say_once(logging.WARNING, f"Records: {doubt}.")
             for name in (name for name in options.link if LINK + name not in mapping):
                 self.say_once(logging.WARNING, f"Some records lack the --link field {shown(name)}.")
         return plan

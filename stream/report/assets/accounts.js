@@ -32,7 +32,7 @@ function accountEvents({ events, targets }, account, position) {
   const item = (at) => {
     const rating = events.rating[at] === null ? "" : `, rated ${events.rating[at]}`;
     const outside = events.in_attack[at] ? "" : " (outside the attack)";
-    const time = events.time && html("time", {}, second(1000 * events.time[at]));
+    const time = events.time && html("time", {}, eventTime(1000 * events.time[at]));
     return html("li", {}, time, " ", idLabel(targets[events.target[at]].id), rating, outside);
   };
   const notes = [

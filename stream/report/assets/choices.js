@@ -27,6 +27,12 @@ const onClock = (time) => new Date(+new Date(time) + clockOffset(time));
 const second = (time) => onClock(time).toISOString().slice(0, 19).replace("T", " ");
 const minute = (time) => second(time).slice(0, 16);
 
+/** The seconds to which the times of the ring on the page are known, or 0. */
+let timeStep = 0;
+/** Return an event's time, no finer than it is known. A date is the same in every zone. */
+const eventTime = (time) =>
+  timeStep >= DAY / 1000 ? new Date(time).toISOString().slice(0, 10) : (timeStep ? minute : second)(time);
+
 /** Make a field show and change the name that goes with verdicts. */
 function offerAuthor(field) {
   field.value = author;

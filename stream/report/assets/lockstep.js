@@ -102,7 +102,7 @@ function drawLockstep(ring) {
     const mark = marks.reduce((best, each) => (distance(each) < distance(best) ? each : best));
     if (distance(mark) > LOCKSTEP.reach) return;
     const [account, target] = [details.accounts[mark.account], details.targets[mark.target]];
-    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${second(mark.time)} ${zone()}`];
+    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${eventTime(mark.time)} ${zone()}`];
     byId("lockstep-mark").replaceChildren(...words);
   }
 

@@ -24,7 +24,7 @@ function arrivalText(arrivals, account) {
   if (delay === undefined) return "–";
   if (delay === null) return "●";
   if (delay > 0) return `+ ${duration(delay)}`;
-  return [...arrivals.values()].filter((each) => each === 0).length > 1 ? "same moment" : "first";
+  return [...arrivals.values()].filter((each) => each === 0).length > 1 ? (timeStep >= DAY / 1000 ? "same date" : "same moment") : "first";
 }
 
 function showMeetings(ring) {
@@ -43,7 +43,7 @@ function showMeetings(ring) {
   const row = ({ id, start, arrivals }) =>
     cells("td", [
       idLabel(id),
-      ...(timed ? [html("time", {}, second(start))] : []),
+      ...(timed ? [html("time", {}, eventTime(start))] : []),
       ...accounts.map((at) => arrivalText(arrivals, at)),
     ]);
   const [list, pager] = [byId("meetings"), byId("meeting-pager")];

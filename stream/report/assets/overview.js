@@ -29,10 +29,11 @@ function showFigures(ring) {
     met && ["Targets they met on", whole(met.objects)],
     change && [`Rating before (${whole(change.ratings_before)})`, change.before.toFixed(1)],
     change && [`Rating during (${whole(change.ratings_during)})`, change.during.toFixed(1)],
-    gap !== null && ["Typical gap", gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
+    gap !== null && ["Typical gap", timeStep > gap ? `under ${duration(1000 * timeStep, 1)}` : gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
   ];
+  const bound = timeStep ? eventTime : minute;
   const dates = [
-    attack && `Attack from ${minute(attack[0])} to ${minute(attack[1])}.`,
+    attack && `Attack from ${bound(attack[0])} to ${bound(attack[1])}.`,
     !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
     ring.evidence_end
       ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all ${zone()}.`

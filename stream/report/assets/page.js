@@ -28,6 +28,7 @@ function showHeader({ headline, coverage, suspects, notice }) {
 }
 
 function showRing(ring, role, wanted) {
+  timeStep = ring.time_step_seconds;
   showTemplate("ring-template");
   byId("back").hidden = !live && embedded.rings.length === 1;
   byId("previous").onclick = () => goToNeighbour(ring.ring_id, -1);

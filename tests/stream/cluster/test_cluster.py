@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -19,6 +20,7 @@ from stream.pipeline.snapshot import snapshot_of
 from stream.traffic import generate
 from tests.broker import free_port, produce, wait_until
 from tests.cluster import Cluster
+from tests.linked import day, once_each, ordinary, puppets, rated
 from tests.serving import DAY, ServeProcess, Topics, holoscope_command, values_of_events
 
 METHODS = [Settings(), Settings(method="paper")]
@@ -68,6 +70,27 @@ def test_the_rings_are_those_of_one_machine(cluster, events, workers, tmp_path):
             found = snapshot.detect_on(shards, files, InputOptions(), settings)
         assert found.detection.rings == expected
         assert found[1:4] == (len(events), (events.times.min(), events.times.max()), ())
+
+
+def test_links_bombs_and_accounts_as_objects_are_those_of_one_machine(shards, tmp_path):
+    chain = [
+        (f"w{n}", f"w{(n + k) % 12}", day(9) + 60 * n, np.nan, "")
+        for n in range(12)
+        for k in (1, 11)
+    ]
+    parts = [
+        ordinary(),
+        once_each(40, "farm-1", 20, name="bot"),
+        *rated([5], [1]),
+        puppets("farm-2"),
+    ]
+    table = pd.concat([*parts, pd.DataFrame(chain, columns=ordinary().columns)])
+    table.to_parquet(path := tmp_path / "events.parquet", row_group_size=4_000, index=False)
+    settings = Settings(links=["v"], objects_are_users=True)
+    expected = detect(table, settings)
+    assert len(expected) == 4
+    found = snapshot.detect_on(shards, [path], InputOptions(link=("v",)), settings)
+    assert found.detection.rings == expected
 
 
 def test_the_command_prints_the_same_alerts_from_parquet_and_csv(cluster, events, tmp_path):

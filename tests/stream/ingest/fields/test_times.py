@@ -132,10 +132,9 @@ def test_the_time_format_settles_what_the_column_cannot(times, text, time_format
     assert times(text, time_format=time_format) == [seconds]
 
 
-def test_seconds_from_an_arbitrary_start_are_read_with_a_warning(times, caplog):
+def test_seconds_from_an_arbitrary_start_are_read(times):
     counts = [0, 5, 900, 70_000, 20240131]
     assert times(*counts) == counts
-    assert "Events dated 1970: 5." in caplog.text
 
 
 def test_the_zone_applies_only_to_times_that_name_none(times):

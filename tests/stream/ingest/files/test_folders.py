@@ -151,3 +151,89 @@ def test_a_hudi_table_is_read_only_while_it_has_replaced_nothing(save, rows):
     save("t/f1-0_0-3-4_20250102.parquet", by("a"))
     with pytest.raises(InputError, match="Hudi"):
         rows("t")
+
+
+def users(rows):
+    return sorted(row[0] for row in rows)
+
+
+def test_links_are_followed_and_no_file_is_read_twice(save, rows, tmp_path, caplog):
+    save("t/date=2025-01-31/a.parquet", by("a"))
+    save("elsewhere/b.parquet", by("b"))
+    links = {"date=2025-02-01": "../elsewhere", "current": "date=2025-01-31", "loop": "."}
+    for name, target in links.items():
+        (tmp_path / "t" / name).symlink_to(target)
+    assert rows("t") == [("a", "x", DAY, None), ("b", "x", DAY + 86_400, None)]
+    assert "current/a.parquet: read once" in caplog.text
+    assert users(rows("t", "t/date=2025-01-31/a.parquet")) == ["a", "b"]
+    (tmp_path / "t/date=2025-02-02").symlink_to("gone")
+    with pytest.raises(InputError, match="02-02: the link leads nowhere"):
+        rows("t")
+
+
+def test_a_partition_whose_key_begins_with_an_underscore_is_not_hidden(save, rows, caplog):
+    for name in ("_load_date=2025-01-31/a", "_temporary/b", "c", "_d"):
+        save(f"t/{name}.parquet", by(name[-1]))
+    assert users(rows("t")) == ["a", "c"]
+    assert '_d.parquet: passed over for its leading "_"' in caplog.text
+
+
+def test_a_files_name_can_be_its_object(save, rows):
+    for name in ("B01.csv", "v1.2.csv"):
+        save(f"t/{name}", "author,file,stars\na,f,5\n")
+    with pytest.raises(InputError, match="@file"):
+        rows("t")
+    assert [row[1] for row in rows("t", object="@file")] == ["B01", "v1.2"]
+
+
+def test_a_delta_table_gives_its_partition_values_from_its_log(save, rows):
+    added = {"_x/a.parquet": "2025-01-31", "b.parquet": "2025-02-01"}
+    for path in added:
+        save(f"t/{path}", by("a"))
+    save(
+        commit(0), [{"add": {"path": p, "partitionValues": {"date": d}}} for p, d in added.items()]
+    )
+    assert [row[2] for row in rows("t")] == [DAY, DAY + 86_400]
+    assert rows("t/b.parquet")[0][2] == DAY + 86_400
+
+
+@pytest.mark.parametrize(
+    ("protocol", "named"),
+    [
+        ({"minReaderVersion": 3, "readerFeatures": ["timestampNtz", "deletionVectors"]}, None),
+        ({"minReaderVersion": 3, "readerFeatures": ["catalogManaged"]}, "catalogManaged"),
+        ({"minReaderVersion": 4}, "version 4"),
+    ],
+)
+@pytest.mark.usefixtures("delta")
+def test_a_delta_protocol_that_needs_more_is_refused_by_name(save, rows, protocol, named):
+    save(commit(2), [{"protocol": protocol}])
+    if named:
+        with pytest.raises(InputError, match=named):
+            rows("t")
+    else:
+        assert users(rows("t")) == ["new"]
+
+
+def test_only_the_files_that_databricks_has_committed_are_read(save, rows, caplog):
+    tids = {"old": 1, "new": 2, "retried": 2, "unfinished": 3, "unmarked": 4}
+    names = {user: f"part-0-tid-{tid}-{user}.parquet" for user, tid in tids.items()}
+    for user, name in names.items():
+        save(f"t/{name}", by(user))
+    save("t/_committed_1", [{"added": [names["old"]], "removed": []}])
+    save("t/_committed_2", [{"added": [names["new"]], "removed": [names["old"]]}])
+    save("t/_started_2", "")
+    save("t/_started_3", "")
+    assert users(rows("t")) == ["new", "unmarked"]
+    assert users(rows(f"t/{names['old']}")) == ["old"]
+    assert "no commit holds it. Pass the folder" in caplog.text
+    save("t/_committed_3", "{")
+    with pytest.raises(InputError, match="_committed_3: cannot read the commit"):
+        rows("t")
+
+
+def test_only_the_files_in_a_spark_streams_log_are_read(save, rows):
+    for user in ("kept", "retried"):
+        save(f"t/{user}.parquet", by(user))
+    save("t/_spark_metadata/0", 'v1\n{"path": "s3a://bucket/t/kept.parquet", "action": "add"}')
+    assert users(rows("t")) == ["kept"]
