@@ -63,7 +63,8 @@ def _daily_visits(context: Context) -> Floats:
     """Return the platform's visits on each day. Days count from the first tick."""
     ticks, ticks_per_day = len(context.passed) - 1, context.ticks_per_day
     firsts = np.ceil(np.arange(ticks // ticks_per_day + 2) * ticks_per_day).astype(np.int64)
-    return np.diff(context.passed[firsts.clip(max=ticks)])
+    visits: Floats = np.diff(context.passed[firsts.clip(max=ticks)])
+    return visits
 
 
 def _by_day(context: Context, users: Ints, daily_visits: Floats) -> tuple[csr_array, csr_array]:

@@ -13,7 +13,7 @@ from stream.report.requests import LONGEST_AUTHOR, RefusedError
 def check_access(environ: WSGIEnvironment, token: str | None, *, loopback: bool) -> None:
     """Refuse a request that may not see the rings."""
     if token:
-        offered = _offered_token(environ.get("HTTP_AUTHORIZATION", ""))
+        offered = _login_in(environ.get("HTTP_AUTHORIZATION", ""))[1]
         if not hmac.compare_digest(offered, token.encode()):
             raise RefusedError(
                 HTTPStatus.UNAUTHORIZED,
@@ -47,26 +47,21 @@ def check_origin(environ: WSGIEnvironment) -> None:
 
 def user_name(environ: WSGIEnvironment) -> str:
     """Return the name that was typed beside the token in a browser, if any. Nothing checks it."""
-    scheme, _, credentials = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
-    try:
-        name = (
-            base64.b64decode(credentials).partition(b":")[0] if scheme.lower() == "basic" else b""
-        )
-    except ValueError:
-        return ""
+    name, _ = _login_in(environ.get("HTTP_AUTHORIZATION", ""))
     return name.decode(errors="replace")[:LONGEST_AUTHOR]
 
 
-def _offered_token(authorization: str) -> bytes:
+def _login_in(authorization: str) -> tuple[bytes, bytes]:
+    """Return the name and the token that a header offers. Either may be empty."""
     scheme, _, credentials = authorization.partition(" ")
     if scheme.lower() == "bearer":
-        return credentials.strip().encode("latin-1")  # How WSGI carries a header's bytes.
-    if scheme.lower() == "basic":
-        try:
-            return base64.b64decode(credentials).partition(b":")[2]
-        except ValueError:
-            return b""
-    return b""
+        return b"", credentials.strip().encode("latin-1")  # How WSGI carries a header's bytes.
+    try:
+        login = base64.b64decode(credentials) if scheme.lower() == "basic" else b""
+    except ValueError:
+        login = b""
+    name, _, token = login.partition(b":")
+    return name, token
 
 
 def _is_loopback_name(host: str) -> bool:
