@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,30 +14,20 @@ from holoscope.links.bursts import bursts_of
 from holoscope.links.rings import with_bursts
 from holoscope.links.shared import shared_values
 from holoscope.links.ties import Ties, links_of, strengthened
-from holoscope.meetings.groups import groups_in
-from holoscope.meetings.periods import Group, with_periods
+from holoscope.meetings.periods import Group
 from holoscope.numerics.arrays import Keys
 from holoscope.numerics.index import among
 from holoscope.numerics.sorting import distinct
-from holoscope.numerics.threads import side_by_side
 from holoscope.rings import NearMiss, Watched
 from holoscope.scoring.hits import with_true_members
 from holoscope.scoring.merging import merged
-from holoscope.scoring.rings import scored_candidates
-from holoscope.search.candidates import candidates_in
+from holoscope.searches import NEAR_MISS, searched
 from holoscope.settings import Settings
 from holoscope.shaving.contrast import Signals, contrast_of
 from holoscope.shaving.subgraph import subgraph_of
-from holoscope.surges.graph import surge_graph
 from holoscope.watch.meetings import watched_rings
-from holoscope.window.overview import Overview, overview_of
-from holoscope.window.selves import with_selves
+from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
-from holoscope.window.traffic import Traffic, subdivided, traffic_of
-from holoscope.window.visit_index import visit_index_of
-
-NEAR_MISS = 1 / 3
-"""A group that scores this part of the threshold is a near miss. Links can make it a ring."""
 
 
 class Outcome(NamedTuple):
@@ -48,70 +38,37 @@ class Outcome(NamedTuple):
     accounts: int
 
 
-class _Searched(NamedTuple):
-    """What the two searches found. `weak` are the groups that cannot become rings."""
-
-    by_surges: list[Scored]
-    by_meetings: list[Scored]
-    weak: list[Group]
-    traffic: Traffic
-    accounts: int
-
-
 def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome:
     """Return every ring that reaches the threshold. No group below it affects them."""
     threshold, shared = settings.min_score, shared_values(shards, settings.links)
-    least = NEAR_MISS * threshold if shared else threshold
-    with with_selves(shards) if settings.objects_are_users else nullcontext(shards) as searched:
-        seen = overview if searched is shards else overview_of(searched, settings.rating_scale)
-        by_surges, by_meetings, weak, traffic, accounts = _searched(searched, seen, settings, least)
+    found = searched(shards, overview, settings, NEAR_MISS * threshold if shared else threshold)
     ties = list(map(Ties, shared))
-    if ties:
-        by_surges, by_meetings = (
-            [strengthened(ring, ties, accounts) for ring in found if ring.score >= least]
-            for found in (by_surges, by_meetings)
-        )
-    rings = merged(
-        *([r for r in found if r.score >= threshold] for found in (by_surges, by_meetings))
+    by_surges, by_meetings = (
+        [strengthened(group, ties, found.accounts) if ties else group for group in groups]
+        for groups in (found.by_surges, found.by_meetings)
     )
+    rings = merged(_reaching(by_surges, threshold), _reaching(by_meetings, threshold))
     if overview.timed and shared:
-        bursts = [group for each in shared for group in bursts_of(each, shards, traffic, threshold)]
-        rings = with_bursts(rings, bursts)
+        bursts = (bursts_of(each, shards, found.fine_traffic, threshold) for each in shared)
+        rings = with_bursts(rings, list(chain.from_iterable(bursts)))
     rings = with_true_members(rings, shards, overview)
     if settings.review_bombs:
-        bombs = review_bombs(shards, overview, traffic, rings)
-        rings += [bomb for bomb in bombs if bomb.score >= threshold]
+        rings += _reaching(review_bombs(shards, overview, found.traffic, rings), threshold)
     if settings.known_bad:
         named = _members(rings)
         watched = _watched([Watched(settings.known_bad)], shards, overview, threshold)
         rings += [ring for ring in watched if among(ring.members, named).mean() <= 1 / 2]
     rings.sort(key=lambda ring: -ring.score)
-    near_miss = _near_miss([*by_surges, *by_meetings, *weak], rings, threshold)
+    near_miss = _near_miss([*by_surges, *by_meetings, *found.weak], rings, threshold)
     findings = [
         each._replace(links=links_of(ties, each.users)) if "links" in each.kinds else each
         for each in _findings(shards, overview, settings, rings)
     ]
-    return Outcome(findings, near_miss, accounts)
+    return Outcome(findings, near_miss, found.accounts)
 
 
-def _searched(shards: Shards, overview: Overview, settings: Settings, least: float) -> _Searched:
-    """Run both searches. Only groups that meet and score `least` or more get their periods."""
-    traffic = traffic_of(shards, overview)
-    fine_traffic = subdivided(traffic, shards)
-    visits = visit_index_of(shards, fine_traffic, overview.first_time)
-
-    def through_surges() -> list[Scored]:
-        graph = surge_graph(shards, traffic, overview, visits)
-        return scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base))
-
-    groups, by_surges = side_by_side(  # Only the caller's thread may ask the shards.
-        lambda: groups_in(visits, fine_traffic, overview.visits, NEAR_MISS * settings.min_score),
-        through_surges,
-        overview.visits,
-    )
-    by_meetings = with_periods([g for g in groups if g.score >= least], shards, fine_traffic)
-    weak = [group for group in groups if group.score < least]
-    return _Searched(by_surges, by_meetings, weak, fine_traffic, visits.accounts)
+def _reaching(rings: Iterable[Scored], threshold: float) -> list[Scored]:
+    return [ring for ring in rings if ring.score >= threshold]
 
 
 def _near_miss(
@@ -137,7 +94,7 @@ def _watched(
     groups: Sequence[Watched], shards: Shards, overview: Overview, threshold: float
 ) -> list[Scored]:
     found = watched_rings(shards, overview.visits, groups) if overview.timed else ()
-    rings = [ring for ring in found if ring.score >= threshold]
+    rings = _reaching(found, threshold)
     rings.sort(key=lambda ring: (-ring.score, ring.members[0]))
     return with_true_members(rings, shards, overview)
 

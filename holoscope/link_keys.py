@@ -37,12 +37,8 @@ _PLACEHOLDERS = (
 # Spaces, and what is invisible: soft hyphens, zero-width and direction marks, variation selectors.
 _UNSEEN = re.compile("[\\s\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]+")
 
-# Tables by a byte of UTF-8.
-_BYTES = np.arange(256, dtype=np.uint8)
-_LOWER = np.frombuffer(_BYTES.tobytes().lower(), np.uint8)
-_IS_CODE = np.isin(_BYTES, list(f"{string.digits}@/_-:=#".encode()))
-_BEGINS_LETTER = (_BYTES & 0xC0) != 0x80
-_BEGINS_EAST_ASIAN = (_BYTES >= 0xE3) & (_BYTES <= 0xED)
+_IS_CODE = bytes(chr(byte) in f"{string.digits}@/_-:=#" for byte in range(256))
+"""For `bytes.translate`: 1 for the signs that plain words do not have, and else 0."""
 
 
 def link_keys(values: pa.LargeStringArray) -> Keys:
@@ -70,13 +66,14 @@ def _keys(offsets: Ints, text: Bytes) -> Keys:
     if text.min(initial=255) <= ord(" "):
         seen = text > ord(" ")
         offsets, text = offsets_of(counts_in(offsets, seen)), text[seen]
-    text, letters = _LOWER.take(text), np.diff(offsets)
-    if text.max(initial=0) > 127:
-        letters = counts_in(offsets, _BEGINS_LETTER.take(text))
-        letters += 2 * counts_in(offsets, _BEGINS_EAST_ASIAN.take(text))
-    short_kinds = np.where(counts_in(offsets, _IS_CODE.take(text)), CODE, WORDS)
+    lower, letters = text.tobytes().lower(), np.diff(offsets)
+    if text.max(initial=0) > 127:  # In UTF-8, a letter's first byte tells its script.
+        letters = counts_in(offsets, (text & 0xC0) != 0x80)
+        letters += 2 * counts_in(offsets, (text >= 0xE3) & (text <= 0xED))
+    signs = counts_in(offsets, np.frombuffer(bytearray(lower.translate(_IS_CODE)), np.bool_))
+    short_kinds = np.where(signs, CODE, WORDS)
     kinds = np.where(letters >= LONG_LETTERS, LONG, short_kinds).astype(np.uint64)
-    buffers = pa.py_buffer(offsets), pa.py_buffer(text)
+    buffers = pa.py_buffer(offsets), pa.py_buffer(lower)
     return keys_of(pa.LargeStringArray.from_buffers(len(letters), *buffers)) & ~KIND_BITS | kinds
 
 

@@ -12,6 +12,7 @@ where many are shared by chance, some accounts also share one at the same time b
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -105,11 +106,11 @@ def _accounts(shared: Shared, offsets: Ints, rows: Ints, once_in: Ints) -> Ints:
 def _weighted_traffic(shared: Shared, shards: Shards, traffic: Traffic) -> Floats:
     """Return the field's uses before each tick. All uses of a shared value together count as one,
     so that one flood cannot hide in another."""
-    counts = np.sum(shards.ask(_traffic, shared.field, traffic), axis=0)
+    counts = reduce(np.add, shards.ask(_traffic, shared.field, traffic))
     lengths = np.diff(shared.offsets)
-    own, weights = traffic.ticks(shared.uses["time"]), (1 / lengths).repeat(lengths)
-    unshared = counts - np.bincount(own, None, len(counts))
-    return np.append(0, np.cumsum(unshared + np.bincount(own, weights, len(counts))))
+    ticks, excess = traffic.ticks(shared.uses["time"]), (1 - 1 / lengths).repeat(lengths)
+    weighted = counts - np.bincount(ticks, excess, len(counts))
+    return np.append(0, np.cumsum(weighted.clip(min=0)))
 
 
 def _waves(shared: Shared, traffic: Traffic, times: Floats) -> tuple[Ints, Ints]:

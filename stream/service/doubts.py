@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 
 from holoscope import Events, Settings
 from stream.doubts.events import doubts_about
@@ -28,9 +29,11 @@ class Doubts:
             self._sample.append(events.take(slice(SAMPLE_EVENTS - self._count)))
             self._count += len(self._sample[-1])
 
-    def compare_with(self, settings: Settings) -> None:
-        """Take other lists, to be compared with the events that `see` gets from now on."""
+    def compare_with(self, settings: Settings, held: Iterable[Events]) -> None:
+        """Take other lists, and the events that the service holds."""
         self._lists = Lists(settings)
+        for events in held:
+            self._lists.see(events)
 
     def warn(self) -> None:
         """Call this when all that the topics hold has been read. It looks each time the sample

@@ -278,9 +278,8 @@ class Service:
         old = reloads.settings
         reloads.reload()
         if (new := reloads.settings) != old:
-            self._doubts.compare_with(new)
-            for events in self._saver.events():
-                self._doubts.see(events)
+            if replace(old, min_score=new.min_score) != new:
+                self._doubts.compare_with(new, self._saver.events())
             same_ids = replace(old, min_score=new.min_score, known_bad=new.known_bad) == new
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 

@@ -30,7 +30,7 @@ def test_a_ring_of_100_000_accounts_passes_a_megabyte_limit_whole():
     assert received(values) == [large]
 
 
-@pytest.mark.parametrize("limit", [1200, 1201, 1500, 4000])
+@pytest.mark.parametrize("limit", [1300, 1301, 1500, 4000])
 def test_the_limit_counts_bytes_not_letters(limit):
     whole = alert(["账号" * 20 + str(n) for n in range(100)])
     values = encode_parts(whole, limit)

@@ -30,7 +30,9 @@ def posting(receiver, alerts, digest=3_600):
     """Store the alerts, and post their messages for as long as the block runs."""
     store = CaseStore(chat=digest)
     store.archive.write(CaseRecord(each, sent=True) for each in alerts)
-    options = SimpleNamespace(webhook=receiver.url, webhook_format=None, webhook_digest=digest)
+    options = SimpleNamespace(
+        webhook=receiver.url, webhook_ca=None, webhook_format=None, webhook_digest=digest
+    )
     poster = webhook.Webhook(options, Metrics())
     thread = threading.Thread(target=poster.run, args=(store.messages, "https://rings.example"))
     thread.start()

@@ -1,0 +1,72 @@
+"""Runs the two searches side by side: one through surges, and one through meetings."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from holoscope.findings import Scored
+from holoscope.meetings.groups import groups_in
+from holoscope.meetings.periods import Group, with_periods
+from holoscope.numerics.threads import side_by_side
+from holoscope.scoring.rings import scored_candidates
+from holoscope.search.candidates import candidates_in
+from holoscope.settings import Settings
+from holoscope.surges.graph import surge_graph
+from holoscope.window.overview import Overview, overview_of
+from holoscope.window.selves import with_selves
+from holoscope.window.shards import Shards
+from holoscope.window.traffic import Traffic, subdivided, traffic_of
+from holoscope.window.visit_index import visit_index_of
+
+NEAR_MISS = 1 / 3
+"""A group that scores this part of the threshold is a near miss. Links can make it a ring."""
+
+
+class Searched(NamedTuple):
+    """What the searches found, and what they measured it against.
+
+    Attributes:
+        by_surges, by_meetings: The groups that reach the least score that was asked for.
+        weak: The other groups.
+        accounts: How many the window holds.
+    """
+
+    by_surges: list[Scored]
+    by_meetings: list[Scored]
+    weak: list[Scored | Group]
+    traffic: Traffic
+    fine_traffic: Traffic
+    accounts: int
+
+
+def searched(shards: Shards, overview: Overview, settings: Settings, least: float) -> Searched:
+    """Search the window for the groups that score `least` or more."""
+    if not settings.objects_are_users:
+        return _searched(shards, overview, settings, least)
+    with with_selves(shards) as seen:
+        return _searched(seen, overview_of(seen, settings.rating_scale), settings, least)
+
+
+def _searched(shards: Shards, overview: Overview, settings: Settings, least: float) -> Searched:
+    traffic = traffic_of(shards, overview)
+    fine_traffic = subdivided(traffic, shards)
+    visits = visit_index_of(shards, fine_traffic, overview.first_time)
+
+    def through_surges() -> list[Scored]:
+        graph = surge_graph(shards, traffic, overview, visits)
+        return scored_candidates(shards, overview, traffic, candidates_in(graph, settings.base))
+
+    groups, candidates = side_by_side(  # Only the caller's thread may ask the shards.
+        lambda: groups_in(visits, fine_traffic, overview.visits, NEAR_MISS * settings.min_score),
+        through_surges,
+        overview.visits,
+    )
+    everything: list[Scored | Group] = [*candidates, *groups]
+    return Searched(
+        [ring for ring in candidates if ring.score >= least],
+        with_periods([group for group in groups if group.score >= least], shards, fine_traffic),
+        [each for each in everything if each.score < least],
+        traffic,
+        fine_traffic,
+        visits.accounts,
+    )
