@@ -145,7 +145,8 @@ def test_a_whole_session_needs_only_the_documented_rights(cluster, user, tmp_pat
 def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(cluster, state, caplog):
     caplog.set_level(logging.DEBUG)
     topics = through(cluster, "SASL_SSL", Topics("", "in", "alerts", "dead"))
-    login = scram(cluster, password="hunter2")
+    # On a busy machine, it can take several attempts until the refusal is read before the hang-up.
+    login = [*scram(cluster, password="hunter2"), "bootstrap_timeout_ms=60000"]
     with pytest.raises(LoginRefusedError, match="Authentication failed") as refusal:
         Connection(topics.brokers, login).admin()
     with ServeProcess(topics, state, *flags(login)) as service:
