@@ -27,8 +27,7 @@ function showFigures(ring) {
     ["Its share of all their events", percent(ringEvents(ring) / (allEvents || 1))],
     attack && attack[1] > attack[0] && ["Length of the attack", duration(attack[1] - attack[0])],
     met && ["Targets they met on", whole(met.objects)],
-    change && [`Rating before (${whole(change.ratings_before)})`, change.before.toFixed(1)],
-    change && [`Rating during (${whole(change.ratings_during)})`, change.during.toFixed(1)],
+    change && ["Rating before, during", `${change.before.toFixed(1)} → ${change.during.toFixed(1)}`],
     gap !== null && ["Typical gap", timeStep > gap ? `under ${duration(1000 * timeStep, 1)}` : gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
   ];
   const bound = timeStep ? eventTime : minute;
