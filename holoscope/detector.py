@@ -32,6 +32,9 @@ def detect(events: Any, settings: Settings | None = None) -> list[Ring]:
     `events` is an `Events`, or a table with the default column names of `Events.from_table`.
     """
     detector = Detector(settings)
+    if isinstance(events, Events) and len(events):
+        for name in set(detector.settings.links or ()).difference(events.links):
+            raise ValueError(f"the events have no link {name!r}: see Events.from_table")
     detector.update(events)
     del events  # a caller that keeps no reference gets the memory back for the detection
     return detector.rings()

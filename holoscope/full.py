@@ -48,12 +48,12 @@ def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome
         for groups in (found.by_surges, found.by_meetings)
     )
     rings = merged(_reaching(by_surges, threshold), _reaching(by_meetings, threshold))
-    if overview.timed and shared:
-        bursts = (bursts_of(each, shards, found.fine_traffic, threshold) for each in shared)
-        rings = with_bursts(rings, list(chain.from_iterable(bursts)))
     rings = with_true_members(rings, shards, overview)
     if settings.review_bombs:
         rings += _reaching(review_bombs(shards, overview, found.traffic, rings), threshold)
+    if overview.timed and shared:
+        bursts = (bursts_of(each, shards, found.fine_traffic, threshold) for each in shared)
+        rings = with_bursts(rings, list(chain.from_iterable(bursts)))
     if settings.known_bad:
         named = _members(rings)
         watched = _watched([Watched(settings.known_bad)], shards, overview, threshold)

@@ -22,8 +22,11 @@ from holoscope.numerics.ragged import counts_in, offsets_of, ranges
 BLANK = 0
 """The key of no value."""
 
-WORDS, CODE, LONG = 1, 2, 3
-"""The kinds: a few plain words ("nice video", "Paris"), any other short value, and a long one."""
+SIGNS, WORDS, CODE, LONG = range(4)
+"""The kinds: a few signs (":D", "10/10"), a few plain words ("nice video", "Paris"), any other
+short value, and a long one."""
+
+MOST_SIGNS = 5
 
 KIND_BITS = np.uint64(3)
 
@@ -31,9 +34,12 @@ LONG_LETTERS = 16
 """A value with this many letters is long. A Chinese, Japanese or Korean one counts as three."""
 
 _PLACEHOLDERS = (
-    "- ? na n/a nan none null undefined unknown \\n [] {} [deleted] [removed] 0.0.0.0 127.0.0.1 "
-    "::1 00000000-0000-0000-0000-000000000000"
+    "- -- ? -1 na n/a nan nil none null notset undefined unknown deleted removed redacted \\n "
+    "0.0.0.0 127.0.0.1 :: ::1 00:00:00:00:00:00 02:00:00:00:00:00 "
+    "00000000-0000-0000-0000-000000000000"
 )
+_BRACKETS = ("%s", "(%s)", "<%s>", "[%s]", "{%s}", "#%s")
+_CONTROL = re.compile(rb"[\x00-\x08]")
 # Spaces, and what is invisible: soft hyphens, zero-width and direction marks, variation selectors.
 _UNSEEN = re.compile("[\\s\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]+")
 
@@ -46,8 +52,8 @@ def link_keys(values: pa.LargeStringArray) -> Keys:
     offsets, text = id_buffers(values)
     offsets, text = offsets - offsets[0], text[offsets[0] : offsets[-1]]
     keys = _keys(offsets, text)
-    if text.max(initial=0) > 127:
-        rows = np.flatnonzero(counts_in(offsets, text > 127))
+    if text.max(initial=0) > 127 or text.min(initial=255) < ord("\t"):
+        rows = np.flatnonzero(counts_in(offsets, (text > 127) | (text < ord("\t"))))
         bounds, places = ranges(offsets, rows)
         joined = text[places].tobytes()
         folded = [_folded(joined[start:stop]) for start, stop in pairwise(bounds.tolist())]
@@ -57,7 +63,13 @@ def link_keys(values: pa.LargeStringArray) -> Keys:
 
 
 def _folded(value: bytes) -> bytes:
-    text = unicodedata.normalize("NFKC", value.decode(errors="replace")).casefold()
+    """Return text in its plainest form. Other bytes, such as a packed address, all count."""
+    try:
+        text = unicodedata.normalize("NFKC", value.decode()).casefold()
+    except UnicodeError:
+        return value.hex().encode()
+    if _CONTROL.search(value):
+        return value.hex().encode()
     return unicodedata.normalize("NFKC", _UNSEEN.sub("", text)).encode()
 
 
@@ -71,7 +83,7 @@ def _keys(offsets: Ints, text: Bytes) -> Keys:
         letters = counts_in(offsets, (text & 0xC0) != 0x80)
         letters += 2 * counts_in(offsets, (text >= 0xE3) & (text <= 0xED))
     signs = counts_in(offsets, np.frombuffer(bytearray(lower.translate(_IS_CODE)), np.bool_))
-    short_kinds = np.where(signs, CODE, WORDS)
+    short_kinds = np.where(signs, np.where(letters > MOST_SIGNS, CODE, SIGNS), WORDS)
     kinds = np.where(letters >= LONG_LETTERS, LONG, short_kinds).astype(np.uint64)
     buffers = pa.py_buffer(offsets), pa.py_buffer(lower)
     return keys_of(pa.LargeStringArray.from_buffers(len(letters), *buffers)) & ~KIND_BITS | kinds
@@ -84,4 +96,5 @@ def _keys_of_bytes(values: list[bytes]) -> Keys:
 
 @cache
 def _placeholder_keys() -> Keys:
-    return _keys_of_bytes([b"", *_PLACEHOLDERS.encode().split()])
+    words = ["", *_PLACEHOLDERS.split()]
+    return _keys_of_bytes([(form % word).encode() for word in words for form in _BRACKETS])

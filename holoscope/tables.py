@@ -55,8 +55,14 @@ def ids_in(table: Any, name: str) -> pa.LargeStringArray:
 def texts_in(table: Any, name: str) -> pa.LargeStringArray:
     """Return a column as text, which is empty where a value is missing."""
     column = _column(table, name)
+    if "uuid" in str(column.type) or "binary" in str(column.type):
+        return pa.array([_text_of(value) for value in column.to_pylist()], pa.large_string())
     texts = _cast(column, pa.large_string(), name, "text")
     return pc.if_else(column.is_null(nan_is_null=True), pa.scalar("", pa.large_string()), texts)
+
+
+def _text_of(value: object) -> str:
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value or "")
 
 
 def times_in(table: Any, name: str) -> Floats:

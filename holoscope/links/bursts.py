@@ -37,8 +37,16 @@ LEAST_INSIDE = 2 / 3
 """They hold at least this share of its average account's uses. A public device has a life beside
 its bursts."""
 
+FLOOD_ACCOUNTS = 30
+FLOOD_RISE = 100
+"""Or they hold that many accounts, at this many times the value's rate at other times. So a trickle
+of the same text does not hide a flood."""
+
 LONGEST_BURST = 14 * DAY
 """Seconds. A version of an app or a coupon also comes and goes, but over weeks."""
+
+LEAST_SILENCE = 10
+"""A burst that is still going on after a day follows a silence of this many times its traffic."""
 
 
 class Bursts(NamedTuple):
@@ -69,8 +77,10 @@ def bursts_of(shared: Shared, shards: Shards, traffic: Traffic, least: float) ->
     count, periods = len(shared.values), np.repeat(np.arange(len(firsts)), np.diff(offsets))
     pairs = Ragged(shared.offsets, shared.owners).firsts(len(shared.users))
     inside = np.bincount(values[periods], 1 / np.bincount(pairs)[pairs[rows]], count)
+    spanned, outside = np.bincount(values, shares, count), shared.accounts - inside
     is_sudden = inside.round(6) >= LEAST_INSIDE * shared.accounts
-    is_sudden &= np.bincount(values, shares, count) <= MOST_TRAFFIC
+    is_sudden |= (inside >= FLOOD_ACCOUNTS) & (inside >= FLOOD_RISE * spanned * outside)
+    is_sudden &= spanned <= MOST_TRAFFIC
 
     accounts = _accounts(
         shared, offsets, rows, offsets_of(np.bincount(values[periods], None, count))
@@ -92,7 +102,8 @@ def _bursts(shared: Shared, traffic: Traffic, passed: Floats) -> _Runs:
     kept = _accounts(shared, offsets, rows, offsets) >= FEWEST_VISITORS
     kept &= (shares <= MOST_TRAFFIC) & (lengths <= LONGEST_BURST)
     # A value that is there as the window begins or ends may have a long life beyond it.
-    kept &= (lengths <= DAY) | (np.minimum(before, after) >= during / 2)
+    is_over, is_new = np.minimum(before, after) >= during / 2, before >= LEAST_SILENCE * during
+    kept &= (lengths <= DAY) | is_over | is_new
     return _Runs(firsts[kept], stops[kept], shares[kept])
 
 

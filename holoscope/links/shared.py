@@ -19,12 +19,13 @@ from holoscope.window.snapshot import Window
 from holoscope.window.uses import USE
 
 COMMONPLACES = 10
-"""In a field with this many values that are a few plain words, those tie nobody. A crowd writes
-"goal" in the same second, and a city has its own hours."""
+"""In a field with this many values that are a few plain words, those tie nobody, nor do a few
+signs. A crowd writes "goal" or "2-0" in the same second, and a city has its own hours."""
 
 DESCRIPTIVE = 0.9
 """A field describes the objects, as a title does, if this share of those with several accounts has
-a single value. It ties nobody: the object and its title are one piece of evidence."""
+a single value. It ties nobody: the object and its title are one piece of evidence. The commonest
+such value is not counted, so that one flood cannot make the field look like that."""
 
 
 class Shared(NamedTuple):
@@ -63,13 +64,14 @@ def shared_values(shards: Shards, fields: Collection[str] | None) -> list[Shared
 
 
 def _shared(shards: Shards, field: str) -> Shared:
-    counted, objects = zip(*shards.ask(_counted, field), strict=True)
-    values, (several, varied) = seen_twice(counted), np.sum(objects, axis=0)
+    counted, sole_values, varied = zip(*shards.ask(_counted, field), strict=True)
+    values, counts = seen_twice(counted), np.bincount(numbered(np.concatenate(sole_values))[1])
+    described = counts.sum() - counts.max(initial=0)
     words = distinct(*(keys[keys & KIND_BITS == WORDS] for part in counted for keys in part))
-    if several >= COMMONPLACES and several - varied >= DESCRIPTIVE * several:
+    if described >= max(COMMONPLACES, DESCRIPTIVE * (described + sum(varied))):
         values = values[:0]
     elif len(words) >= COMMONPLACES:
-        values = values[values & KIND_BITS != WORDS]
+        values = values[values & KIND_BITS > WORDS]
     uses = np.concatenate(shards.ask(_uses, field, values))
     by_time = np.argsort(uses["time"], kind="stable").astype(np.int32)
     values, numbers = numbered(uses["value"][by_time])
@@ -91,16 +93,18 @@ def _fields(window: Window) -> list[str]:
     return list(window.uses)
 
 
-def _counted(window: Window, field: str) -> tuple[Counted, tuple[int, int]]:
-    """Return the values of one account and of several. Also return how many objects have several
-    accounts, and how many of those have several values."""
+def _counted(window: Window, field: str) -> tuple[Counted, Keys, int]:
+    """Return the values of one account and of several. Of the objects with several accounts, also
+    return the value of each that has only one, and the number of the others."""
     uses = uses_in(window, field)
     values, numbers = numbered(np.ascontiguousarray(uses["value"]))
     often = _varies(uses["user"], numbers, len(values))
     items, count = window.objects.slots(uses["object"]), len(window.objects)
     several = _varies(uses["user"], items, count)
     varied = several & _varies(numbers, items, count)
-    return Counted(values[~often], values[often]), (int(several.sum()), int(varied.sum()))
+    examples = np.zeros(count, np.uint64)
+    examples[items] = uses["value"]
+    return Counted(values[~often], values[often]), examples[several & ~varied], int(varied.sum())
 
 
 def _varies(column: Keys | Slots, labels: Slots, count: int) -> Flags:

@@ -1,7 +1,7 @@
 """Where objects are accounts, lets each account be seen on itself.
 
-An account that is paid, followed or rated by another then meets it there. So a chain of transfers
-is a row of meetings, though no two of its accounts act on the same object.
+An account that is paid, followed or rated by another then meets it there. So accounts that deal
+with each other have meetings, though no two of them act on the same object.
 """
 
 from __future__ import annotations

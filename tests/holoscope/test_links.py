@@ -1,10 +1,14 @@
 """Shared values, review bombs, and accounts that act on each other."""
 
+import uuid
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from holoscope import Detector, Events, Settings, detect
+from holoscope.link_keys import link_keys
 from tests.linked import day, once_each, ordinary, puppets, rated
 
 SPAM = "Win big at casino.example today"
@@ -57,16 +61,52 @@ def with_words():
         (lambda: once_each(40, ""), ordinary),
         (lambda: once_each(40, None), ordinary),
         (lambda: once_each(40, "Unknown"), ordinary),
+        (lambda: once_each(40, "(not set)"), ordinary),
+        (lambda: once_each(40, "2-0"), with_words),
         (lambda: once_each(15, "public-0"), ordinary),
         (lambda: once_each(40, "GOAL!!"), with_words),
         (lambda: once_each(300, "app 2.1", start=54, days=6), ordinary),
         (lambda: once_each(300, "app 1.9", start=0, days=6), ordinary),
         (lambda: once_each(300, "kiosk 7", start=0, days=60), ordinary),
     ],
-    ids=["blank", "null", "placeholder", "public", "words", "arriving", "leaving", "steady"],
+    ids=["blank", "null", "unknown", "unset", "signs", "public", "words", "new", "old", "steady"],
 )
 def test_an_innocent_value_ties_nobody(crowd, log):
     assert rings(crowd(), log=log()) == []
+
+
+def test_a_flood_that_still_goes_on_after_a_day_is_a_ring():
+    [ring] = rings(once_each(300, SPAM, start=58, days=2))
+    assert len(ring.users) > 290
+
+
+def test_a_trickle_of_the_same_text_does_not_hide_a_flood():
+    flood = once_each(300, SPAM, days=0.05)
+    [ring] = rings(flood, once_each(200, SPAM, start=0, days=60, name="slow"))
+    assert set(flood["user"]) <= ids(ring)
+    assert len(ring.users) < 310
+
+
+def test_a_flood_on_most_objects_does_not_make_its_field_a_description():
+    flood = once_each(60_000, SPAM, objects=[f"inbox{n}" for n in range(25_000)])
+    [ring] = rings(flood)
+    assert ids(ring) == set(flood["user"])
+
+
+def test_a_value_need_not_be_text():
+    log = pd.concat([ordinary(), once_each(40, "farm-1")])
+    [ring] = rings(log=log.assign(v=[uuid.uuid5(uuid.NAMESPACE_DNS, v).bytes for v in log["v"]]))
+    assert len(ring.users) == 40
+
+
+def test_packed_addresses_that_are_no_text_stay_apart():
+    packed = [bytes([first, 0, 0, last]) for first in (10, 200, 201) for last in (1, 2, 65, 97)]
+    assert len(set(link_keys(pa.array(packed, pa.large_binary()).view(pa.large_string())))) == 12
+
+
+def test_a_link_that_the_events_lack_is_refused():
+    with pytest.raises(ValueError, match="no link 'w'"):
+        detect(Events.from_table(ordinary(), links=["v"]), Settings(links=["w"]))
 
 
 def test_a_value_that_lasts_for_weeks_ties_nobody():
@@ -165,6 +205,25 @@ def test_a_burst_whose_ratings_break_with_the_past_is_a_review_bomb(past, burst,
 )
 def test_other_bursts_are_no_review_bomb(events):
     assert rings(*events()) == []
+
+
+def test_fans_who_answer_a_bomb_do_not_hide_it():
+    earlier, bomb = rated([5, 4, 4, 2], [1], days=0.3)
+    [ring] = rings(earlier, bomb, once_each(300, "", 30.3, 1, ["film"], "fan", 5))
+    assert ids(ring) == set(bomb["user"])
+
+
+def test_a_view_before_each_rating_does_not_hide_a_bomb():
+    earlier, bomb = rated([5, 4, 4, 2], [1])
+    [ring] = rings(earlier, bomb, bomb.assign(timestamp=bomb["timestamp"] - 1, rating=np.nan))
+    assert len(ids(ring) & set(bomb["user"])) >= len(bomb) - 1
+
+
+def test_a_bomb_stays_whole_if_some_of_it_share_a_text():
+    earlier, bomb = rated([5, 4, 4, 2], [1])
+    [ring] = rings(earlier, bomb.assign(v=[SPAM] * 25 + [""] * 35))
+    assert (set(ring.kinds), ids(ring)) == ({"links", "review_bomb"}, set(bomb["user"]))
+    assert ring.rating_change.during == 1
 
 
 def test_a_ring_that_smears_several_objects_is_not_also_a_bomb_on_each():

@@ -5,7 +5,7 @@ from math import log10
 import numpy as np
 import pytest
 
-from holoscope import Events, Settings, detect, full
+from holoscope import Events, Settings, detect, searches
 
 DAY = 86_400
 BACKGROUND = 100_000
@@ -13,7 +13,7 @@ BACKGROUND = 100_000
 
 @pytest.fixture(autouse=True)
 def surges_alone(monkeypatch):
-    monkeypatch.setattr(full, "groups_in", lambda *_: [])
+    monkeypatch.setattr(searches, "groups_in", lambda *_: [])
 
 
 def strangers(name, item, days, rating=3):
