@@ -145,8 +145,9 @@ def _when(first: float, last: float, span: Span, step: float) -> tuple[str, floa
 
     dates_only = first % DAY == last % DAY == 0 or step >= DAY
     if dates_only or (last - first >= 2 * DAY and is_held(DAY)):
+        zone = " UTC" if dates_only and first % DAY else ""  # The log's own date may differ.
         if start.date() == end.date():
-            return f" on {start:%Y-%m-%d}", *covered(DAY)
-        return f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}", *covered(DAY)
+            return f" on {start:%Y-%m-%d}{zone}", *covered(DAY)
+        return f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}{zone}", *covered(DAY)
     unit, form = (60.0, "%Y-%m-%d %H:%M") if step or is_held(60.0) else (1.0, "%Y-%m-%d %H:%M:%S")
     return f" from {start:{form}} to {end:{form}} UTC", *covered(unit)

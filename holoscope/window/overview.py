@@ -8,8 +8,11 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Records
 from holoscope.numerics.kernels import kernel
+from holoscope.window.histogram import DAY
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
+
+HOUR = DAY / 24
 
 NEUTRAL_RATINGS = (0.4, 0.6)
 """This stretch of a rating scale is neutral: 3 of 1..5, or 4 to 6 of 0..10."""
@@ -77,7 +80,7 @@ def overview_of(shards: Shards, rating_scale: tuple[float, float] | None) -> Ove
         high_above,
         int(counts[ratings < low_below].sum()) / rated,
         int(counts[ratings > high_above].sum()) / rated,
-        _step_of(np.concatenate([part.grid for part in parts])) or 0.0,
+        _time_step(parts),
     )
 
 
@@ -110,7 +113,16 @@ class _Part(NamedTuple):
     steepest_drop: float
     ratings: Floats
     rating_counts: Ints
-    grid: Floats  # a few times that have the same step as all of the shard's
+    grid: Floats  # a few times that have the same step and times of day as all of the shard's
+
+
+def _time_step(parts: list[_Part]) -> float:
+    """Return the step. Local dates have two times of day in UTC, since the clocks change."""
+    times = np.concatenate([part.grid for part in parts])
+    step, clocks = _step_of(times) or 0.0, np.unique(times % DAY)
+    is_local = len(clocks) == 2 and clocks[1] - clocks[0] in (HOUR, DAY - HOUR)
+    length = max(part.last_time for part in parts) - min(part.first_time for part in parts)
+    return DAY if is_local and length > DAY else step
 
 
 def _step_of(times: Floats) -> float | None:
@@ -125,6 +137,9 @@ def _step_of(times: Floats) -> float | None:
 def _grid(times: Floats) -> Floats:
     # In nearly every log, the first few times already show that there is no step.
     step = None if _step_of(times[:100]) is None else _step_of(times)
+    if step and step % HOUR == 0 and step % DAY:
+        firsts = np.unique(times % DAY, return_index=True)[1]
+        return np.append(times[firsts], times[0] + np.lcm(int(step), int(DAY)))
     grid: Floats = np.append(times[:1], times[:1] + (1 if step is None else step))
     return grid
 

@@ -17,7 +17,9 @@ _YEAR = 365 * 24 * HOUR
 _STRAY_SHARE = 0.01
 
 COARSE_HOURS = 48
-"""Times are coarse if the usual event lies in a crowded hour, this far from any other busy one."""
+LONGEST_SCRAPE = 1 / 100
+"""Times are coarse if most events lie in crowds beside a gap of so many hours, each of which lasts
+at most this share of its gap. Times such as "a month ago" move on while a scraper runs."""
 
 
 def doubts_about(events: Events) -> Iterator[str]:
@@ -37,19 +39,22 @@ def doubts_about(events: Events) -> Iterator[str]:
 
 
 def _coarse_times(times: Floats) -> Iterator[str]:
-    hours, counts = np.unique(times // HOUR, return_counts=True)
-    if len(hours) < 2:
+    times = np.sort(times)
+    lasts = np.flatnonzero(np.diff(times, append=np.inf) >= 12 * HOUR)
+    if len(lasts) < 2:
         return
-    gaps = np.diff(hours)
-    nearest = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
-    sizes = counts.astype(np.float64)
-    gap = weighted_median(nearest, sizes)
-    if gap >= COARSE_HOURS and weighted_median(sizes, sizes) >= FEWEST_EVENTS:
+    firsts = np.append(0, lasts[:-1] + 1)
+    gaps, sizes = times[firsts[1:]] - times[lasts[:-1]], lasts - firsts + 1.0
+    silences = np.maximum(np.append(0, gaps), np.append(gaps, 0))
+    is_brief = times[lasts] - times[firsts] <= LONGEST_SCRAPE * silences
+    is_apart = silences >= COARSE_HOURS * HOUR
+    if 2 * sizes[is_brief & is_apart & (sizes >= FEWEST_EVENTS)].sum() > len(times):
+        days = weighted_median(silences, sizes) / (24 * HOUR)
         yield (
-            f"The times are coarse: the events fall on {len(hours):,} moments, typically "
-            f'{gap / 24:,.0f} days apart, as when they are made from "3 months ago". Rings may be '
-            "missed, and accounts that seem to act together may not have. Export the exact times, "
-            "or pass --timestamp none."
+            f"The times are coarse: the events crowd around {len(sizes):,} moments, typically "
+            f'{days:,.0f} days apart. If they were made from words such as "3 months ago", rings '
+            "may be missed, and accounts that seem to act together may not have. Then export the "
+            "exact times, or pass --timestamp none."
         )
 
 

@@ -54,6 +54,13 @@ def _odd_ids(field: str, counts: Counter[str]) -> str | None:
         )
     if len(counts) < _FEWEST_IDS:
         return f"the events looked at have only {listed(list(counts))} as {field}. Check --{field}"
+    paths = {each.partition("?")[0] for each in counts}
+    if _FEWEST_IDS <= len(paths) < 0.8 * len(counts):
+        example = next(each for each in counts if "?" in each)
+        return (
+            f'many {field}s, such as {shown(example)}, differ only after "?". If that part does '
+            "not tell them apart, pass --join-ids, or cut it off in the export"
+        )
     if most == 1:
         return f"no {field} occurs twice in {events:,} events looked at. Check --{field}"
     if most > events / 3:

@@ -1,4 +1,4 @@
-"""Knows Debezium's change events: which remove a row, edit one, or only copy an old one."""
+"""Knows change events, Debezium's above all: which remove a row, edit one, or copy an old one."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ _SNAPSHOT_MARKS = {
 }
 # The transform that unwraps a change event adds the envelope's fields under these names.
 _UNWRAPPED = {"__op": "op", "__source_snapshot": "source.snapshot", "__snapshot": "source.snapshot"}
+_MONGODB_OPERATIONS = {"insert": "c", "update": "u", "replace": "u", "delete": "d"}
 _CONNECTORS_TIME = re.compile(r"(payload\.)?(source\.|__source_|__)?ts_(ms|us|ns|sec|usec)")
 
 
@@ -35,7 +36,18 @@ def change_in(record: dict[str, Any]) -> dict[str, Any]:
 def operation_of(record: dict[str, Any]) -> object:
     """Return the letter of a change event that has a row, such as "u", or else None."""
     change = change_in(record)
+    if "documentKey" in change:
+        return _MONGODB_OPERATIONS.get(str(change.get("operationType")))
     return change.get("op") if change.get("after") is not None else change.get("__op")
+
+
+def is_untyped_row(record: dict[str, Any]) -> bool:
+    """Tell whether a record is a table's row from Debezium, without the schema that types it."""
+    if record.get("schema"):
+        return False
+    change = change_in(record)
+    is_enveloped = "op" in change and isinstance(change.get("after"), dict)
+    return is_enveloped or "__op" in change or "__deleted" in change
 
 
 def is_delete(record: dict[str, Any]) -> bool:
@@ -45,6 +57,8 @@ def is_delete(record: dict[str, Any]) -> bool:
         return True
     if change.get("after") is not None:
         return False
+    if operation_of(record) == "d":
+        return True
     if "op" in change:
         enveloped = (
             "before" in change or "after" in change or isinstance(change.get("source"), dict)

@@ -68,13 +68,18 @@ def id_question(
     return None
 
 
-def surer_than_name(field: str, columns: Sequence[str], mapping: Mapping) -> int | None:
-    """Return an unused column that identifies a field, if a display name may have been taken."""
+def surer_than_name(field: str, columns: Sequence[str], mapping: Mapping) -> list[int]:
+    """Return the unused columns that identify a field, if a display name may have been taken."""
     taken = simplified(columns[mapping[field]].rpartition(".")[2])
-    if (taken.endswith("name") or is_bare_noun(taken)) and taken not in _UNIQUE_NAMES:
-        unused = (at for at in range(len(columns)) if at not in mapping.values())
-        return next((at for at in unused if identifies(columns[at], field)), None)
-    return None
+    if not (taken.endswith("name") or is_bare_noun(taken)):
+        return []
+    unused = (at for at in range(len(columns)) if at not in mapping.values())
+    return [at for at in unused if identifies(columns[at], field)]
+
+
+def is_usually_unique(name: str) -> bool:
+    """Tell whether a column such as "username" is an id on most platforms."""
+    return simplified(name.rpartition(".")[2]) in _UNIQUE_NAMES
 
 
 def name_doubt(field: str, name: str, surer: str) -> str:

@@ -27,6 +27,7 @@ from stream.ingest.limits import MAX_COLUMNS
 from stream.ingest.options import InputOptions
 
 _ZONES = ("tz", "zone", "timezone", "utcoffset", "tzoffset", "timezoneoffset")
+_UTC = re.compile(r"(Etc/)?(UTC|GMT|Z)|[+-]?[0:]*", re.IGNORECASE)
 _WITHOUT_ZONE = re.compile(r"[^:]+[ T]\d\d?:\d\d(:[\d.]+)?( ?[AP]M)?")
 
 
@@ -247,15 +248,20 @@ def _completed(
 
 def _unused_zone(head: Head, mapping: Mapping, options: InputOptions) -> Iterator[str]:
     """Warn of times that name no zone, beside a column that does."""
-    zones = [name for name in head.columns if simplified(name) in _ZONES]
-    if zones and "timestamp" in mapping and "clock" not in mapping and options.timezone == "UTC":
-        name, cells = (
-            head.columns[mapping["timestamp"]],
-            [row[mapping["timestamp"]] for row in head.sample],
-        )
-        if "utc" not in name.lower() and cells and _WITHOUT_ZONE.fullmatch(spelled(cells[0])):
-            joined = shown(f"{name}+{zones[0]}")
-            yield f"the times are read as UTC. If they are local, pass --timestamp {joined}"
+    if "timestamp" not in mapping or options.timezone != "UTC" or not head.sample:
+        return
+    used = [mapping[field] for field in ("timestamp", "clock") if field in mapping]
+    name = "+".join(head.columns[at] for at in used)
+    time = " ".join(spelled(head.sample[0][at]) for at in used)
+    if "utc" in name.lower() or not _WITHOUT_ZONE.fullmatch(time):
+        return
+    for at, zone in enumerate(head.columns):
+        if simplified(zone) in _ZONES and at not in used:
+            if all(_UTC.fullmatch(spelled(row[at])) for row in head.sample):
+                return
+            way = "--timezone" if "clock" in mapping else f"--timestamp {shown(f'{name}+{zone}')}"
+            yield f"the times are read as UTC. If they are local, pass {way}"
+            return
 
 
 def _is_list_column(columns: _Columns, at: int) -> bool:

@@ -65,10 +65,10 @@ _IDENTIFYING = {
         (
             "user",
             _USERS,
-            "id|url|link|handle|email|emailaddress",
+            "id|uu?id|guid|url|link|handle|e?mail|emailaddress",
             "email|emailaddress|profile(id|url|link)",
         ),
-        ("object", _OBJECTS, "id|url|link|handle|code", "ean|gtin|upc"),
+        ("object", _OBJECTS, "id|uu?id|guid|url|link|handle|code", "ean|gtin|upc"),
     )
 }
 
@@ -97,7 +97,8 @@ def names_by_name(name: str) -> str | None:
 
 def identifies(name: str, field: str) -> bool:
     """Tell whether a column such as "reviewer_email" tells apart what a name does not."""
-    return bool(_IDENTIFYING[field].fullmatch(simplified(name[-_LONGEST_NAME:].rpartition(".")[2])))
+    keys = unwrapped(name[-_LONGEST_NAME:]).split(".")
+    return any(_IDENTIFYING[field].fullmatch(simplified("".join(keys[-n:]))) for n in (1, 2))
 
 
 def recognise(name: str) -> tuple[str, int] | None:

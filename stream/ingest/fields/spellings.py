@@ -14,7 +14,7 @@ Bech32 address, and a host name. In others, such as a video's id, it may tell tw
 TRACKING = (
     r"(?i:utm_\w+|(?:fb|g|d|y|tw|tt)clid|msclkid|[gw]braid|gclsrc|gad_source|igsh(?:id)?|si"
     r"|mc_[ce]id|_g[al]|_hs(?:enc|mi)|mkt_tok|ref_(?:src|url)|mibextid|srsltid|spm|smid|ocid|xtor"
-    r"|wt_mc)="
+    r"|wt_mc|ref_|p[df]_rd_\w+|is_from_webapp|sender_device|web_id|share_id|trk)="
 )
 """Parameters that say how a visitor came to a link, and not what it leads to."""
 

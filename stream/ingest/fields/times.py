@@ -170,6 +170,8 @@ def join_clock(day: object, clock: object) -> object:
     ]
     if any(isinstance(each, dict | list | tuple) for each in parts):
         return BadValueError("the date and the time of day must be text")
+    if re.fullmatch(r"[+-]\d{3}", str(parts[1])):
+        return BadValueError(f"the zone {shown(parts[1])} may be in minutes; write it as +05:30")
     return " ".join(str(each) for each in parts if each is not None)
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from stream.ingest.fields.checks import name_doubt, surer_than_name
+from stream.ingest.fields.checks import is_usually_unique, name_doubt, surer_than_name
 from stream.ingest.fields.columns import python_values
 from stream.ingest.fields.mapping import Mapping, MappingError
 from stream.ingest.fields.names import IDS, simplified
@@ -16,37 +16,54 @@ from stream.ingest.options import InputOptions
 
 ROWS_EXAMINED = 20_000
 LEAST_SHARE = 0.01
+LONG_TEXT = 40
+"""Characters. One customer may well write "Great!" under several products on one day."""
 
-_PARENT = re.compile(r"parent(asin|sku|(product|item)(id)?)|(product|item)(group|family)id")
+_PARENT = re.compile(r"parent(asin|sku|id|(product|item)(id)?)|(product|item)(group|family)id")
 _REVIEW = re.compile(r"(review|rating|recommendation|feedback)(id|uuid)")
+_TEXT = re.compile(r"(review)?(text|body|content|comment)|review")
 
 
 def check_twins(table: Table, mapping: Mapping, options: InputOptions) -> Iterator[str]:
     """Yield a warning of copied reviews. Raise `MappingError` if a name stands for several ids."""
+    if max(mapping[field] for field in IDS) < len(table.head.columns):
+        for field in IDS:
+            if getattr(options, field) is None:
+                _refuse_shared_names(table, mapping, field)
+        yield from _copied_reviews(table, mapping)
+
+
+def _refuse_shared_names(table: Table, mapping: Mapping, field: str) -> None:
     names = table.head.columns
-    if max(mapping[field] for field in IDS) >= len(names):
-        return
-    for field in (field for field in IDS if getattr(options, field) is None):
-        surer = surer_than_name(field, names, mapping)
-        pairs = set() if surer is None else _distinct_rows(table, mapping[field], surer)
+    # Even a unique name has a second e-mail now and then.
+    least = 1.2 if is_usually_unique(names[mapping[field]]) else 1 + LEAST_SHARE
+    for surer in surer_than_name(field, names, mapping):
+        pairs = _distinct_rows(table, mapping[field], surer)
         ids, shared = ({pair[side] for pair in pairs} for side in (1, 0))
         has_one_name = len(pairs) <= 1.1 * len(ids)  # People do change theirs.
-        if surer is not None and has_one_name and len(ids) > (1 + LEAST_SHARE) * len(shared):
+        if has_one_name and len(ids) > least * len(shared):
             raise MappingError(name_doubt(field, names[mapping[field]], names[surer]))
+
+
+def _copied_reviews(table: Table, mapping: Mapping) -> Iterator[str]:
+    """Compare rows by the best column that there is to tell one review from another."""
+    names = table.head.columns
     unused = {at: simplified(n.rpartition(".")[2]) for at, n in enumerate(names)}
     unused = {at: name for at, name in unused.items() if at not in mapping.values()}
-    parent, review = (
-        next((at for at, name in unused.items() if kind.fullmatch(name)), None)
-        for kind in (_PARENT, _REVIEW)
+    review, parent, row_id, text = (
+        [at for at, name in unused.items() if re.fullmatch(kind, name)]
+        for kind in (_REVIEW, _PARENT, "id", _TEXT)
     )
-    same = parent if review is None else review
-    if same is None or _PARENT.fullmatch(simplified(names[mapping["object"]])):
+    telling = review + parent + (row_id + text if "rating" in mapping else [])
+    if not telling or _PARENT.fullmatch(simplified(names[mapping["object"]])):
         return
+    same = telling[0]
     times = [at for at in [mapping.get("timestamp", len(names))] if at < len(names)]
     rows = _distinct_rows(table, mapping["object"], same, mapping["user"], *times)
-    copies = len(rows) - len({row[1:] for row in rows})
+    reviews = [row[1:] for row in rows if same not in text or len(row[1]) >= LONG_TEXT]
+    copies = len(reviews) - len(set(reviews))
     if copies > max(LEAST_SHARE * len(rows), 2):
-        whole = "the product's own id" if parent is None else shown(names[parent])
+        whole = shown(names[parent[0]]) if parent else "the product's own id"
         yield (
             f"{copies:,} of the first {len(rows):,} rows repeat another's {shown(names[same])} and "
             "user on a different object. Copies of one review under each variant of a product look "

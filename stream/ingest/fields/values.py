@@ -23,7 +23,7 @@ DECIMAL_COMMA = r"^\s*[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)\s*$"
 
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\ufeff"
 _NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"])
-_THUMBS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_THUMBS = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")

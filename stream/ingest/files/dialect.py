@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -30,7 +31,14 @@ _CELLS_COMPARED = 100_000
 _FEWEST_LINES = 20
 _LINE = re.compile(rb"[^\r\n]++(?:\r\n?|\n)?|\r\n?|\n")
 
-_SERVER_LOG = re.compile(rb'((?:[^\s,"]+ ){3,4})\[\d\d/\w{3}/\d{4}:[\d:]{8} [+-]\d{4}\] "')
+_REQUEST = r"[A-Z]{3,7} \S+ HTTP/[\d.]+"
+_SERVER_LOG = re.compile(f'[^"]* "{_REQUEST}" '.encode())
+_LOGGED = {
+    "user": r"(\d+\.){3}\d+,?|([\da-f]*:){2,7}[\da-f]+",
+    "object": _REQUEST,
+    "timestamp": r"\[?(\d\d/\w{3}/\d{4}:|\d{4}-\d\d-\d\dT)\d\d:.*",
+}
+"""The words of a web server's log that hold each field."""
 
 UNFINISHED = "the row goes on in later lines"
 
@@ -96,13 +104,21 @@ def first_lines(blocks: Iterable[bytes]) -> list[bytes]:
 
 def refuse_server_log(lines: list[bytes], options: InputOptions) -> None:
     """Name the options that read a web server's log. A guess would split it wrongly."""
-    found = [each for each in map(_SERVER_LOG.match, lines) if each]
-    if 2 * len(found) > len(lines) and not (options.delimiter and options.user):
-        time = found[0][1].count(b" ") + 1
-        raise MappingError(
-            "this is a web server's log. Pass --delimiter space --no-header "
-            f"--user {time - 3} --object {time + 2} --timestamp {time}+{time + 1}"
-        )
+    is_request = [bool(_SERVER_LOG.match(line)) for line in lines]
+    if (
+        not is_request[0]
+        or 2 * sum(is_request) <= len(lines)
+        or (options.delimiter and options.user)
+    ):
+        return
+    spaces = choose_delimiter(lines, replace(options, delimiter="space"))
+    line, short = with_short_delimiter(lines[0], spaces)
+    words, advice = next(split_rows([line], short)).cells, "--delimiter space --no-header"
+    for field, pattern in _LOGGED.items():
+        at = next((at for at, word in enumerate(words, 1) if re.fullmatch(pattern, word)), 0)
+        has_zone_apart = at and words[at - 1].startswith("[") and not words[at - 1].endswith("]")
+        advice += f" --{field} {at or 'POSITION'}" + (f"+{at + 1}" if has_zone_apart else "")
+    raise MappingError(f"this is a web server's log. Pass {advice}")
 
 
 def choose_delimiter(lines: list[bytes], options: InputOptions) -> str:

@@ -49,6 +49,7 @@ def files_at(paths: Iterable[str | os.PathLike[str]], options: InputOptions) -> 
         for file, logged in (tables.files_in if os.path.isdir(given) else tables.checked)(given)
     )
     named = set(map(simplified, options.names()))
+    has_one_name = len(found) > 1 and len({Path(file.path).name for file in found}) == 1
 
     @cache
     def varies(key: str) -> bool:
@@ -64,7 +65,8 @@ def files_at(paths: Iterable[str | os.PathLike[str]], options: InputOptions) -> 
             or ((key in below or key in file.logged or varies(key)) and _fits(key, value))
         }
         if FILE in options.names():
-            values[FILE] = DATA_ENDINGS.sub("", Path(file.path).name)
+            path = Path(file.path)
+            values[FILE] = path.parent.name if has_one_name else DATA_ENDINGS.sub("", path.name)
         return file._replace(values=values)
 
     return list(map(usable, found))
@@ -98,7 +100,8 @@ class _Tables:
             path: self._root(path)
             for path in (whole / file.relative_to(folder) for file in data_files(Path(folder)))
         }
-        kept: dict[Path, Values] = {path: {} for path, root in roots.items() if root is None}
+        behind_links = {path: self._behind_link(path) for path, root in roots.items() if not root}
+        kept = {path: values for path, values in behind_links.items() if values is not None}
         for root in filter(None, {*roots.values(), self._root(whole / "any")}):
             kept |= {path: v for path, v in self._live(root).items() if path.is_relative_to(whole)}
         if gone := sorted(path for path in kept.keys() - roots.keys() if not path.is_file()):
@@ -122,6 +125,12 @@ class _Tables:
         elif os.path.isfile(file) and path.name in self._uncommitted(path.parent):
             log.warning("%s: no commit holds it. Pass the folder %s.", file, path.parent)
         return [(file, values or {})]
+
+    def _behind_link(self, file: Path) -> Values | None:
+        """Return the values of a file that a link may lead to, or None if its table removed it."""
+        real = file.resolve()
+        root = self._root(real)
+        return self._live(root).get(real) if root else {}
 
     def _root(self, file: Path) -> Path | None:
         return next(filter(self._is_table, file.parents), None)

@@ -6,14 +6,16 @@ import logging
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any
 
 from stream.errors import InputError
-from stream.ingest.fields.changes import is_delete
+from stream.ingest.fields.changes import is_connectors_time, is_delete, is_untyped_row, operation_of
+from stream.ingest.fields.logical_types import with_logical_types
 from stream.ingest.fields.mapping import Mapping
 from stream.ingest.fields.names import IDS
-from stream.ingest.fields.nesting import flatten, is_page
+from stream.ingest.fields.nesting import TOO_DEEP, is_page
+from stream.ingest.fields.schemaless import flat_row, untyped_value
 from stream.ingest.fields.table import SAMPLE_ROWS, Batch, Head, Table, in_batches
 from stream.ingest.fields.values import BadValueError, NoFieldsError, shown
 from stream.ingest.files.grid import GridTable
@@ -66,7 +68,7 @@ def open_json(text: Text, options: InputOptions) -> Table | None:
     if isinstance(next(iter(items), None), list):
         table = GridTable(items, text.name, options, place)
     else:
-        table = _RecordTable(items, text.name, place)
+        table = _RecordTable(items, text.name, place, options)
     table.takes_encoding = text.takes_encoding
     return table if table.head.columns else None
 
@@ -127,15 +129,19 @@ class _Lines:
 class _RecordTable(Table):
     """Records as a table with a column for each dotted path that any of them has."""
 
-    def __init__(self, items: Iterable[Any], name: str, place: Callable[[int], str]) -> None:
+    def __init__(
+        self, items: Iterable[Any], name: str, place: Callable[[int], str], options: InputOptions
+    ) -> None:
         self.name = name
         self._items = items
         self._place = place
+        self._options = options
         paths: dict[str, Any] = {}
-        deletes, fault = 0, None
-        for row, record in enumerate(self._records()):
+        deletes, updates, fault = 0, 0, None
+        for row, (item, record) in enumerate(self._records()):
             if isinstance(record, dict):
                 paths |= record
+                updates += bool(options.where) and operation_of(item) == "u"
             elif record is None:
                 deletes += 1
             else:
@@ -145,29 +151,40 @@ class _RecordTable(Table):
         if fault and not paths:
             raise InputError(fault)
         if deletes:
-            log.info("%s: skipped %s deletes and tombstones", name, f"{deletes:,}")
+            log.info("%s: skipped %s deletes, edits and tombstones", name, f"{deletes:,}")
+        if updates:
+            log.warning(
+                "%s: of its %s updates, each that passes --where is an event.", name, f"{updates:,}"
+            )
         # A record that is null in some rows is not a column beside its own fields.
         parents = {path[:at] for path in paths for at, dot in enumerate(path) if dot == "."}
         columns = [path for path in paths if path not in parents or paths[path] is not None]
-        top = (each for each in islice(self._records(), SAMPLE_ROWS) if isinstance(each, dict))
+        top = (each for _, each in islice(self._records(), SAMPLE_ROWS) if isinstance(each, dict))
         self.head = Head(columns, [[record.get(path) for path in columns] for record in top])
 
-    def _records(self) -> Iterator[dict[str, Any] | BadValueError | None]:
+    def _records(self) -> Iterator[tuple[Any, dict[str, Any] | BadValueError | None]]:
+        """Yield each item with its values by path, its fault, or None if it is no event."""
         for item in self._items:
-            if isinstance(item, dict):
-                try:
-                    record = None if is_delete(item) else flatten(item)
-                    if record and len(record) > MAX_COLUMNS:
-                        raise BadValueError(
-                            f"the record has more than {MAX_COLUMNS:,} fields, which is the limit"
-                        )
-                    yield record
-                except BadValueError as error:
-                    yield error
-            elif item is None or isinstance(item, BadValueError):
-                yield item
-            else:
-                yield BadValueError(f"expected a JSON object, found {shown(item)}")
+            try:
+                yield item, self._row(item)
+            except BadValueError as error:
+                yield item, error
+            except RecursionError:
+                yield item, BadValueError(TOO_DEEP)
+
+    def _row(self, item: Any) -> dict[str, Any] | BadValueError | None:
+        if item is None or isinstance(item, BadValueError):
+            return item
+        if not isinstance(item, dict):
+            return BadValueError(f"expected a JSON object, found {shown(item)}")
+        if is_delete(item) or (not self._options.where and operation_of(item) == "u"):
+            return None
+        record = flat_row(with_logical_types(item))
+        if len(record) > MAX_COLUMNS:
+            return BadValueError(
+                f"the record has more than {MAX_COLUMNS:,} fields, which is the limit"
+            )
+        return record
 
     def load(self, mapping: Mapping) -> Iterable[Batch]:
         paths = [self.head.columns[column] for column in mapping.values()]
@@ -177,13 +194,19 @@ class _RecordTable(Table):
             for field, path in zip(mapping, paths, strict=True)
         ]
 
-        def values(record: dict[str, Any] | BadValueError | None) -> Sequence[Any]:
+        def values(item: Any, record: dict[str, Any] | BadValueError | None) -> Sequence[Any]:
             if not isinstance(record, dict):
                 return [record] * len(paths)
             found = list(map(record.get, paths))
-            return lacking if found == nothing else found
+            if found == nothing:
+                return lacking
+            if is_untyped_row(item):
+                for at, field in enumerate(mapping):
+                    if not is_connectors_time(paths[at]):
+                        found[at] = untyped_value(found[at], field, self._options)
+            return found
 
-        return in_batches(map(values, self._records()), mapping)
+        return in_batches(starmap(values, self._records()), mapping)
 
     def place(self, row: int) -> str:
         return self._place(row)

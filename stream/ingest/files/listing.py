@@ -16,6 +16,7 @@ log = logging.getLogger("stream.ingest")
 DATA_ENDINGS = re.compile(
     r"(\.(csv|tsv|txt|json|jsonl|ndjson|parquet|xlsx|log|snappy|gz|zst))+$", re.I
 )
+_HIVE_VERSION = re.compile(r"(base|delta|delete_delta)_\d{7}\w*")
 _TRANSACTION = re.compile(r"-tid-(\d+)-")
 
 
@@ -32,6 +33,12 @@ def data_files(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
         entries = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Check the path.") from None
+    versions = [entry.name for entry in entries if _HIVE_VERSION.fullmatch(entry.name)]
+    if len(versions) > 1 and any(not name.startswith("delta") for name in versions):
+        raise InputError(
+            f"{folder}: this transactional Hive table may hold rows twice, or rows that it has "
+            "deleted. Export its rows to Parquet or CSV, and pass that."
+        )
     unfinished = uncommitted(folder)
     for entry in entries:
         if entry.name[0] == "." or (entry.name[0] == "_" and "=" not in entry.name):

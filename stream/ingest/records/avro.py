@@ -10,8 +10,8 @@ from typing import Any
 import fastavro
 from fastavro.read import LOGICAL_READERS
 
+from stream.ingest.fields.logical_types import READERS, read_as
 from stream.ingest.fields.values import BadValueError, shown
-from stream.ingest.records.logical_types import READERS, read_as
 
 TYPE = "@type"
 """The field that names the branch of a schema that is a union."""

@@ -10,10 +10,10 @@ from uuid import UUID
 
 import msgspec
 
+from stream.ingest.fields.logical_types import with_logical_types
 from stream.ingest.fields.nesting import TOO_DEEP, is_too_deep
 from stream.ingest.fields.values import BadValueError
 from stream.ingest.limits import MAX_DEPTH, MAX_RECORD_BYTES
-from stream.ingest.records.logical_types import with_logical_types
 from stream.ingest.records.registry import SchemaRegistry
 
 Headers: TypeAlias = Sequence[tuple[str, bytes | None]]

@@ -8,7 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stream.ingest.fields.changes import is_connectors_time, snapshot_marks
-from stream.ingest.fields.checks import name_doubt, page_question, surer_than_name
+from stream.ingest.fields.checks import (
+    is_usually_unique,
+    name_doubt,
+    page_question,
+    surer_than_name,
+)
 from stream.ingest.fields.lists import Walk
 from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
 from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose
@@ -137,8 +142,9 @@ class Planner:
         if not plan.to_open:
             self._log(names, mapping)
             for name in (name for name in IDS if getattr(options, name) is None):
-                if (surer := surer_than_name(name, names, mapping)) is not None:
-                    doubt = name_doubt(name, names[mapping[name]], names[surer])
+                surer, taken = surer_than_name(name, names, mapping), names[mapping[name]]
+                if surer and not is_usually_unique(taken):
+                    doubt = name_doubt(name, taken, names[surer[0]])
                     self.say_once(logging.WARNING, f"Records: {doubt}.")
             for name in (name for name in options.link if LINK + name not in mapping):
                 self.say_once(logging.WARNING, f"Some records lack the --link field {shown(name)}.")

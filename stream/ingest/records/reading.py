@@ -8,19 +8,25 @@ from typing import Any
 
 import msgspec
 
-from stream.ingest.fields.changes import SNAPSHOT_ADVICE, change_in, is_delete, operation_of
+from stream.ingest.fields.changes import (
+    SNAPSHOT_ADVICE,
+    change_in,
+    is_delete,
+    is_untyped_row,
+    operation_of,
+)
 from stream.ingest.fields.checks import LARGEST_RATING, is_page_number
 from stream.ingest.fields.lists import Walk, too_many_events
 from stream.ingest.fields.lookup import KEY
 from stream.ingest.fields.names import FIELDS, IDS, LINK
-from stream.ingest.fields.nesting import Inside, Path, flatten, is_page, opened
+from stream.ingest.fields.nesting import Inside, Path, is_page, opened
+from stream.ingest.fields.schemaless import flat_row, untyped_value
 from stream.ingest.fields.times import join_clock
 from stream.ingest.fields.values import BadValueError, is_blank, shown
 from stream.ingest.fields.where import matches, spelled, where_option
 from stream.ingest.limits import MAX_RECORD_EVENTS, MAX_RECORD_FIELDS
 from stream.ingest.options import InputOptions
 from stream.ingest.records.plans import Plan, Planner
-from stream.ingest.records.schemaless import column_time, refuse_packed, with_decimals
 
 
 class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -122,10 +128,7 @@ class RecordReader:
             return Skipped.DELETE
         if record.get("payload", True) is None and record.keys() == {"schema", "payload"}:
             return Skipped.TOMBSTONE
-        flat: dict[Any, Any] = flatten(record)
-        is_schemaless = "schema" not in record and operation_of(record) is not None
-        if is_schemaless:
-            flat = with_decimals(dict(flat))
+        flat: dict[Any, Any] = flat_row(record)
         if key:
             flat = key | flat
         if len(flat) > MAX_RECORD_FIELDS:
@@ -155,11 +158,12 @@ class RecordReader:
                 warning = f"Debezium's snapshot rows are left out: {SNAPSHOT_ADVICE}."
                 self._planner.say_once(logging.WARNING, warning)
                 return Skipped.SNAPSHOT
-        for event in events if is_schemaless else ():
-            for field in (*IDS, "rating"):
-                refuse_packed(getattr(event, field), field)
-            if plan.own_time:
-                event.timestamp = column_time(event.timestamp, self._options)  # type: ignore[assignment]
+        for event in events if is_untyped_row(record) else ():
+            for field in FIELDS if plan.own_time else (*IDS, "rating"):
+                value = untyped_value(getattr(event, field), field, self._options)
+                if isinstance(value, BadValueError):
+                    raise value
+                setattr(event, field, value)
         if plan.page_question and is_page_number(events[0].object):
             raise BadValueError(plan.page_question)
         self._watch(plan, flat, events[0])

@@ -121,6 +121,8 @@ def test_the_lists_are_joined_as_the_events_are(tmp_path):
     [
         (lambda row: T + row % 3 * 30 * DAY, True),
         (lambda row: T + row % 3 * 30 * DAY + row, True),  # Each row was scraped a second later.
+        (lambda row: T + (0, 28, 30, 60)[row % 4] * DAY + 15 * row, True),
+        (lambda row: T + row % 12 * 7 * DAY + 40 * row, False),  # A weekly show of six hours.
         (lambda row: T + row % 12 * 7 * DAY, True),
         (lambda row: T + row % 12 * DAY, False),
         (lambda row: T + row * 3 * DAY, False),
@@ -131,17 +133,21 @@ def test_coarse_times_get_a_warning(read, caplog, time_of, is_coarse):
     assert ("The times are coarse" in caplog.text) == is_coarse
 
 
-def test_a_ring_in_a_log_of_dates_is_told_in_dates_with_a_warning(tmp_path):
+@pytest.mark.parametrize("clocks_change", [False, True])
+def test_a_ring_in_a_log_of_dates_is_told_in_dates_with_a_warning(tmp_path, clocks_change):
     rows = [(f"u{row % 900}", f"o{row * 7 % 301}", row * row % 61) for row in range(2_000)]
     rows += [(f"bad{user}", f"t{item}", 5 * item) for user in range(6) for item in range(12)]
-    lines = (f"{user},{item},{T + day * DAY}\n" for user, item, day in rows)
+    lines = (
+        f"{user},{item},{T + day * DAY - 3_600 * clocks_change * (day > 30)}\n"
+        for user, item, day in rows
+    )
     (tmp_path / "log").write_text("user,item,ts\n" + "".join(lines))
     result = CliRunner().invoke(app, ["detect", str(tmp_path / "log"), "--format", "jsonl"])
     [alert] = (
         each for each in map(json.loads, result.stdout.splitlines()) if each["user_count"] == 6
     )
     assert alert["time_step_seconds"] == DAY
-    assert "from 2023-11-14 to 2024-01-08:" in alert["summary"]
+    assert "from 2023-11-14 to 2024-01-08 UTC:" in alert["summary"]
     assert "in steps of 1 day" in result.stderr
 
 
@@ -159,6 +165,7 @@ SOUND = {
         ("user", SOUND["user"], ""),
         ("object", [f"a{row % 30}|b" for row in range(120)], "look like lists"),
         ("object", ["web", "app"] * 60, 'only "web", "app" as object'),
+        ("object", [f"/p/{row % 30}?s={row % 90}" for row in range(120)], 'only after "?"'),
         ("user", list(range(120)), "no user occurs twice"),
         ("user", ["guest"] * 60 + SOUND["user"][:60], '"guest" has 50% of the events'),
         ("timestamp", [5] * 120, "the same time"),

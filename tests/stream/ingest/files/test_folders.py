@@ -237,3 +237,27 @@ def test_only_the_files_in_a_spark_streams_log_are_read(save, rows):
         save(f"t/{user}.parquet", by(user))
     save("t/_spark_metadata/0", 'v1\n{"path": "s3a://bucket/t/kept.parquet", "action": "add"}')
     assert users(rows("t")) == ["kept"]
+
+
+@pytest.mark.usefixtures("delta")
+def test_a_link_into_a_table_leads_to_its_live_files_alone(save, rows, tmp_path):
+    for name in ("kept", "removed"):
+        save(f"t/part/{name}.parquet", by(name))
+    save(commit(2), [{"add": {"path": "part/kept.parquet"}}])
+    (tmp_path / "latest").symlink_to("t/part")
+    assert users(rows("latest")) == ["kept"]
+
+
+def test_a_hive_table_is_read_only_while_it_has_merely_grown(save, rows):
+    for name in ("delta_0000001_0000001_0000", "delta_0000002_0000002_0000"):
+        save(f"t/{name}/0.parquet", by("a"))
+    assert len(rows("t")) == 2
+    save("t/base_0000002/0.parquet", by("a"))
+    with pytest.raises(InputError, match="transactional Hive table"):
+        rows("t")
+
+
+def test_files_of_one_name_take_their_object_from_their_folder(save, rows):
+    for name in ("app1", "app2"):
+        save(f"t/{name}/reviews.csv", "author,stars\na,5\n")
+    assert [row[1] for row in rows("t", object="@file")] == ["app1", "app2"]

@@ -149,3 +149,45 @@ def test_a_row_that_first_passes_where_through_an_update_counts_once(caplog):
     assert (found.rows.tolist(), found.skipped["edit"], "REPLICA" in caplog.text) == ([1], 1, False)
     assert len(decode(change("u", live), where=("status=live",)).events) == 1
     assert "REPLICA IDENTITY" in caplog.text
+
+
+ROW = {"user_id": "u", "product_id": "p"}
+
+
+def unwrapped(name, field, stored):
+    schema = {"name": "shop.reviews.Value", "fields": [{"field": field, "name": name}]}
+    return {"schema": schema, "payload": ROW | {field: stored}}
+
+
+def from_mongodb(operation):
+    document = ROW | {"created_at": {"$date": NOON * 10**3}}
+    return {"operationType": operation, "fullDocument": document, "documentKey": {"_id": 1}}
+
+
+@pytest.mark.parametrize(
+    ("records", "user", "hours_from_noon"),
+    [
+        ([unwrapped(CONNECT + "Timestamp", "created_at", NOON * 10**3)], "u", -9),
+        ([unwrapped(TIME + "Date", "created_at", 19_676)], "u", -21),
+        ([ROW | {"date": 19_676, "__deleted": "false"}], "u", -21),
+        ([ROW | {"date": 19_676, "__op": op} for op in "cud"], "u", -21),
+        ([ROW | {"date": "2023-11-15", "user_id": {"scale": 0, "value": "AQA="}}], "256", -21),
+        ([from_mongodb(each) for each in ("insert", "update", "replace", "delete")], "u", 0),
+        ([{"op": "c", "after": json.dumps(from_mongodb("")["fullDocument"])}], "u", 0),
+    ],
+)
+def test_a_file_of_records_is_read_as_the_topic_is(read, rows_of, records, user, hours_from_noon):
+    lines, expected = list(map(json.dumps, records)), NOON + hours_from_noon * HOUR
+    from_topic = decode(*map(str.encode, lines), timezone="Asia/Tokyo")
+    assert from_topic.invalid == []
+    from_file = read("\n".join(lines), timezone="Asia/Tokyo")
+    assert from_file == rows_of(from_topic.events) == [(user, "p", expected, None)]
+
+
+def test_a_file_without_schemas_is_refused_with_the_setting_too(refusal):
+    assert "decimal.handling.mode=string" in refusal(change("c", {"user_id": "AQA="}).decode())
+
+
+def test_a_file_warns_that_updates_count_under_where(read, caplog):
+    assert len(read(change("u", {"state": "ok"}).decode(), where=("state=ok",))) == 1
+    assert "each that passes --where is an event" in caplog.text

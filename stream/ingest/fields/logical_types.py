@@ -80,7 +80,7 @@ def with_logical_types(record: dict[str, Any]) -> dict[str, Any]:
     schema = record.get("schema")
     if not isinstance(schema, dict) or "payload" not in record:
         return record
-    is_change = str(schema.get("name")).endswith(".Envelope")
+    is_change = str(schema.get("name")).endswith((".Envelope", ".Value"))  # wrapped or unwrapped
     readers = _IN_A_CHANGE_EVENT if is_change else READERS
     return record | {"payload": _typed(record["payload"], schema, readers)}
 

@@ -6,9 +6,11 @@ import re
 from datetime import UTC
 from typing import Any
 
+from stream.ingest.fields.logical_types import READERS, VARIABLE_DECIMAL, days, read_as
+from stream.ingest.fields.names import IDS
+from stream.ingest.fields.nesting import flatten
 from stream.ingest.fields.values import BadValueError, shown
 from stream.ingest.options import InputOptions
-from stream.ingest.records.logical_types import READERS, VARIABLE_DECIMAL, days, read_as
 
 LAST_DAY = 100_000
 """As seconds, a number below this would lie in the first two days of 1970. So it counts days."""
@@ -16,34 +18,46 @@ LAST_DAY = 100_000
 _SCHEMAS = "value.converter.schemas.enable=true"
 # Up to 8 bytes. Longer ones may be binary ids, and those without padding may be any text.
 _PACKED_NUMBER = re.compile(r"(?:[A-Za-z0-9+/]{4}){0,2}[A-Za-z0-9+/]{2}(?:[A-Za-z0-9+/]=|==)")
+# Digits alone are a plain value, as in {"scale": 1000, "value": "1000"}.
+_BASE64 = re.compile(r"(?!\d+$)(?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]{2})+")
 
 
-def with_decimals(flat: dict[str, Any]) -> dict[str, Any]:
+def flat_row(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record's values by their dotted paths, with each `numeric` as one value."""
+    flat = flatten(record)
+    return flat if flat is record else _with_decimals(flat)
+
+
+def _with_decimals(flat: dict[str, Any]) -> dict[str, Any]:
     """Join each pair of fields `x.scale` and `x.value`, which is a `numeric` of any scale."""
     for key in [key for key in flat if key.endswith(".scale")]:
         name = key.removesuffix(".scale")
-        if type(flat[key]) is int and type(flat.get(f"{name}.value")) is str:
+        value = flat.get(f"{name}.value")
+        if type(flat[key]) is int and type(value) is str and _BASE64.fullmatch(value):
             stored = {"scale": flat.pop(key), "value": flat.pop(f"{name}.value")}
             flat[name] = read_as(READERS[VARIABLE_DECIMAL], VARIABLE_DECIMAL, stored, {})
     return flat
 
 
-def refuse_packed(value: object, field: str) -> None:
-    if isinstance(value, str) and _PACKED_NUMBER.fullmatch(value):
-        raise BadValueError(
+def untyped_value(value: object, field: str, options: InputOptions) -> object:
+    """Return a column's value for a field of the event, or a `BadValueError` if it is uncertain."""
+    if field == "timestamp":
+        return _time(value, options)
+    if field in (*IDS, "rating") and isinstance(value, str) and _PACKED_NUMBER.fullmatch(value):
+        return BadValueError(
             f"the {field} {shown(value)} looks like a numeric column in base64. In the connector, "
             f"set decimal.handling.mode=string or {_SCHEMAS}"
         )
+    return value
 
 
-def column_time(value: object, options: InputOptions) -> object:
-    """Return the time in a column of the table, or raise `BadValueError` if it could be either."""
+def _time(value: object, options: InputOptions) -> object:
     if type(value) is not int or options.time_format is not None:
         return value
     if 0 < value < LAST_DAY:
         return days(value)
     if options.zone() is not UTC:
-        raise BadValueError(
+        return BadValueError(
             f"the timestamp {value} may be Unix time, or a column without a zone that is in "
             f"--timezone. For such a column, set {_SCHEMAS} in the connector. For Unix time, pass "
             "--time-format with its unit"
