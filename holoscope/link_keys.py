@@ -15,9 +15,12 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from holoscope.numerics.arrays import Bytes, Ints, Keys
+from holoscope.numerics.arrays import Bytes, Ints, Keys, read_only
+from holoscope.numerics.index import among
+from holoscope.numerics.kernels import kernel
 from holoscope.numerics.keys import id_buffers, keys_of
 from holoscope.numerics.ragged import counts_in, offsets_of, ranges
+from holoscope.numerics.sorting import distinct
 
 BLANK = 0
 """The key of no value."""
@@ -43,8 +46,8 @@ _CONTROL = re.compile(rb"[\x00-\x08]")
 # Spaces, and what is invisible: soft hyphens, zero-width and direction marks, variation selectors.
 _UNSEEN = re.compile("[\\s\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]+")
 
-_IS_CODE = bytes(chr(byte) in f"{string.digits}@/_-:=#" for byte in range(256))
-"""For `bytes.translate`: 1 for the signs that plain words do not have, and else 0."""
+_IS_CODE = np.array([chr(byte) in f"{string.digits}@/_-:=#" for byte in range(256)])
+"""For each byte, whether it is a sign that plain words do not have."""
 
 
 def link_keys(values: pa.LargeStringArray) -> Keys:
@@ -58,7 +61,7 @@ def link_keys(values: pa.LargeStringArray) -> Keys:
         joined = text[places].tobytes()
         folded = [_folded(joined[start:stop]) for start, stop in pairwise(bounds.tolist())]
         keys[rows] = _keys_of_bytes(folded)
-    keys[np.isin(keys, _placeholder_keys())] = BLANK
+    keys[among(keys, _placeholder_keys())] = BLANK
     return keys
 
 
@@ -75,18 +78,29 @@ def _folded(value: bytes) -> bytes:
 
 def _keys(offsets: Ints, text: Bytes) -> Keys:
     """Return the keys of values in which only ASCII's case and spaces are left to be removed."""
-    if text.min(initial=255) <= ord(" "):
-        seen = text > ord(" ")
-        offsets, text = offsets_of(counts_in(offsets, seen)), text[seen]
-    lower, letters = text.tobytes().lower(), np.diff(offsets)
-    if text.max(initial=0) > 127:  # In UTF-8, a letter's first byte tells its script.
-        letters = counts_in(offsets, (text & 0xC0) != 0x80)
-        letters += 2 * counts_in(offsets, (text >= 0xE3) & (text <= 0xED))
-    signs = counts_in(offsets, np.frombuffer(bytearray(lower.translate(_IS_CODE)), np.bool_))
-    short_kinds = np.where(signs, np.where(letters > MOST_SIGNS, CODE, SIGNS), WORDS)
-    kinds = np.where(letters >= LONG_LETTERS, LONG, short_kinds).astype(np.uint64)
-    buffers = pa.py_buffer(offsets), pa.py_buffer(lower)
-    return keys_of(pa.LargeStringArray.from_buffers(len(letters), *buffers)) & ~KIND_BITS | kinds
+    plain, bounds = np.empty(len(text), np.uint8), np.zeros(len(offsets), np.int64)
+    kinds = np.empty(len(offsets) - 1, np.uint64)
+    _simplify(offsets, read_only(text), bounds, plain, kinds)
+    buffers = pa.py_buffer(bounds), pa.py_buffer(plain)
+    return keys_of(pa.LargeStringArray.from_buffers(len(kinds), *buffers)) & ~KIND_BITS | kinds
+
+
+@kernel
+def _simplify(offsets: Ints, text: Bytes, bounds: Ints, plain: Bytes, kinds: Keys) -> None:
+    """Copy each value to `plain` in lower case and without spaces, and tell its kind."""
+    length = 0
+    for row in range(len(kinds)):
+        letters, is_code = 0, False
+        for byte in text[offsets[row] : offsets[row + 1]]:
+            if byte > 0x20:
+                plain[length] = byte + 0x20 if 0x41 <= byte <= 0x5A else byte
+                length += 1
+                # In UTF-8, a letter's first byte tells its script.
+                letters += 3 if 0xE3 <= byte <= 0xED else int((byte & 0xC0) != 0x80)
+                is_code |= _IS_CODE[byte]
+        bounds[row + 1] = length
+        short = WORDS if not is_code else CODE if letters > MOST_SIGNS else SIGNS
+        kinds[row] = LONG if letters >= LONG_LETTERS else short
 
 
 def _keys_of_bytes(values: list[bytes]) -> Keys:
@@ -97,4 +111,5 @@ def _keys_of_bytes(values: list[bytes]) -> Keys:
 @cache
 def _placeholder_keys() -> Keys:
     words = ["", *_PLACEHOLDERS.split()]
-    return _keys_of_bytes([(form % word).encode() for word in words for form in _BRACKETS])
+    forms = [(form % word).encode() for word in words for form in _BRACKETS]
+    return distinct(_keys_of_bytes(forms))
