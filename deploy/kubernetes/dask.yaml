@@ -34,7 +34,7 @@ spec:
       enableServiceLinks: false
       containers:
         - name: scheduler
-          image: holoscope:1.1.0
+          image: holoscope:1.2.0
           command: [dask, scheduler, --port=8786, --no-dashboard]
           readinessProbe:
             tcpSocket:
@@ -69,7 +69,7 @@ spec:
       enableServiceLinks: false
       containers:
         - name: worker
-          image: holoscope:1.1.0
+          image: holoscope:1.2.0
           command:
             - dask
             - worker

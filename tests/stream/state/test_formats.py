@@ -1,12 +1,16 @@
 """Every version must open the folders `format-N`. They are never written again.
 
-Each holds the first seven days of `story`, and the alert that opens its ring, undelivered.
+All but `format-3-links` hold the first seven days of `story`, and the alert that opens its ring,
+undelivered.
 """
 
 import math
 import shutil
 from pathlib import Path
 
+import pyarrow as pa
+
+from holoscope.link_keys import link_keys
 from stream.alerts import Tracker
 from stream.kafka.positions import Position, TopicPositions
 from stream.pipeline.history import HistoryState
@@ -59,6 +63,14 @@ def test_the_state_folder_of_format_3_still_opens(tmp_path):
     state = restored.rings.processor_state
     assert state.history == HistoryState(-math.inf, START + 6 * DAY)
     assert_goes_on_with_the_story(restored)
+
+
+def test_the_keys_of_saved_links_are_those_that_the_same_values_get_today(tmp_path):
+    """Otherwise a flood that goes on through an upgrade would be two."""
+    texts = ["Call 555-0100 for free coins", "nice video", "dev-12345", "2-0", "Große Gewinne", ""]
+    [events] = opened_copy("format-3-links", tmp_path, "test-47887fa9284a").events
+    today = link_keys(pa.array(texts, pa.large_string()))
+    assert events.links["text"].tolist() == today.tolist()
 
 
 def assert_goes_on_with_the_story(restored):
