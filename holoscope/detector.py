@@ -33,8 +33,9 @@ def detect(events: Any, settings: Settings | None = None) -> list[Ring]:
     """
     detector = Detector(settings)
     if isinstance(events, Events) and len(events):
-        for name in set(detector.settings.links or ()).difference(events.links):
-            raise ValueError(f"the events have no link {name!r}: see Events.from_table")
+        absent = set(detector.settings.links or ()).difference(events.links)
+        if absent:
+            raise ValueError(f"the events have no link {min(absent)!r}: see Events.from_table")
     detector.update(events)
     del events  # a caller that keeps no reference gets the memory back for the detection
     return detector.rings()

@@ -30,6 +30,7 @@ SIGNS, WORDS, CODE, LONG = range(4)
 short value, and a long one."""
 
 MOST_SIGNS = 5
+"""A value of more characters than this is a CODE rather than SIGNS."""
 
 KIND_BITS = np.uint64(3)
 

@@ -11,12 +11,10 @@ from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.index import among
 from holoscope.numerics.sorting import distinct
 from holoscope.numerics.svd import leading_vectors
-from holoscope.window.histogram import DAY
+from holoscope.window.histogram import DAY, HOUR
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import OUTSIDE, Window
-
-HOUR = 3_600.0
 
 FEWEST_DAYS = 10
 """A snapshot shorter than this is binned by the hour."""

@@ -13,7 +13,8 @@ from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.numerics.threads import over_objects
 from holoscope.window.edges import Edges
 
-DAY = 86_400.0
+HOUR = 3_600.0
+DAY = 24 * HOUR
 
 MAX_BINS = 2048
 BINS_PER_EVENT = 8

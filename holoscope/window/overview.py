@@ -8,11 +8,9 @@ import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Records
 from holoscope.numerics.kernels import kernel
-from holoscope.window.histogram import DAY
+from holoscope.window.histogram import DAY, HOUR
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
-
-HOUR = DAY / 24
 
 NEUTRAL_RATINGS = (0.4, 0.6)
 """This stretch of a rating scale is neutral: 3 of 1..5, or 4 to 6 of 0..10."""
