@@ -180,6 +180,9 @@ def serve(
     )
     settings = for_input(settings, input_options)
     page = page_options(user_url, object_url, settings, input_options)
+    from stream.service.port.listening import host_and_port, listening, site_url
+
+    host_and_port(listen)
     if check:
         _check(options, brokers, kafka_option, input_options, state_dir)
         return
@@ -190,7 +193,6 @@ def serve(
     from stream.ingest.records.decoder import RecordDecoder
     from stream.kafka.connection import Connection
     from stream.service.loop import Service
-    from stream.service.port.listening import listening, site_url
     from stream.state import StateFolder
 
     connection = Connection(brokers, kafka_option)

@@ -93,6 +93,11 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
                     self._expires_at = now + grant.expires_in
             return self._token
 
+    def note_refused(self) -> None:
+        """Renew the token soon, since it may have been revoked."""
+        with self._lock:
+            self._renew_at = min(self._renew_at, self._clock() + RETRY_SECONDS)
+
     def _fetch(self) -> _Grant:
         place = f"The OAuth token endpoint at {urlsplit(self._url).hostname}"
         advice = "Check --kafka-option sasl_oauthbearer_token_endpoint_url."

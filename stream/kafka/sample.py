@@ -21,17 +21,20 @@ AT_EACH_END = 500
 PATIENCE_SECONDS = 20.0
 
 
-def sample_of(connection: Connection, ranges: Mapping[TopicPartition, OffsetRange]) -> list[Record]:
-    """Return the oldest records of some partitions, and then their newest.
+def sample_of(
+    connection: Connection, ranges: Mapping[TopicPartition, OffsetRange]
+) -> tuple[list[Record], list[Record]]:
+    """Return the oldest records of some partitions, and their newest. In a short one all are new.
 
     Raises:
         ServiceError: If a partition cannot be read.
     """
-    share = max(AT_EACH_END // len(ranges), 1)
-    spans = {key: range(at.beginning, at.stable) for key, at in ranges.items()}
-    oldest = {key: span[:share] for key, span in spans.items()}
-    newest = {key: span[share:][-share:] for key, span in spans.items()}
-    return [record for part in (oldest, newest) for record in _read(connection, ranges, part)]
+    spans = {key: span for key, at in ranges.items() if (span := range(at.beginning, at.stable))}
+    share = max(AT_EACH_END // max(len(spans), 1), 1)
+    newest = _read(connection, ranges, {key: span[-share:] for key, span in spans.items()})
+    oldest = _read(connection, ranges, {key: span[:-share][:share] for key, span in spans.items()})
+    places = {(each.partition, each.offset) for each in newest}
+    return [each for each in oldest if (each.partition, each.offset) not in places], newest
 
 
 def _read(

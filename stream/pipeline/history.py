@@ -24,6 +24,8 @@ NEW_SHARE = 1 / 50
 """The history is searched once a day if this share of it is new, and once a week in any case. So
 the searches cost a fixed multiple of the new events."""
 
+BACKFILL = 1_000
+"""So many late events are searched at once, however large the history is."""
 
 WEAK = 3.0
 """A new ring that scores under this many times the threshold must show in the history too. The
@@ -88,7 +90,7 @@ class History:
             return False
         new, late = len(self._events) - examined, self._events.count_before(searched) - examined
         if searched >= window.observed // DAY * DAY:
-            return late >= NEW_SHARE * len(self._events)
+            return late >= min(NEW_SHARE * len(self._events), BACKFILL)
         has_waited = window.observed >= searched + LONGEST_PAUSE or window.observed < window.end
         return new > 0 and (has_waited or new >= NEW_SHARE * len(self._events))
 

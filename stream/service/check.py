@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -14,7 +15,7 @@ from kafka import KafkaAdminClient, errors
 
 from holoscope import Events
 from stream.doubts.events import doubts_about
-from stream.errors import ServiceError
+from stream.errors import InputError, ServiceError
 from stream.ingest.fields.values import shown
 from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
 from stream.kafka.connection import Connection
@@ -25,6 +26,9 @@ from stream.kafka.unpacking import Record
 from stream.pipeline.backlog import times_of
 from stream.service.intake import in_the_future, written
 from stream.service.options import ServiceOptions
+from stream.state.checkpoint import read_manifest
+from stream.state.files import DamagedError
+from stream.state.folder import refuse_other_topics
 from stream.tls import trusting
 
 EVENTS_SHOWN = REASONS_SHOWN = 5
@@ -43,7 +47,7 @@ def checked(
     """Yield each result as it comes. The service would work if none has FAILED."""
     trusting(options.webhook_ca, "--webhook-ca")
     if state_dir is not None:
-        yield _state_folder(state_dir)
+        yield _state_folder(state_dir, options.input_topics)
     try:
         with connection.admin() as admin:
             yield Line("ok", f"Connected to Kafka at {', '.join(connection.brokers)}.")
@@ -57,7 +61,14 @@ def checked(
         yield Line("FAILED", f"Kafka does not answer ({type(error).__name__}).")
 
 
-def _state_folder(path: Path) -> Line:
+def _state_folder(path: Path, topics: Sequence[str]) -> Line:
+    try:
+        for file in sorted(path.glob("checkpoint-*.json"))[-1:]:
+            # A running service may replace the file, and a start goes on past a damaged one.
+            with suppress(FileNotFoundError, DamagedError):
+                refuse_other_topics(path, read_manifest(file).checkpoint, topics)
+    except (InputError, OSError) as error:
+        return Line("FAILED", str(error))
     nearest = next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
     if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
         return Line("ok", f"The state folder {path} can be written.")
@@ -90,27 +101,37 @@ def _input_topic(
         yield Line("FAILED", f"{name} is closed to this login. Grant it Read on the topic.")
     else:
         try:
-            yield from _sample(name, sample_of(connection, metadata.ranges), decoder, skew)
+            yield from _sample(name, *sample_of(connection, metadata.ranges), decoder, skew)
         except (ServiceError, RegistryUnavailableError) as error:
             yield Line("FAILED", f"{name}: {error}")
 
 
-def _sample(name: str, records: list[Record], decoder: RecordDecoder, skew: float) -> list[Line]:
-    """Read records as the service would. It works if some are events, and no more are invalid."""
+def _sample(
+    name: str, oldest: list[Record], newest: list[Record], decoder: RecordDecoder, skew: float
+) -> list[Line]:
+    """Read records as the service would. Some must be events, and among the newest no fewer than
+    are invalid."""
+    records = oldest + newest
     values, times = [each.value for each in records], [each.timestamp for each in records]
     decoded = decoder.decode(values, times, records)
     invalid = dict(decoded.invalid) | in_the_future(decoded.events, decoded.rows, skew)
     sound = ~np.isin(decoded.rows, list(invalid))
-    accepted = len(np.unique(decoded.rows[sound]))
+    accepted_rows = np.unique(decoded.rows[sound]).tolist()
+    accepted = len(accepted_rows)
     outcomes = {"accepted": accepted, "invalid": len(invalid), **decoded.skipped}
     # Changes to old rows say nothing of whether new ones would be read.
     if sum(outcomes[each] for each in ("tombstone", "delete", "edit")) == len(records):
         return [Line("note", f"{name} has no events yet, so the fields could not be tried.")]
     counts = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items() if count)
     text = f"{name}: of {len(records):,} of its oldest and newest records, {counts}."
+    new_events, new_faults = (
+        sum(row >= len(oldest) for row in rows) for rows in (accepted_rows, invalid)
+    )
     if not accepted:
-        text += " The service would accept nothing."
-    lines = [Line("ok" if accepted >= max(len(invalid), 1) else "FAILED", text)]
+        text += " The service would accept nothing of these."
+    elif new_faults > new_events:
+        text += f" Of the newest {len(newest):,}, {new_faults:,} are invalid."
+    lines = [Line("ok" if accepted and new_faults <= new_events else "FAILED", text)]
     details = [*_events(decoded.events.take(sound)), *_reasons(records, invalid)]
     doubts = [Line("note", doubt) for doubt in doubts_about(decoded.events)]
     return [*lines, *(Line("", detail) for detail in details), *doubts]

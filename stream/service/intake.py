@@ -72,12 +72,12 @@ class Intake:
         self._fault_warning = RateLimiter(WARNING_SECONDS)
         self._late_warning = RateLimiter(WARNING_SECONDS)
 
-    def tally(self, records: dict[str, int], reason: str | None = None) -> None:
+    def tally(self, records: dict[str, int], reason: str | None = None, trailing: int = 0) -> None:
         """Add to the outcomes that are counted over the life of the state folder."""
         self.records.update(records)
         for outcome, count in self.records.items():
             self._metrics.state_records.labels(outcome).set(count)
-        self._refusals.follow(self.records, reason)
+        self._refusals.follow(self.records, reason, trailing)
 
     def take(self, batch: Batch) -> Events:
         """Pass a batch on, and return the events to save. If this raises, nothing changed."""
@@ -121,7 +121,9 @@ class Intake:
             "invalid": len(letters),
             **decoded.skipped,
         }
-        self.tally(outcomes, letters[-1].reason if letters else None)
+        last_accepted = rows.max(initial=-1)
+        trailing = sum(row > last_accepted for row in invalid)
+        self.tally(outcomes, letters[-1].reason if letters else None, int(trailing))
         for outcome, count in outcomes.items():
             self._metrics.events.labels(outcome).inc(count)
         return kept

@@ -204,6 +204,7 @@ class Service:
             max_clock_skew=options.max_clock_skew,
         )
         self._intake.tally(saved.records)
+        self._intake.in_snapshot = saved.in_snapshot
         self._reading = Reading(
             self._monitor, self._source, self._intake, self._watermark, self.health, metrics
         )
@@ -324,6 +325,7 @@ class Service:
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
                 knows_old_rings=True,
+                in_snapshot=self._intake.in_snapshot,
             )
             unconfirmed = (
                 self._outbox.alerts(),

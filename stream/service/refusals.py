@@ -34,11 +34,14 @@ class Refusals:
         self._accepted = self._invalid_before = 0
         self._reminder = RateLimiter(REMINDER_SECONDS)
 
-    def follow(self, records: Mapping[str, int], reason: str | None) -> None:
-        """Take the outcomes over the state folder's life, and why a new record is invalid."""
+    def follow(self, records: Mapping[str, int], reason: str | None, trailing: int) -> None:
+        """Take the outcomes over the state folder's life, and why a new record is invalid.
+
+        `trailing` of the new records are invalid and come after the last that was accepted.
+        """
         accepted, invalid = (records.get(outcome, 0) for outcome in ("accepted", "invalid"))
         if accepted > self._accepted:
-            self._accepted, self._invalid_before, self.notice = accepted, invalid, None
+            self._accepted, self._invalid_before, self.notice = accepted, invalid - trailing, None
         why = f" The latest reason: {reason.rstrip('.')}." if reason else ""
         if not accepted and (refused := self._described(records)):
             self.notice = (

@@ -35,6 +35,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
         detected_at: The wall time of the last detection.
         detection_owed: Whether the detection of the last window failed.
         knows_old_rings: Whether the tracker has been given the closed rings of the case store.
+        in_snapshot: Whether the last records read were rows of a table's snapshot.
     """
 
     positions: dict[str, TopicPositions] = msgspec.field(name="bookmarks")
@@ -44,6 +45,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     detected_at: float = 0.0
     detection_owed: bool = False
     knows_old_rings: bool = False
+    in_snapshot: bool = False
 
 
 class Rings(msgspec.Struct, frozen=True):

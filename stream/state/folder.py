@@ -89,12 +89,7 @@ class StateFolder:
             try:
                 manifest = read_manifest(path)
                 saved = manifest.checkpoint
-                if saved.positions.keys().isdisjoint(topics):
-                    raise InputError(
-                        f"{self.path} holds the state of topic {_listed(saved.positions)}, not "
-                        f"{_listed(topics)}. Choose another --state-dir, or to add a topic, repeat "
-                        "--input-topic with the old one too."
-                    )
+                refuse_other_topics(self.path, saved, topics)
                 rings = msgspec.msgpack.decode(read_file(self.path, manifest.rings), type=Rings)
                 # With the rings and the last window known, reading again repeats no alert.
                 rereading = replace(unread, progress=saved.progress)
@@ -171,6 +166,16 @@ class StateFolder:
 
 def _names(path: Path, manifest: Manifest) -> set[str]:
     return {path.name, manifest.rings.name, *(segment.file.name for segment in manifest.segments)}
+
+
+def refuse_other_topics(folder: Path, saved: Checkpoint, topics: Sequence[str]) -> None:
+    """Raise `InputError` if a checkpoint has none of these input topics."""
+    if saved.positions.keys().isdisjoint(topics):
+        raise InputError(
+            f"{folder} holds the state of topic {_listed(saved.positions)}, not {_listed(topics)}. "
+            "Choose another --state-dir, or to add a topic, repeat --input-topic with the old one "
+            "too."
+        )
 
 
 def _listed(topics: Iterable[str]) -> str:

@@ -117,8 +117,9 @@ def _plain(message: Any, depth: int, values: Iterator[int]) -> Any:
             return BadValueError(f"{message.seconds} is not a valid Protobuf timestamp")
 
     def one(field: Any, value: Any) -> Any:
-        if next(values) > MOST_VALUES:
-            raise BadValueError(f"the record has more than {MOST_VALUES:,} values")
+        _count_value(values)
+        if isinstance(value, bytes):
+            return _text_or_hex(value)
         if field.enum_type and value in field.enum_type.values_by_number:
             return field.enum_type.values_by_number[value].name
         return (
@@ -127,6 +128,8 @@ def _plain(message: Any, depth: int, values: Iterator[int]) -> Any:
 
     def whole(field: Any) -> Any:
         value = getattr(message, field.name)
+        if field.is_repeated:
+            _count_value(values)
         if field.message_type and field.message_type.GetOptions().map_entry:
             inner = field.message_type.fields_by_name["value"]
             return {str(key): one(inner, value[key]) for key in sorted(value)}
@@ -141,3 +144,14 @@ def _plain(message: Any, depth: int, values: Iterator[int]) -> Any:
         fields.pop("null_value", None)  # Each of these types only wraps one value.
         return next((value for value in fields.values() if value is not None), None)
     return fields
+
+
+def _count_value(values: Iterator[int]) -> None:
+    if next(values) > MOST_VALUES:
+        raise BadValueError(f"the record has more than {MOST_VALUES:,} values")
+
+
+def _text_or_hex(value: bytes) -> str:
+    """Spell bytes so that different ones stay apart when the space around an id is dropped."""
+    text = value.decode(errors="surrogateescape")
+    return text if text.isprintable() and text == text.strip() else value.hex()

@@ -133,6 +133,7 @@ class SchemaRegistry:
             raise BadValueError("is named by a GUID, which this Schema Registry cannot look up")
         advice = "the registry and --schema-registry"
         if status in (401, 403):
+            self._login.note_refused()
             advice = (
                 "--schema-registry-token, the user and password in --schema-registry, or "
                 "--schema-registry-oauth and its headers"

@@ -18,6 +18,8 @@ class Tokens(Protocol):
 
     def extensions(self) -> dict[str, str]: ...
 
+    def note_refused(self) -> None: ...
+
 
 class RegistryLogin:
     """A user and password, a fixed token, or OAuth. No message repeats a header's value."""
@@ -60,3 +62,7 @@ class RegistryLogin:
         if self._tokens is None:
             return self._fixed
         return self._fixed | {"Authorization": f"Bearer {self._tokens.token()}"}
+
+    def note_refused(self) -> None:
+        if self._tokens:
+            self._tokens.note_refused()

@@ -60,12 +60,17 @@ def site_url(address: str, port: int) -> str:
     return f"http://{socket.gethostname() if host.strip('[]') in _EVERYWHERE else host}:{port}/"
 
 
-def _listener(address: str) -> socket.socket:
+def host_and_port(address: str) -> tuple[str, int]:
+    """Split the value of `--listen`, or raise `InputError`."""
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"--listen takes HOST:PORT, such as 127.0.0.1:9464, not {address!r}.")
+    return host.strip("[]"), int(port)
+
+
+def _listener(address: str) -> socket.socket:
     try:
-        choices = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_STREAM)
+        choices = socket.getaddrinfo(*host_and_port(address), type=socket.SOCK_STREAM)
         family, *_, bound = choices[0]
         takes_ipv4_too = family == socket.AF_INET6 and socket.has_dualstack_ipv6()
         return socket.create_server(bound, family=family, dualstack_ipv6=takes_ipv4_too)

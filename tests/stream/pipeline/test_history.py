@@ -113,6 +113,14 @@ def test_late_events_are_new_to_the_history_and_many_are_searched_at_once(late, 
     assert history.is_due(Bounds(end - 30 * DAY, end, end), []) == due
 
 
+def test_a_backfill_is_searched_at_once_though_it_is_little_of_a_large_history():
+    history, window = History(10**6), Bounds(70 * DAY, 100 * DAY, 100 * DAY)
+    history.add([events_of([("u", "o", 0)] * 100_000)])
+    history.note_searched(window)
+    history.add([events_of([("u", "o", DAY)] * 1_000)])
+    assert history.is_due(window, [])
+
+
 def test_the_papers_method_has_no_history():
     events, detector = innocent().take(slice(3_000)), Detector(Settings(method="paper"))
     windows = Replay(events, detector, Schedule(10 * DAY, 10 * DAY), history=10**6)

@@ -1,8 +1,10 @@
 """`serve --check`, and a service that accepts nothing."""
 
 import json
+import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -56,6 +58,25 @@ def test_a_check_fails_if_the_service_would_not_work(topics, options, status, wo
     assert (outcome[0], words in outcome[1]) == (status, True), outcome[1]
 
 
+@pytest.mark.parametrize(("old", "new", "status"), [(UNUSUAL, [b"{"], 1), ([b"{"], UNUSUAL, 0)])
+def test_a_check_goes_by_the_newest_records(topics, old, new, status):
+    produce(topics.brokers, topics.input, (old * 600)[:600] + (new * 600)[:600])
+    assert check(topics, *NAMES)[0] == status
+
+
+def test_a_check_samples_the_partitions_that_are_in_use(brokers):
+    topics = Topics.create(brokers, 20)
+    produce(brokers, topics.input, UNUSUAL * 4, [0] * 120)
+    assert "120 accepted" in check(topics, *NAMES)[1]
+
+
+def test_a_check_refuses_the_state_of_another_topic_and_a_wrong_address(topics, state):
+    shutil.copytree(Path(__file__).parents[1] / "state/format-3", state)
+    status, text = check(topics, "--state-dir", state)
+    assert (status, "holds the state of topic 'events'" in text) == (1, True)
+    assert "--listen takes HOST:PORT" in check(topics, "--listen", "junk")[1]
+
+
 def test_a_check_passes_an_empty_topic_but_not_an_absent_broker(topics):
     status, text = check(topics)
     assert (status, "has no events yet" in text) == (0, True)
@@ -93,3 +114,9 @@ def test_the_notice_follows_a_producer_that_breaks_and_is_mended(topics, state):
         assert f"copy the records from topic {topics.dead_letter!r}" in notice
         produce(topics.brokers, topics.input, values[10:20])
         wait_until(lambda: running.service.view().notice is None, "its end")
+
+
+def test_the_notice_counts_invalid_records_that_came_with_the_last_good_one(topics, state):
+    produce(topics.brokers, topics.input, values_of(story())[:10] + [b"junk"] * IN_A_ROW)
+    with ServiceThread(topics, state) as running:
+        assert "the last 1,000 records" in wait_until(lambda: running.service.view().notice, "it")

@@ -1,6 +1,7 @@
 """A table's first snapshot comes in the order of its key, and must give the rings of `detect`."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -63,6 +64,20 @@ def test_no_window_is_examined_while_debezium_writes_its_snapshot(topics, state,
             service.wait_until_read(min(start + 5_000, len(rows)))
         wait_for_rings(service, rows, rings)
         assert service.metric("events_total", outcome="accepted") == len(rows)
+
+
+def test_the_first_window_waits_for_a_snapshot_across_a_restart(topics, state, table):
+    rows, rings = table
+    changes = encoded({"op": "r", "after": row, "source": {"snapshot": "true"}} for row in rows)
+    produce(topics.brokers, topics.input, changes[:5_000])
+    with ServiceThread(topics, state, Detector(), idle_timeout=600, **DEFAULTS) as service:
+        service.wait_until_read(5_000)
+    with ServiceThread(topics, state, Detector(), idle_timeout=8, **DEFAULTS) as service:
+        service.wait_for("ready", 1)
+        time.sleep(1)  # Time enough to cut a window, which it must not do.
+        produce(topics.brokers, topics.input, changes[5_000:])
+        wait_for_rings(service, rows, rings)
+        assert service.metric("events_total", outcome="late") == 0
 
 
 def test_a_backfill_that_comes_too_late_for_the_window_is_found_in_the_history(

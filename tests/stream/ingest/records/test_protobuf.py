@@ -25,6 +25,7 @@ message_type { name: "Reviews" nested_type { name: "Review"
   field { name: "time" number: 4 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" }
   field { name: "weight" number: 5 type: TYPE_MESSAGE type_name: ".google.protobuf.Int32Value" }
   field { name: "price" number: 6 type: TYPE_MESSAGE type_name: ".confluent.type.Decimal" }
+  field { name: "device" number: 8 type: TYPE_BYTES }
   field { name: "replies" number: 7 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: "Review" }
 } }
 """
@@ -80,6 +81,19 @@ def test_a_wrapper_is_its_value_and_an_unknown_type_does_no_harm(decode):
 def test_where_chooses_a_message_by_its_name(decode):
     view = FRAME + b"\0" + nested(1, b"/home")
     assert decode(view, where=("@type=Review",)).skipped["filtered"] == 1
+
+
+def test_ids_in_bytes_stay_apart(decode):
+    ids = [b"A", b"A\0", b" A", b"\xc8"]
+    found = (decode(FRAME + PATH + REVIEW + nested(8, each), object="device") for each in ids)
+    assert [each.events.objects[0].as_py() for each in found] == ["A", "4100", "2041", "c8"]
+
+
+def test_empty_lists_count_among_a_records_values(decode, monkeypatch):
+    """A review has seven single fields and a list, and its buyer one field."""
+    monkeypatch.setattr(protobuf, "MOST_VALUES", 850)
+    [(_, reason)] = decode(FRAME + PATH + REVIEW + nested(7, b"") * 100).invalid
+    assert "more than 850 values" in reason
 
 
 def test_a_hostile_record_is_invalid(decode, monkeypatch):

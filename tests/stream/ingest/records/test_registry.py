@@ -14,6 +14,7 @@ import trustme
 from stream.errors import InputError
 from stream.ingest.options import InputOptions
 from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
+from stream.kafka import oauth
 from stream.kafka.connection import Connection
 from tests.issuer import issuing
 
@@ -286,3 +287,18 @@ def test_the_registry_gets_the_brokers_token_as_it_is_renewed(registry, tmp_path
         issuer.status = 503
         with pytest.raises(RegistryUnavailableError, match=r"needs a token.*HTTP 503"):
             decoder.decode([framed(10, b"")], [0])
+
+
+def test_a_token_that_the_registry_refuses_is_renewed_before_it_expires(
+    registry, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(oauth, "RETRY_SECONDS", 0)
+    url = f"http://127.0.0.1:{registry.server_port}"
+    options = InputOptions(schema_registry=url, schema_registry_oauth=True)
+    with issuing(trustme.CA(), tmp_path) as issuer:
+        issuer.seconds, registry.outage = 3_600, 401
+        decoder = RecordDecoder(options, Connection("127.0.0.1:1", issuer.options).tokens)
+        for _ in range(2):
+            with pytest.raises(RegistryUnavailableError, match="HTTP 401"):
+                decoder.decode([framed(1, avro())], [0])
+    assert [token for _, token in registry.requests] == ["Bearer token-1", "Bearer token-2"]
