@@ -106,7 +106,7 @@ def test_a_ring_is_worked_from_the_alert_to_the_takedown_and_outlives_a_kill(
             rings = json.loads(restarted.get("/api/search?id=pupil-7", **TOKEN)[1])["rings"]
             assert [ring["targets"][0].split("-")[0] for ring in rings] == ["rival", "lesson"]
             page.goto(f"{restarted.url}/#0123456789abcdef")
-            assert "There is no ring 0123456789abcdef" in page.inner_text("[role=alert]")
+            assert "There is no ring 0123456789abcdef" in page.inner_text("main [role=alert]")
 
             alerts = topics.alerts()
             wait_until(

@@ -371,6 +371,20 @@ def test_the_live_page_shows_a_first_ring_by_itself_and_offers_later_news(page):
         assert page.inner_text("#summary") == "First."
 
 
+def test_the_live_page_says_that_nothing_is_accepted_for_as_long_as_it_is_so(page):
+    views = [View(notice="Nothing is <accepted>.")]
+    with serving(RingsSite(lambda: views[-1], "secret", False)) as address:
+        page.clock.install()
+        page.goto(address)
+        page.wait_for_selector("main .notice")
+        assert page.get_by_role("alert").all_inner_texts() == ["Nothing is <accepted>."]
+        for notice, state in ((None, "hidden"), ("Nothing again.", "visible")):
+            views.append(View(notice=notice))
+            page.clock.fast_forward(31_000)
+            page.wait_for_selector("#trouble", state=state)
+        assert page.get_by_role("alert").all_inner_texts() == ["Nothing again."]
+
+
 def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page):
     shown = alert("ab")
     store = CaseStore.of([shown])
