@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.measuring import detect_command, measured, report, table_of, timed
 from holoscope import Settings, warm_up
-from holoscope.detector import rings_in
+from holoscope.detector import detection_in
 from stream.cluster import ClusterShards
 from stream.cluster.snapshot import detect_on
 from stream.ingest.options import InputOptions
@@ -65,7 +65,7 @@ def main():
         with closing(ClusterShards(cluster.address)) as shards:
             snapshot = detect_on(shards, [path], InputOptions(), Settings())
             before = shards.bytes_moved
-            seconds, _ = timed(lambda: rings_in(shards, snapshot.times, Settings()))
+            seconds, _ = timed(lambda: detection_in(shards, snapshot.times, Settings()))
             moved = shards.bytes_moved - before
         detail = f"{moved / count:.1f} bytes an event; {seconds:.1f} s"
         report("moved to and from the coordinator in a search", f"{moved / 1e6:.0f} MB", detail)

@@ -1,5 +1,18 @@
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
 from benchmarks.labels import co_acting, figures
 from holoscope import Events
+
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+
+
+@pytest.mark.parametrize("file", sorted(BENCHMARKS.glob("*.py")), ids=lambda file: file.stem)
+def test_each_benchmark_finds_the_names_that_it_imports(file):
+    """Most take too long to run here, so a renamed function would break them unnoticed."""
+    assert Path(import_module(f"benchmarks.{file.stem}").__file__) == file
 
 
 def test_the_co_action_rule_names_groups_of_three_that_are_close_on_enough_objects():
