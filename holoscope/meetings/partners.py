@@ -6,7 +6,7 @@ import numpy as np
 
 from holoscope.meetings.context import Context
 from holoscope.meetings.neighbours import REACH, neighbours_of
-from holoscope.numerics.arrays import Ints, Slots
+from holoscope.numerics.arrays import Flags, Ints, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.minhash import signatures_of
 from holoscope.numerics.ragged import Ragged
@@ -49,8 +49,7 @@ def _lookalikes(context: Context) -> Ints:
     stands beside whom says nothing. So the users of such visits are compared by their objects.
     """
     visits = context.visits
-    lengths = np.diff(np.flatnonzero(~visits.tied), append=len(visits.tied))
-    crowded = visits.users[np.repeat(lengths > REACH + 1, lengths)]
+    crowded = _in_long_ties(visits.users, visits.tied)
     users = ascending(crowded[crowded >= 0], len(visits.activity)).astype(np.int64)
     users = users[np.argsort(visits.activity[users], kind="stable")]
     offsets, places = context.by_user.selected(users)
@@ -60,6 +59,14 @@ def _lookalikes(context: Context) -> Ints:
         same = np.flatnonzero(np.diff(signatures[order]) == 0)
         pairs.append(users[order[np.array([same, same + 1])]])
     return np.concatenate(pairs, axis=1)
+
+
+def _in_long_ties(users: Slots, tied: Flags) -> Slots:
+    """Return the users of the visits that share their time with more than REACH others."""
+    bounds = np.flatnonzero(np.diff(tied, append=False))  # each tie's first place, then its last
+    bounds[1::2] += 1
+    long = np.flatnonzero(np.diff(bounds)[::2] > REACH + 1)
+    return Ragged(bounds, users).selected(2 * long).entries
 
 
 @kernel

@@ -62,11 +62,7 @@ class _Part(NamedTuple):
 
 def visit_index_of(shards: Shards, traffic: Traffic, first_time: float) -> VisitIndex:
     """Return the visits of all shards. `first_time` is that of the window's earliest event."""
-    counted = shards.ask(_visitors)
-    user_keys = seen_twice(counted)
-    accounts = sum(map(len, counted[0]))
-    if len(counted) > 1:
-        accounts = len(distinct(*(keys for part in counted for keys in part)))
+    user_keys, accounts = _returning_users(shards)
     keys, lengths, users, ticks, tied, activity = _joined(
         shards.ask(_part, user_keys, traffic, first_time)
     )
@@ -88,13 +84,23 @@ def visit_index_of(shards: Shards, traffic: Traffic, first_time: float) -> Visit
     )
 
 
+def _returning_users(shards: Shards) -> tuple[Keys, int]:
+    """Return the keys of the users with two visits or more, and the number of all users."""
+    counted = shards.ask(_visitors)
+    if len(counted) == 1:
+        return seen_twice(counted), sum(map(len, counted[0]))
+    return seen_twice(counted), len(distinct(*(keys for part in counted for keys in part)))
+
+
 def _joined(parts: list[_Part]) -> _Part:
     if len(parts) == 1:
         return parts[0]
-    *columns, activity = zip(*parts, strict=True)
-    keys, lengths, *visits = map(np.concatenate, columns)
+    all_keys, all_lengths, *visits, activity = zip(*parts, strict=True)
+    keys, lengths = np.concatenate(all_keys), np.concatenate(all_lengths)
     by_key, offsets = order_of(keys), offsets_of(lengths)
-    users, ticks, tied = (Ragged(offsets, column).selected(by_key).entries for column in visits)
+    users, ticks, tied = (  # one column at a time, to hold fewer copies
+        Ragged(offsets, np.concatenate(column)).selected(by_key).entries for column in visits
+    )
     total = np.asarray(np.sum(activity, axis=0), np.int32)
     return _Part(keys[by_key], lengths[by_key], users, ticks, tied, total)
 

@@ -37,3 +37,11 @@ def test_each_user_proposes_the_four_who_are_most_often_near(seed):
 def test_users_are_compared_by_their_objects_only_where_their_order_is_unknown():
     assert partners._lookalikes(context_of(0)).size == 0
     assert partners._lookalikes(context_of(0, timed=False)).size > 0
+
+
+@pytest.mark.parametrize("sizes", [[], [1, 1], [9], [10], [10, 10], [1, 9, 10, 2, 1, 30, 9, 11]])
+def test_only_ties_of_ten_visits_or_more_are_too_long_for_neighbours(sizes):
+    tied = np.array([place > 0 for size in sizes for place in range(size)], np.bool_)
+    users = np.arange(len(tied), dtype=np.int32)
+    is_long = [size >= 10 for size in sizes for _ in range(size)]
+    assert partners._in_long_ties(users, tied).tolist() == np.flatnonzero(is_long).tolist()
