@@ -26,6 +26,7 @@ from holoscope.settings import Settings
 from holoscope.shaving.contrast import Signals, contrast_of
 from holoscope.shaving.subgraph import subgraph_of
 from holoscope.watch.meetings import watched_rings
+from holoscope.watch.watch_list import GroupIndex, WatchList
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
 
@@ -56,7 +57,7 @@ def all_rings(shards: Shards, overview: Overview, settings: Settings) -> Outcome
         rings = with_bursts(rings, list(chain.from_iterable(bursts)))
     if settings.known_bad:
         named = _members(rings)
-        watched = _watched([Watched(settings.known_bad)], shards, overview, threshold)
+        watched = _watched(GroupIndex.of_one(settings.known_bad), shards, overview, threshold)
         rings += [ring for ring in watched if among(ring.members, named).mean() <= 1 / 2]
     rings.sort(key=lambda ring: -ring.score)
     near_miss = _near_miss([*by_surges, *by_meetings, *found.weak], rings, threshold)
@@ -86,14 +87,15 @@ def rings_among(
     groups: Sequence[Watched], shards: Shards, overview: Overview, settings: Settings
 ) -> list[Finding]:
     """Return the meetings of watched accounts that reach the threshold, strongest first."""
-    rings = _watched(groups, shards, overview, settings.min_score)
+    index = (groups if isinstance(groups, WatchList) else WatchList(groups)).by_key
+    rings = _watched(index, shards, overview, settings.min_score)
     return _findings(shards, overview, settings, rings)
 
 
 def _watched(
-    groups: Sequence[Watched], shards: Shards, overview: Overview, threshold: float
+    index: GroupIndex, shards: Shards, overview: Overview, threshold: float
 ) -> list[Scored]:
-    found = watched_rings(shards, overview.visits, groups) if overview.timed else ()
+    found = watched_rings(shards, overview.visits, index) if overview.timed else ()
     rings = _reaching(found, threshold)
     rings.sort(key=lambda ring: (-ring.score, ring.members[0]))
     return with_true_members(rings, shards, overview)

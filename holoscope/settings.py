@@ -38,7 +38,7 @@ class Settings:
     rating_scale: tuple[float, float] | None = None
     allowed_users: frozenset[str] = frozenset()
     allowed_objects: frozenset[str] = frozenset()
-    known_bad: frozenset[str] = frozenset()
+    known_bad: Collection[str] = frozenset()
     objects_are_users: bool = False
     links: Collection[str] | None = None
     review_bombs: bool = True

@@ -13,7 +13,7 @@ The last term pays for the choice of the group, and of the visit at which the me
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,10 @@ from holoscope.meetings.context import LONGEST_GAP
 from holoscope.meetings.meetings import MEETING_CHANCE
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.components import roots_of
-from holoscope.numerics.keys import keys_of_names
-from holoscope.numerics.ragged import Ragged, counts_in, offsets_of
+from holoscope.numerics.index import ABSENT
+from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, spans
 from holoscope.numerics.sorting import distinct
-from holoscope.rings import Watched
+from holoscope.watch.watch_list import GroupIndex, among_sorted
 from holoscope.window.histories import MemberRows, activity_of, histories_of
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.shards import Shards
@@ -47,35 +47,65 @@ class _Visits(NamedTuple):
     steps: Floats
 
 
-def watched_rings(shards: Shards, visits: int, groups: Sequence[Watched]) -> Iterator[Scored]:
+def watched_rings(shards: Shards, visits: int, index: GroupIndex) -> Iterator[Scored]:
     """Yield a ring, of any score, for each set of meetings that their members connect.
 
-    `visits` is the number of all visits in the window.
+    `visits` is the number of all visits in the window. Only the accounts that have one cost time.
     """
-    members = [distinct(keys_of_names(group.accounts)) for group in groups]
-    everyone = distinct(*members)
-    activity = activity_of(shards, everyone)
+    everyone = distinct(*shards.ask(_present, index.keys))
     objects = distinct(*shards.ask(_objects_with_several, everyone))
     if len(objects) == 0:
         return
-    histories = histories_of(shards, objects)
+    activity, histories = activity_of(shards, everyone), histories_of(shards, objects)
     member_rows, is_visit = MemberRows(histories, everyone), histories.rows["visit"]
     all_times = Ragged(histories.offsets, histories.rows["time"]).where(is_visit)
-    for group, keys in zip(groups, members, strict=True):
-        own_activity = activity[everyone.searchsorted(keys)]
-        if np.count_nonzero(own_activity) < FEWEST_VISITORS:
-            continue
+
+    def visits_of(keys: Keys) -> tuple[Ints, Ints, Floats]:
+        """Return each visit's object, its account's position in `keys`, and its time."""
         rows, who = member_rows.anywhere(keys)
         rows, who = rows[is_visit[rows]], who[is_visit[rows]]
-        items, times = (
-            histories.offsets.searchsorted(rows, "right") - 1,
-            histories.rows["time"][rows],
-        )
+        return histories.offsets.searchsorted(rows, "right") - 1, who, histories.rows["time"][rows]
+
+    offsets, places = spans(
+        *(index.keys.searchsorted(everyone, side) for side in ("left", "right"))
+    )
+    groups_of = Ragged(offsets, index.groups[places].astype(np.int32))
+    members = groups_of.transposed(len(index.sizes))
+    for group in _may_have_met(groups_of, *visits_of(everyone), index.since).tolist():
+        present, size = members.row(group), index.sizes[group]
+        keys, own_visits = everyone[present], activity[present].sum()
+        items, who, times = visits_of(keys)
         own = _Visits(objects[items], who, times, _steps(all_times, items, times))
         # Each account counts for one more visit, since any that is dormant could have come too.
-        share = (own_activity.sum() + len(keys)) / (visits + len(keys))
-        cost = math.log(own_activity.sum() * len(groups))
-        yield from _rings(own, keys, share, cost, group.since)
+        share = (own_visits + size) / (visits + size)
+        cost = math.log(own_visits * len(index.sizes))
+        yield from _rings(own, keys, share, cost, index.since[group])
+
+
+def _present(window: Window, watched: Keys) -> Keys:
+    """Return those of the sorted accounts that have a visit in one shard."""
+    users = window.users
+    if len(watched) < len(users):  # Go through the shorter list.
+        slots = users.slots(watched)
+        slots = slots[slots != ABSENT]
+    else:
+        slots = users.by_key[among_sorted(users.keys[users.by_key], watched)]
+    keys: Keys = users.keys[slots[window.activity[slots] > 0]]
+    return keys
+
+
+def _may_have_met(groups_of: Ragged, items: Ints, who: Ints, times: Floats, since: Floats) -> Ints:
+    """Return the groups with enough visits to one object for a meeting, the last after `since`.
+
+    The visits are by object and then by time. `groups_of` has a row for each value of `who`.
+    """
+    offsets, groups = groups_of.selected(who)
+    order = np.argsort(groups, kind="stable")
+    visits, groups = np.repeat(np.arange(len(who)), np.diff(offsets))[order], groups[order]
+    first, last = slice(1 - FEWEST_VISITORS), slice(FEWEST_VISITORS - 1, None)
+    together = (groups[first] == groups[last]) & (items[visits[first]] == items[visits[last]])
+    chosen: Ints = groups[last][together & (times[visits[last]] > since[groups[last]])]
+    return distinct(chosen)
 
 
 def _objects_with_several(window: Window, users: Keys) -> Keys:

@@ -16,11 +16,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Keys, Records
-from holoscope.numerics.index import among
-from holoscope.numerics.keys import keys_of_names
 from holoscope.numerics.ragged import Ragged
 from holoscope.numerics.sorting import distinct
 from holoscope.rings import Suspect, Suspects
+from holoscope.watch.watch_list import among_sorted, sorted_keys
 from holoscope.window.histories import names_of
 from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
@@ -49,7 +48,7 @@ def suspects_in(shards: Shards, known_bad: Collection[str]) -> Suspects:
     if not known_bad:
         return Suspects([], 0)
     users = distinct(*shards.ask(_users))
-    known = among(users, distinct(keys_of_names(known_bad)))
+    known = among_sorted(users, sorted_keys(known_bad))
     if not known.any():
         return Suspects([], 0)
     objects = np.sum(shards.ask(_object_counts, users), axis=0)

@@ -18,6 +18,8 @@ from stream.alerts.format import (
     User,
 )
 
+DAY = 86_400.0
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # RFC 3339 has years 1 to 9999, and a window's edge may lie beyond the events.
 _EARLIEST, _LATEST = -62_135_596_800, 253_402_300_799
@@ -37,10 +39,17 @@ def bounds(period: Period) -> tuple[float, float]:
     return period.start.timestamp() - _ROUNDING, period.end.timestamp() + _ROUNDING
 
 
-def last_hit_of(alert: Alert) -> float:
-    """Return the end of an alert's latest attack period, or minus infinity without any."""
-    ends = [period.end for target in alert.objects for period in target.periods]
-    return max(ends).timestamp() if ends else -math.inf
+def hit_span(alert: Alert) -> tuple[float, float]:
+    """Return the start and the end of all attack periods. Both are minus infinity without any."""
+    periods = [period for target in alert.objects for period in target.periods]
+    if not periods:
+        return -math.inf, -math.inf
+    return min(p.start for p in periods).timestamp(), max(p.end for p in periods).timestamp()
+
+
+def lull(window: float) -> float:
+    """Return the shortest silence that ends an attack: a day, or a tenth of a shorter window."""
+    return min(DAY, window / 10)
 
 
 def draft_alert(ring: Ring, start: float | None, end: float | None) -> Alert:

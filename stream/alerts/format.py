@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from holoscope.rings import Action
 
 Status = Literal["opened", "updated", "closed"]
-Decision = Literal["confirmed", "innocent"]
+VerdictKind = Literal["confirmed", "innocent"]
 Time = Annotated[datetime, Meta(tz=True, extra_json_schema={"format": "date-time"})]
 Ordinal = Annotated[int, Meta(ge=1)]
 
@@ -113,7 +113,7 @@ class RatingChange(Struct, frozen=True):
 class Verdict(Struct, frozen=True):
     """What an analyst decided about a ring, when by the wall clock, and who, if they said."""
 
-    verdict: Decision
+    verdict: VerdictKind
     note: str
     time: Time
     author: str = ""

@@ -1,5 +1,6 @@
 """Who is in a ring. After a change its counts are stale, until the detector recounts them."""
 
+import math
 from collections.abc import Container, Iterable
 from dataclasses import replace
 
@@ -13,9 +14,9 @@ def groups_of(rings: Iterable[Ring | Alert]) -> list[tuple[list[str], list[str]]
     return [([u.id for u in ring.users], [t.id for t in ring.objects]) for ring in rings]
 
 
-def has_hit(ring: Ring, since: float) -> bool:
-    """Tell whether a ring hit a target at that time or later."""
-    return any(period.end >= since for target in ring.objects for period in target.periods)
+def last_hit(ring: Ring) -> float:
+    """Return the end of a ring's latest attack period, or minus infinity without any."""
+    return max((p.end for target in ring.objects for p in target.periods), default=-math.inf)
 
 
 def narrowed(ring: Ring, users: Container[str], objects: Container[str]) -> Ring | None:

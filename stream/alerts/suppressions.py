@@ -15,6 +15,9 @@ NEW_SHARE = 0.25
 Fewer are taken for late arrivals to the group that was found innocent.
 """
 
+FEWEST_ACCOUNTS = 3
+"""Two accounts are a couple. The rest of a ring keeps its score, which two have not earned."""
+
 
 class Suppression(NamedTuple):
     """These accounts are innocent on these objects. `time` is the event time of the verdict."""
@@ -30,8 +33,17 @@ class Suppressions:
     def __init__(self, suppressions: Iterable[Suppression] = ()) -> None:
         self._by_user: dict[str, list[Suppression]] = {}
         for suppression in suppressions:
-            for user in suppression.users:
-                self._by_user.setdefault(user, []).append(suppression)
+            self.add(suppression)
+
+    def add(self, suppression: Suppression) -> None:
+        for user in suppression.users:
+            self._by_user.setdefault(user, []).append(suppression)
+
+    def remove(self, suppression: Suppression) -> None:
+        for user in suppression.users:
+            self._by_user[user].remove(suppression)
+            if not self._by_user[user]:
+                del self._by_user[user]
 
     def remainder(self, ring: Ring) -> Ring | None:
         """Return the part of a ring that no verdict covers, if that is an attack of its own.
@@ -56,7 +68,8 @@ class Suppressions:
             if new_hits[target.id] == all_hits[target.id]
             for period in target.periods
         )
-        if len(users) > 1 and (struck_since or new_hits.total() >= NEW_SHARE * len(hits)):
+        is_news = struck_since or new_hits.total() >= NEW_SHARE * len(hits)
+        if is_news and len(users) >= FEWEST_ACCOUNTS:
             return narrowed(ring, users, objects)
         return None
 

@@ -1,108 +1,122 @@
-"""Follows rings from window to window, and says when one opens, changes, returns or closes."""
+"""Follows rings from search to search, and says when one opens, changes, returns or closes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 
-import msgspec
 from msgspec.structs import replace
 
 from holoscope.rings import Ring, Watched
+from stream.alerts.dumps import dumped, loaded
+from stream.alerts.entry import Entry, Search, dated, digest, is_innocent
+from stream.alerts.evidence import DAY, draft_alert, lull
 from stream.alerts.format import Alert, Status, Verdict
 from stream.alerts.fragments import join_fragments
-from stream.alerts.kept import KeptRing
-from stream.alerts.members import narrowed, overlooked
-from stream.alerts.membership import Window
-from stream.alerts.memory import CLOSED_SHOWN, Memory, last_found
-from stream.alerts.sightings import Recount, Sightings, drafted
+from stream.alerts.ledger import CLOSED_SHOWN, Ledger
+from stream.alerts.members import last_hit, narrowed
+from stream.alerts.sighting import MATERIAL_ACCOUNTS, Sighting, missed
 from stream.alerts.suppressions import Suppression, Suppressions
-from stream.alerts.tracked import MATERIAL_ACCOUNTS, TrackedRing, digest, verdict_alert
 
-DEFAULT_KEEP = 365 * 86_400.0
+DEFAULT_KEEP = 365 * DAY
+
+Recount = Callable[[Sequence[Ring]], Sequence[Ring | None]]
+"""Brings the figures of rings up to date after their members changed: `Detector.recount`."""
 
 RingsAmong = Callable[[Sequence[Watched]], Sequence[Ring]]
 """`Detector.rings_among`."""
 
 
 class Tracker:
-    """Turns the rings of successive windows into alerts. docs/alerts.md gives the rules.
+    """Turns the rings of successive searches into alerts. docs/alerts.md gives the rules.
 
     It reads no clock and draws no random number: the same observations give the same ids.
 
     Attributes:
-        sighted: Each ring of the last observation as that window shows it, by id.
+        sighted: Each ring of the last observation as that search shows it, by id.
         keep: The seconds of event time for which a ring is known after a search last showed it.
     """
 
     def __init__(self) -> None:
         self.sighted: dict[str, Alert] = {}
         self.keep = DEFAULT_KEEP
-        self._memory = Memory()
-        self._suppressions = Suppressions()
+        self.ledger = Ledger()
+        self.suppressions = Suppressions()
 
     @property
     def open_rings(self) -> int:
         """How many rings are open."""
-        return sum(ring.is_open for ring in self._memory.rings.values())
+        return sum(entry.is_open for entry in self.ledger.with_evidence.values())
 
     def recent(self) -> list[Alert]:
         """Return the last alert of each open ring, strongest first, then of those lately closed.
 
         Members and evidence are the fullest seen since that alert, so they may be newer than it.
         """
-        opened = [ring.alert for ring in self._memory.rings.values() if ring.is_open]
+        opened = [alert for alert in self.known() if alert.status != "closed"]
         opened.sort(key=lambda alert: -alert.score)
-        return opened + [ring.alert for ring in self._memory.closed()[:CLOSED_SHOWN]]
+        return opened + [each.alert for each in self.ledger.closed()[:CLOSED_SHOWN] if each.alert]
 
     def known(self) -> list[Alert]:
         """Return the last alert of every ring that is remembered whole, as `recent` would."""
-        return [ring.alert for ring in self._memory.rings.values()]
+        entries = sorted(self.ledger.with_evidence.values(), key=lambda entry: entry.number)
+        return [entry.alert for entry in entries if entry.alert]
 
     def watched(self) -> list[Watched]:
         """Return the accounts of each ring that is not innocent, for `Detector.rings_among`."""
-        return self._memory.watched({})
+        return list(self.ledger.watched.values())
 
     def adopt(self, rings: Iterable[tuple[Alert, Iterable[str]]]) -> None:
         """Know these closed rings when they return. Each is its last alert and its accounts."""
-        self._memory.adopt(rings)
+        ledger = self.ledger
+        for alert, accounts in rings:
+            if ledger.window and alert.ring_id not in ledger.entries and not alert.joined_into:
+                entry = replace(Entry.of(alert), alert=None, accounts={}, shown=ledger.window.end)
+                ledger.put(entry.with_earlier_accounts(accounts))
 
     def keep_quiet(self, clearances: Iterable[Suppression]) -> None:
         """Replace the suppressions, one for each innocent ring. `dump` does not save them."""
-        self._suppressions = Suppressions(clearances)
+        self.suppressions = Suppressions(clearances)
 
     def correct_verdicts(self, verdicts: Mapping[str, Verdict | None]) -> None:
-        """Take these as the verdicts of the rings that are only kept. No alert tells of it."""
-        for ring_id, kept in self._memory.kept.items():
-            if ring_id not in self._memory.rings:
-                kept.verdict = verdicts.get(ring_id, kept.verdict)
+        """Take these as the verdicts of the rings that are long closed. No alert tells of it."""
+        for ring_id, verdict in verdicts.items():
+            if (entry := self.ledger.entries.get(ring_id)) and entry.alert is None:
+                self.ledger.put(replace(entry, verdict=verdict))
 
-    def judge(self, last: Alert, verdict: Verdict | None) -> Alert:
+    def judge(self, last: Alert, verdict: Verdict | None, *, occasion: object = None) -> Alert:
         """Return the alert that tells of a verdict, or with None that it was taken back.
 
-        `last` serves if the ring is forgotten.
+        `last` serves if the ring is long closed. An `occasion`, such as the time of the decision,
+        gives the alert an id of its own. Taking back "innocent" undoes the ring's closing.
         """
-        tracked, window = self._memory.rings.get(last.ring_id), self._memory.window
-        if kept := self._memory.kept.get(last.ring_id):
-            kept.verdict = verdict
-        if tracked is None or window is None:
-            return verdict_alert(replace(last, status="closed"), verdict, window)
-        return tracked.judged(verdict, window)
+        entry, window = self.ledger.entries.get(last.ring_id), self.ledger.window
+        status: Status = "closed"
+        if entry and entry.alert:
+            last, is_recent = entry.alert, not window or entry.last_seen.end > window.start
+            belongs_open = entry.is_open or (entry.cut_short and is_recent)
+            if belongs_open and not is_innocent(verdict):
+                status = "updated" if entry.is_open else "opened"
+            entry = replace(entry, cut_short=belongs_open and is_innocent(verdict))
+        alert_id = digest(last.ring_id, verdict, occasion or (last.alert_id, last.verdict))
+        alert = replace(last, alert_id=alert_id, status=status, verdict=verdict)
+        alert = dated(alert, window) if window else alert
+        if entry:
+            entry = replace(entry, alert=alert).told(alert) if entry.alert else entry
+            self.ledger.put(replace(entry, verdict=verdict))
+        return alert
 
     def unknown(self, rings: Sequence[Ring]) -> list[Ring]:
         """Return those of the rings that match no known one."""
-        recogniser = self._memory.recogniser() if rings else None
-        return [ring for ring in rings if recogniser and recogniser.ring_id(ring) is None]
+        return [ring for ring in rings if self.ledger.ring_id_of(ring) is None]
 
     def is_news(self, rings: Sequence[Ring]) -> bool:
         """Tell whether any of these is a new ring, or one that has grown or struck again."""
-        sightings, window = self._sorted(rings), self._memory.window
-        return bool(sightings.new) or any(
-            kept.new_share(ring) >= MATERIAL_ACCOUNTS
-            or (window is not None and kept.struck_again(ring, window))
-            for ring_id, ring in sightings.whole().items()
-            for kept in [self._memory.kept[ring_id]]
-        )
+        pieces: dict[str, list[Ring]] = {}
+        if self._match(rings, pieces):
+            return True
+        sightings = self._sightings(pieces, self.ledger.window or Search(0, 0, 0)).values()
+        return any(each.struck_again or each.new_share >= MATERIAL_ACCOUNTS for each in sightings)
 
     def observe(
         self,
@@ -121,46 +135,14 @@ class Tracker:
         is put together from several sightings keeps the counts that each of them had. With
         `rings_among`, the accounts of the known rings are watched.
         """
-        memory, window = self._memory, self._numbered(float(start or 0), float(end or 0), observed)
-        sightings = self._sorted(rings)
-        searched = {ring_id: list(pieces) for ring_id, pieces in sightings.pieces.items()}
-        returns = self._add_returns(sightings, rings_among)
-
-        # Whatever can fail comes before any change, or an alert could be recorded but never sent.
-        found, joins = sightings.whole(), sightings.joins()
-        current = {name: ring for name, ring in memory.rings.items() if ring.is_current(window)}
-        completed = {
-            ring_id: current[ring_id].completed(ring, window) if ring_id in current else ring
-            for ring_id, ring in found.items()
-        }
-        for ring_id, into in joins.items():
-            if ring_id not in memory.rings:
-                targets = {target.id for target in found[into].objects}
-                completed[ring_id] = narrowed(found[into], memory.kept[ring_id].accounts, targets)
-        drafts, new = drafted(completed, sightings.new, [*rings, *returns], recount, (start, end))
-
-        memory.window, self.sighted = window, {}
-        alerts: list[Alert | None] = []
-        joins = {ring_id: into for ring_id, into in joins.items() if into in drafts}
-        for ring_id, into in joins.items():
-            alerts.append(self._join(ring_id, into, drafts.get(ring_id)))
-        for ring_id, kept in memory.kept.items():
-            if ring_id in found and ring_id in drafts:
-                again = kept.struck_again(found[ring_id], window)
-                draft = self._note(ring_id, drafts[ring_id], struck_again=again)
-                kept.last_found = last_found(kept, searched.get(ring_id, ()))
-                if ring_id in current:
-                    is_news = again or ring_id in joins.values()
-                    alerts.append(
-                        current[ring_id].seen(found[ring_id], draft, window, is_news=is_news)
-                    )
-                    for account in current[ring_id].users.withdrawn:
-                        kept.accounts.pop(account, None)
-                else:
-                    alerts.append(self._publish(ring_id, draft))
-            elif ring_id in current and current[ring_id].is_open:
-                alerts.append(current[ring_id].missed(window))
-        return self._finished([*alerts, *map(self._open, new)])
+        if last := self.ledger.window:
+            number = last.number + ((end or 0) != last.end)
+        else:
+            number = max(
+                (each.last_seen.number for each in self.ledger.entries.values()), default=0
+            )
+        window = Search(number, float(start or 0), float(end or 0), observed)
+        return self._observe(rings, window, (start, end), recount, rings_among)
 
     def observe_history(
         self,
@@ -168,119 +150,162 @@ class Tracker:
         start: float | None,
         recount: Recount,
         rings_among: RingsAmong | None = None,
+        *,
+        end: float | None = None,
     ) -> list[Alert]:
-        """Take the rings of a longer stretch, from `start` to the end of the last window.
+        """Take the rings of a longer stretch, from `start` to `end` or to the last window's end.
 
-        They can open a ring, or add accounts or a new strike to one. They never take any away.
+        They can open a ring, add to one or join two. They never take any member away.
         """
-        memory, window = self._memory, self._window
-        sightings, news = self._sorted(rings), {}
-        returns = self._add_returns(sightings, rings_among)
-        found = sightings.whole()
-        for ring_id, ring in found.items():
-            kept, tracked = memory.kept[ring_id], memory.rings.get(ring_id)
-            standing = tracked.without_withdrawn(ring) if tracked else ring
-            if standing and (kept.new_share(standing) or kept.struck_again(standing, window)):
-                rest = overlooked(tracked.alert, standing, start or 0) if tracked else None
-                news[ring_id] = join_fragments([standing, rest]) if rest else standing
-        bounds = start, None if start is None else window.end
-        drafts, new = drafted(news, sightings.new, [*rings, *returns], recount, bounds)
-
-        alerts = []
-        for ring_id, ring in found.items():
-            kept = memory.kept[ring_id]
-            kept.note_shown((user.id for user in ring.users), window.end)
-            if ring_id in drafts:
-                again = kept.struck_again(ring, window)
-                draft = self._note(ring_id, drafts[ring_id], struck_again=again)
-                kept.last_found = last_found(kept, [ring])
-                alerts.append(self._publish(ring_id, draft))
-        return self._finished([*alerts, *map(self._open, new)])
+        last = self.ledger.window or Search(0, 0, 0)
+        last = last if end is None else Search(last.number, 0, end)
+        search = last._replace(start=float(start or 0), is_window=False)
+        bounds = start, None if start is None else search.end
+        return self._observe(rings, search, bounds, recount, rings_among)
 
     def dump(self) -> bytes:
         """Return everything that the tracker knows, as MessagePack."""
-        return msgspec.msgpack.encode(self._memory)
+        return dumped(self.ledger)
 
     @classmethod
     def load(cls, data: bytes) -> Tracker:
-        """Return the tracker that `dump` saved.
+        """Return the tracker that `dump` saved, in this release or an earlier one.
 
         Raises:
             ValueError: If `data` is anything else.
         """
         tracker = cls()
-        try:
-            tracker._memory = memory = msgspec.msgpack.decode(data, type=Memory)
-        except msgspec.DecodeError as error:
-            raise ValueError(f"not the state of a ring tracker: {error}") from error
-        if not memory.kept:  # Formats 1 and 2 of the state have none.
-            memory.adopt((ring.alert, ring.users.known) for ring in memory.rings.values())
+        tracker.ledger = loaded(data)
         return tracker
 
-    @property
-    def _window(self) -> Window:
-        assert self._memory.window is not None
-        return self._memory.window
+    def _observe(
+        self,
+        rings: Sequence[Ring],
+        search: Search,
+        bounds: tuple[float | None, float | None],
+        recount: Recount,
+        rings_among: RingsAmong | None,
+    ) -> list[Alert]:
+        """Enter the rings of a search of any kind into the ledger.
 
-    def _numbered(self, start: float, end: float, observed: float | None) -> Window:
-        last = self._memory.window
-        number = 0 if last is None else last.number + (end != last.end)
-        return Window(number, start, end, observed)
+        1. Match them to the known rings, and add the meetings of watched accounts.
+        2. Complete each, count it again, and draft its alert. Only these steps can fail.
+        3. Join rings, enter each sighting, close the rings that stay missing, and open the new.
+        """
+        ledger, entries = self.ledger, self.ledger.entries
+        pieces: dict[str, list[Ring]] = {}
+        new = self._match(rings, pieces)
+        found = {
+            name: max(entries[name].last_found, *map(last_hit, each))
+            for name, each in pieces.items()
+        }
+        returns: Sequence[Ring] = ()
+        if rings_among:
+            later = {name: ledger.watched[name]._replace(since=at) for name, at in found.items()}
+            returns = rings_among(list((ledger.watched | later).values()))
+            self._match(returns, pieces)
 
-    def _sorted(self, rings: Sequence[Ring]) -> Sightings:
-        remainders = filter(None, map(self._suppressions.remainder, rings))
-        return Sightings(self._memory.recogniser(), remainders)
+        sightings, joins = self._sightings(pieces, search), self._joins(pieces, search)
+        whole = {
+            name: each.completed(is_joined=name in joins.values())
+            for name, each in sightings.items()
+        }
+        for ring_id, into in joins.items():
+            if entries[ring_id].alert is None and (ring := whole[into]):  # For its last alert.
+                targets = {target.id for target in ring.objects}
+                whole[ring_id] = narrowed(ring, entries[ring_id].accounts, targets)
+        drafts = _drafted([*whole.values(), *new], [*rings, *returns], recount, bounds)
+        self.sighted = {name: draft for name, draft in zip(whole, drafts, strict=False) if draft}
 
-    def _add_returns(self, sightings: Sightings, rings_among: RingsAmong | None) -> Sequence[Ring]:
-        """Add the meetings of known rings that came after all that a search has found."""
-        returns = rings_among(self._memory.watched(sightings.pieces)) if rings_among else ()
-        sightings.add_known(filter(None, map(self._suppressions.remainder, returns)))
-        return returns
+        joins = {ring_id: into for ring_id, into in joins.items() if into in self.sighted}
+        due = [self._join(ring_id, into, search) for ring_id, into in joins.items()]
+        missing = ledger.with_evidence.keys() if search.is_window else set()
+        for entry in sorted(map(entries.__getitem__, missing | sightings.keys()), key=_age):
+            ring_id, alert = entry.ring_id, None
+            if sighting := sightings.get(ring_id):
+                entry = sighting.noted(entry, self.keep)
+            if sighting and (draft := self.sighted.get(ring_id)):
+                entry, alert = sighting.entered(entry, draft, is_joined=ring_id in joins.values())
+                entry = replace(entry, last_found=found.get(ring_id, entry.last_found))
+            elif search.is_window and (alert := missed(entry, search)):
+                entry = replace(entry, alert=alert).told(alert)
+            ledger.put(entry)
+            due.append(alert)
+        due += [self._open(draft, search) for draft in drafts[len(whole) :] if draft]
+        alerts = [alert for alert in due if alert]
+        if search.is_window:
+            ledger.window = search
+            ledger.forget(search, self.keep, spared={alert.ring_id for alert in alerts})
+        return alerts
 
-    def _note(self, ring_id: str, draft: Alert, *, struck_again: bool) -> Alert:
-        """Remember a sighting, and return it with what the ring did before."""
-        kept = self._memory.kept[ring_id]
-        if struck_again:
-            kept.note_return(draft)
-        kept.note_sighting(draft, self._window.end)
-        self.sighted[ring_id] = kept.with_its_past(draft)
-        return self.sighted[ring_id]
+    def _match(self, rings: Iterable[Ring], pieces: dict[str, list[Ring]]) -> list[Ring]:
+        """Add each ring to the `pieces` of the known one that it is, and return the others."""
+        others: list[Ring] = []
+        for ring in filter(None, map(self.suppressions.remainder, rings)):
+            ring_id = self.ledger.ring_id_of(ring)
+            (pieces.setdefault(ring_id, []) if ring_id else others).append(ring)
+        return others
 
-    def _publish(self, ring_id: str, draft: Alert) -> Alert:
-        """Make `draft` the next alert of a kept ring, which opens it unless it is open."""
-        tracked = self._memory.rings.get(ring_id)
-        status: Status = "updated" if tracked and tracked.is_open else "opened"
-        if tracked is None or not tracked.is_current(self._window):
-            tracked = self._track(ring_id, draft)
-        tracked.last_seen = self._window
-        return tracked.publish(draft, status, self._window)
+    def _sightings(self, pieces: dict[str, list[Ring]], search: Search) -> dict[str, Sighting]:
+        window = search if search.is_window else self.ledger.window or search
+        return {
+            name: Sighting(
+                self.ledger.entries[name], join_fragments(each), search, lull(window.length)
+            )
+            for name, each in pieces.items()
+        }
 
-    def _track(self, ring_id: str, draft: Alert) -> TrackedRing:
-        kept = self._memory.kept[ring_id]
-        first = replace(draft, ring_id=ring_id, opened_at=kept.opened_at, verdict=kept.verdict)
-        tracked = self._memory.rings[ring_id] = TrackedRing(first, self._window)
-        return tracked
+    def _joins(self, pieces: dict[str, list[Ring]], search: Search) -> dict[str, str]:
+        """Map each ring that was seen only as a part of another to that other's id."""
+        entries = self.ledger.entries
+        joins = {
+            held: ring_id
+            for ring_id in sorted(pieces, key=lambda name: _age(entries[name]))
+            for piece in pieces[ring_id]
+            for held in self.ledger.held_by(piece)
+            if held not in pieces and search.end >= max(entries[held].shown, entries[ring_id].shown)
+        }
+        return dict(sorted(joins.items(), key=lambda join: _age(entries[join[0]])))
 
-    def _open(self, draft: Alert) -> Alert:
+    def _join(self, ring_id: str, into: str, search: Search) -> Alert | None:
+        """Make a ring part of another, and return its last alert."""
+        entry, alert = self.ledger.entries[ring_id], None
+        self.ledger.put(self.ledger.entries[into].absorbing(entry))
+        if last := entry.alert or self.sighted.pop(ring_id, None):
+            summary = f"{last.summary} It has become part of ring {into}."
+            last = dated(last, search) if last.window_end else last
+            alert = entry.next_alert(
+                replace(last, summary=summary, joined_into=into), "closed", search
+            )
+            entry = entry.described(alert).told(alert)
+        self.ledger.put(replace(entry, joined_into=into))
+        return alert
+
+    def _open(self, draft: Alert, search: Search) -> Alert:
         # The id rests on one target, not on all members, so that a window examined with a few
         # events more or fewer, as after a crash, most likely gives the ring the same one.
-        memory, anchor = self._memory, min((target.id for target in draft.objects), default="")
-        candidates = (digest(self._window.end, anchor, attempt)[:16] for attempt in count())
-        ring_id = next(n for n in candidates if n not in memory.kept and n not in memory.rings)
-        memory.kept[ring_id] = KeptRing.of(draft, (), self._window.end)
-        self.sighted[ring_id] = self._publish(ring_id, draft)
-        return self.sighted[ring_id]
+        anchor = min((target.id for target in draft.objects), default="")
+        candidates = (digest(search.end, anchor, attempt)[:16] for attempt in count())
+        ring_id = next(name for name in candidates if name not in self.ledger.entries)
+        entry = Entry.of(replace(draft, ring_id=ring_id), search)
+        alert = self.sighted[ring_id] = entry.next_alert(draft, "opened", search)
+        self.ledger.put(replace(entry, alert=alert))
+        return alert
 
-    def _join(self, ring_id: str, into: str, draft: Alert | None) -> Alert | None:
-        """Make a ring part of another. `draft` serves for its last alert if that is forgotten."""
-        tracked = self._memory.rings.get(ring_id) or (draft and self._track(ring_id, draft))
-        self._memory.kept[into].take_in(ring_id, self._memory.kept.pop(ring_id))
-        return tracked.joined_into(into, self._window) if tracked else None
 
-    def _finished(self, due: Iterable[Alert | None]) -> list[Alert]:
-        alerts, memory = [alert for alert in due if alert is not None], self._memory
-        for alert in alerts:
-            if alert.ring_id in memory.kept:
-                memory.kept[alert.ring_id].note_alert(alert, self._window.end)
-        memory.forget(self._window, self.keep)
-        return alerts
+def _drafted(
+    rings: Sequence[Ring | None],
+    as_detected: Sequence[Ring],
+    recount: Recount,
+    bounds: tuple[float | None, float | None],
+) -> list[Alert | None]:
+    """Draft an alert for each ring that has a hit. Those that were changed are counted again."""
+    untouched = set(map(id, as_detected))
+    changed = [ring for ring in rings if ring and id(ring) not in untouched]
+    recounted = dict(zip(map(id, changed), recount(changed), strict=True))
+    counted = (recounted.get(id(ring), ring) for ring in rings)
+    return [draft_alert(ring, *bounds) if ring else None for ring in counted]
+
+
+def _age(entry: Entry) -> tuple[int, str]:
+    return entry.number, entry.ring_id

@@ -1,1 +1,1 @@
-"""The case store: each ring's alerts, members and events, and the analysts' verdicts on it."""
+"""The case store: the analysts' decisions, and each ring's entry, alerts and events."""

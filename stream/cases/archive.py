@@ -1,26 +1,48 @@
-"""Puts rings into the database, and takes them out when they have been kept long enough."""
+"""Puts what was seen into the database, and takes it out when it has been kept long enough."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from itertools import islice
-from sqlite3 import Connection
 
+from msgspec import Struct
 from msgspec.msgpack import encode
 from msgspec.structs import replace
 
 from stream.alerts import Alert
+from stream.alerts.entry import Entry, Members
+from stream.cases.case import Case
 from stream.cases.database import Database
-from stream.cases.details import RingDetails, bare_details
+from stream.cases.details import Details, merged
 from stream.cases.lookup import Lookup
-from stream.cases.merging import merged
 from stream.cases.messages import message_of
-from stream.cases.records import CaseRecord
-from stream.cases.rows import row_of
 
 RECORDS_AT_ONCE = 50
 """In one transaction. Each transaction waits for the disk, and readers wait for it to end."""
+
+
+class CaseRecord(Struct, frozen=True):
+    """What is new of one ring. Checkpoints hold it until the store does.
+
+    Attributes:
+        entry: As the ledger now has it, if that has changed.
+        details: What a search holds of the ring, if that was looked up.
+        sent: The alert that is being published, if any.
+        announces: The time of the decision that `sent` tells of, if it does.
+    """
+
+    ring_id: str
+    entry: Entry | None = None
+    details: Details | None = None
+    sent: Alert | None = None
+    announces: datetime | None = None
+
+    @classmethod
+    def of(cls, alert: Alert, details: Details | None = None) -> CaseRecord:
+        """Return the record of a ring that is known by this one alert."""
+        return cls(alert.ring_id, Entry.of(alert), details, alert)
 
 
 class Archive:
@@ -35,102 +57,107 @@ class Archive:
     def __init__(
         self,
         database: Database,
-        *,
+        lookup: Lookup,
         chat: float | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._database = database
-        self._lookup = Lookup(database)
-        self._chat = chat
-        self._clock = clock
+        self._database, self._lookup, self._chat, self._clock = database, lookup, chat, clock
 
     def write(self, records: Iterable[CaseRecord]) -> None:
-        """Write the records in order. Writing one again, as after a crash, duplicates nothing."""
-        self._write_all(records, chat=self._chat)
-
-    def adopt(self, alerts: Iterable[Alert]) -> None:
-        """Add the rings that are missing, from their alerts alone. `alerts` come oldest first."""
-        present = {ring_id for (ring_id,) in self._database.query("SELECT ring_id FROM rings")}
-        missing = (alert for alert in alerts if alert.ring_id not in present)
-        self._write_all((CaseRecord(alert, sent=True) for alert in missing), chat=None)
-
-    def agree_with(self, known: Sequence[Alert], unsent: Sequence[Alert]) -> None:
-        """At a start, add the tracker's rings, and close those that it no longer knows.
-
-        The tracker's closed rings are added only to a new database, as after an upgrade from state
-        format 1. Adding them at every start would bring back rings that have expired.
-        """
-        is_new = not self._database.query("SELECT 1 FROM steps_done WHERE step = 'adoption'")
-        open_ids = {alert.ring_id for alert in known if alert.status != "closed"}
-        self.adopt([*unsent, *known] if is_new else (a for a in known if a.ring_id in open_ids))
-        if is_new:
-            self._database.query("INSERT INTO steps_done VALUES ('adoption')")
-        for (ring_id,) in self._database.query("SELECT ring_id FROM rings WHERE is_open"):
-            if ring_id not in open_ids and (lost := self._lookup.alert(ring_id)):
-                self._write_all([CaseRecord(replace(lost, status="closed"), sent=False)], chat=None)
-
-    def expire(self, keep: float) -> int:
-        """Delete the closed rings that have not changed for `keep` seconds. Return how many."""
-        with self._database.transaction() as sql:
-            return sql.execute(
-                "DELETE FROM rings WHERE NOT is_open AND changed_at < ? "
-                "AND ring_id NOT IN (SELECT ring_id FROM unannounced)",
-                [self._clock() - keep],
-            ).rowcount
-
-    def _write_all(self, records: Iterable[CaseRecord], *, chat: float | None) -> None:
+        """Write the records in order. Writing one again, as after a crash, changes nothing."""
         rest = iter(records)
         while batch := list(islice(rest, RECORDS_AT_ONCE)):
-            with self._database.transaction() as sql:
+            with self._database.transaction():
                 for record in batch:
-                    self._write(sql, record, chat=chat)
+                    self._write_seen(record)
+                    if record.sent:
+                        self._write_sent(record.sent, record.announces)
 
-    def _write(self, sql: Connection, record: CaseRecord, *, chat: float | None) -> None:
-        alert, new = record.alert, record.details
-        old = self._lookup.details(alert.ring_id)
-        # A restart looks up the events of closed rings too. They are written only if the stored
-        # ring has none: by now the window may hold just a part of the attack.
-        is_backfill = new is not None and not record.sent and alert.status == "closed"
-        if is_backfill and (old is None or old.packed_events):
+    def expire(self, keep: float) -> None:
+        """Delete the closed rings that have not changed for `keep` seconds.
+
+        No decision goes with them. One that stands keeps the ring's last alert, to tell if it is
+        taken back, and a confirmation also keeps the events to take down.
+        """
+        sql, decided = self._database.query, self._lookup.in_force.rings
+        settled = "ring_id NOT IN (SELECT ring_id FROM unannounced)"
+        gone = f"ring_id NOT IN (SELECT ring_id FROM rings) AND {settled}"
+        with self._database.transaction():
+            old = f"SELECT ring_id FROM rings WHERE NOT is_open AND changed_at < ? AND {settled}"
+            for (ring_id,) in sql(old, self._clock() - keep):
+                for table in ("rings", "entries", "members", "alerts", "messages"):
+                    sql(f"DELETE FROM {table} WHERE ring_id = ?", ring_id)
+            for table, kinds in ("evidence", ["confirmed", "innocent"]), ("details", ["confirmed"]):
+                for (ring_id,) in sql(f"SELECT ring_id FROM {table} WHERE {gone}"):
+                    if ring_id not in decided or decided[ring_id].kind not in kinds:
+                        sql(f"DELETE FROM {table} WHERE ring_id = ?", ring_id)
+
+    def _write_seen(self, record: CaseRecord) -> None:
+        ring_id, lookup, put = record.ring_id, self._lookup, self._database.put
+        old, new = lookup.entry(ring_id), record.entry
+        if old and new and new.revision < old.revision:
+            new = None
+        elif old and record.sent and not new:  # A verdict on a ring that the ledger has forgotten.
+            new = replace(old, verdict=record.sent.verdict or record.sent.partial_verdict)
+        if not (new or record.details):
             return
-        details = merged(old, new) if old and new else new or old or bare_details(alert)
-        row, evidence = encode(row_of(alert, details)), (encode(alert), encode(details))
-        sql.execute(
-            "INSERT INTO rings (ring_id, is_open, changed_at, row) VALUES (?, ?, ?, ?) "
-            "ON CONFLICT (ring_id) DO UPDATE SET is_open = excluded.is_open, "
-            "changed_at = excluded.changed_at, row = excluded.row",
-            [alert.ring_id, alert.status != "closed", self._clock(), row],
-        )
-        sql.execute("REPLACE INTO evidence VALUES (?, ?, ?)", [alert.ring_id, *evidence])
-        if details is not old:
-            _list_members(sql, alert.ring_id, details)
-        if record.sent:
-            self._note_sent(sql, record, chat=chat)
+        details = stored = lookup.details(ring_id)
+        joined = set(new.joined if new else ()).difference(old.joined if old else ())
+        for added in filter(None, [record.details, *map(lookup.details, sorted(joined))]):
+            details = merged(details, added)
+        if details != stored:
+            put("details", [(ring_id, encode(details))])
+        entry = _with_past_members(new, old) if new else old
+        if not entry or not (alert := entry.alert or lookup.alert(ring_id)):
+            return
+        if entry.alert is None and record.sent:
+            alert = replace(alert, alert_id=record.sent.alert_id, verdict=entry.verdict)
+        changed_at = self._clock()
+        if old and not record.sent:
+            [(*_, changed_at, _)] = self._database.rows("rings", "ring_id = ?", ring_id)
+        row = encode(Case(entry, alert, details).row())
+        put("rings", [(ring_id, entry.revision, int(alert.status != "closed"), changed_at, row)])
+        if new:
+            put("entries", [(ring_id, encode(replace(entry, alert=None)))])
+            put("evidence", [(ring_id, encode(alert))])
+            put("members", sorted(_member_rows(entry) - _member_rows(old)))
 
-    def _note_sent(self, sql: Connection, record: CaseRecord, *, chat: float | None) -> None:
-        alert, verdict = record.published or record.alert, record.alert.verdict
-        announces = record.announces
-        if verdict or announces:
-            query = "DELETE FROM unannounced WHERE ring_id = ? AND verdict = ?"
-            announces |= sql.execute(query, [alert.ring_id, encode(verdict)]).rowcount > 0
-        before = self._lookup.last_sent(alert.ring_id) if chat is not None else None
-        is_new = sql.execute(
-            "INSERT OR IGNORE INTO alerts (alert_id, ring_id, alert) VALUES (?, ?, ?)",
-            [alert.alert_id, alert.ring_id, encode(alert)],
-        ).rowcount
-        if is_new and chat is not None:
-            message = message_of(alert, before, announces_verdict=announces)
-            due = 0 if message.is_urgent or not chat else self._clock() + chat
-            values = [alert.ring_id, encode(message), due]
-            sql.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", values)
+    def _write_sent(self, alert: Alert, announces: datetime | None) -> None:
+        ring_id, sql, put = alert.ring_id, self._database.query, self._database.put
+        if announces:
+            told = announces.timestamp(), ring_id
+            sql("DELETE FROM unannounced WHERE (time, ring_id) = (?, ?)", *told)
+        is_kept = sql("SELECT 1 FROM rings WHERE ring_id = ?", ring_id)
+        if not is_kept or sql("SELECT 1 FROM alerts WHERE alert_id = ?", alert.alert_id):
+            return
+        if self._chat is not None:
+            before = self._lookup.last_sent(ring_id)
+            message = message_of(alert, before, announces_verdict=announces is not None)
+            due = 0 if message.is_urgent or not self._chat else self._clock() + self._chat
+            put("messages", [(alert.alert_id, ring_id, due, encode(message))])
+        put("alerts", [(alert.alert_id, ring_id, encode(alert))])
 
 
-def _list_members(sql: Connection, ring_id: str, details: RingDetails) -> None:
-    sql.executemany(
-        "REPLACE INTO members VALUES (?, ?, ?, ?, ?)",
-        (
-            (member.id, role, ring_id, member.standing == "withdrawn", encode(member))
-            for role, members in (("account", details.accounts), ("target", details.targets))
-            for member in members
-        ),
-    )
+def _with_past_members(new: Entry, old: Entry | None) -> Entry:
+    """Return an entry as it is stored: with the members that the ledger has forgotten since."""
+
+    def lasting(now: Members, before: Members) -> Members:
+        members = {name: each for name, each in now.items() if each.standing != "glimpsed"}
+        return members | {
+            name: replace(each, standing="earlier") if each.standing == "named" else each
+            for name, each in before.items()
+            if name not in members
+        }
+
+    accounts = lasting(new.accounts, old.accounts if old else {})
+    return replace(new, accounts=accounts, targets=lasting(new.targets, old.targets if old else {}))
+
+
+def _member_rows(entry: Entry | None) -> set[tuple[str, str, str, int]]:
+    if entry is None:
+        return set()
+    return {
+        (name, entry.ring_id, role, int(member.standing == "withdrawn"))
+        for role, members in (("account", entry.accounts), ("target", entry.targets))
+        for name, member in members.items()
+    }

@@ -1,34 +1,26 @@
-"""Reads the archive: the queue, one ring, and the rings that name an id."""
+"""Reads the case store: the queue, one ring, and the rings that name an id."""
 
 from __future__ import annotations
 
 import glob
-from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
-from msgspec import Struct, msgpack, structs
+from msgspec import Struct, msgpack
+from msgspec.structs import asdict, replace
 
-from stream.alerts.coverage import Coverage, as_covered
+from stream.alerts.decisions import InForce
+from stream.alerts.entry import Entry, digest, in_ring
 from stream.alerts.format import Alert, Status, Time, Verdict
-from stream.alerts.tracked import digest
+from stream.cases.case import Case, Row
 from stream.cases.database import Database
-from stream.cases.details import AccountFacts, RingDetails, TargetFacts
-from stream.cases.rows import Row, as_of, with_verdict
+from stream.cases.details import Details
 
 MOST_SIMILAR = 20
 SHORTEST_RING_ID = 6
 
 UNNAMED = {"account": None, "target": None, "reviewed": None}
 """The further fields of a row in the answer to a search, until they are filled."""
-
-_ROWS = """
-SELECT row, verdict, CASE WHEN verdict NOT NULL AND cleared_at IS NULL THEN (
-    SELECT count(*) FROM members m WHERE m.ring_id = rings.ring_id AND role = 'account'
-    AND NOT withdrawn
-    AND NOT EXISTS (SELECT 1 FROM reviewed r WHERE (r.ring_id, r.id) = (m.ring_id, m.id))
-) ELSE 0 END FROM rings
-"""
 
 Kept = TypeVar("Kept")
 
@@ -46,18 +38,57 @@ class Sent(Struct, frozen=True):
 
 
 class Lookup:
-    """Any thread may use it. `now` is the event time that the stream has reached."""
+    """Any thread may use it. `now` is the event time that the stream has reached.
+
+    Attributes:
+        in_force: The decisions that stand, even those that no alert has told of yet.
+    """
 
     def __init__(self, database: Database) -> None:
-        self._query = database.query
+        self.in_force = InForce()
+        self._query, self._rows = database.query, database.rows
 
     def queue(self, now: float | None) -> list[Row]:
         """Return every ring, in the order in which they were first stored."""
-        return [_row(now, *found) for found in self._query(f"{_ROWS} ORDER BY rowid")]
+        rows = (msgpack.decode(found[-1], type=Row) for found in self._rows("rings"))
+        return [self._as_of(row, now) for row in rows]
 
     def row(self, ring_id: str, now: float | None) -> Row | None:
-        found = self._query(f"{_ROWS} WHERE ring_id = ?", ring_id)
-        return _row(now, *found[0]) if found else None
+        row = self.stored_row(ring_id)
+        return self._as_of(row, now) if row else None
+
+    def stored_row(self, ring_id: str) -> Row | None:
+        """Return a ring's row as it was seen, without any decision."""
+        return self._one(Row, "rings", ring_id)
+
+    def revisions(self) -> dict[str, int]:
+        """Return the revision of each ring's entry."""
+        return dict(self._query("SELECT ring_id, revision FROM rings ORDER BY rowid"))
+
+    def entry(self, ring_id: str) -> Entry | None:
+        """Return a ring's entry, without its alert."""
+        return self._one(Entry, "entries", ring_id)
+
+    def alert(self, ring_id: str) -> Alert | None:
+        """Return a ring's last alert, with the fullest evidence seen since."""
+        return self._one(Alert, "evidence", ring_id)
+
+    def details(self, ring_id: str) -> Details:
+        return self._one(Details, "details", ring_id) or Details()
+
+    def case(self, ring_id: str) -> Case | None:
+        entry, alert = self.entry(ring_id), self.alert(ring_id)
+        return Case(entry, alert, self.details(ring_id)) if entry and alert else None
+
+    def sent(self, ring_id: str, kind: type[Kept]) -> list[Kept]:
+        """Return a ring's alerts as they were published, each as an `Alert` or as its `Sent`."""
+        found = self._rows("alerts", "ring_id = ?", ring_id)
+        return [msgpack.decode(row[-1], type=kind) for row in found]
+
+    def last_sent(self, ring_id: str) -> Alert | None:
+        last = "rowid = (SELECT max(rowid) FROM alerts WHERE ring_id = ?)"
+        found = self._rows("alerts", last, ring_id)
+        return msgpack.decode(found[0][-1], type=Alert) if found else None
 
     def rings_starting_with(self, text: str) -> list[str]:
         """Return the ring ids that begin with this text, unless it is too short to mean one."""
@@ -66,72 +97,30 @@ class Lookup:
         found = self._query("SELECT ring_id FROM rings WHERE instr(ring_id, lower(?)) = 1", text)
         return [ring_id for (ring_id,) in found]
 
-    def accounts(self, ring_id: str) -> frozenset[str]:
-        """Return a ring's accounts over its whole life, without those withdrawn."""
-        query = "SELECT id FROM members WHERE ring_id = ? AND role = 'account' AND NOT withdrawn"
-        return frozenset(name for (name,) in self._query(query, ring_id))
-
-    def coverage(self, ring_id: str) -> Coverage | None:
-        """Return a ring's verdict with the accounts that were reviewed, if it has one."""
-        found = self._query(
-            "SELECT verdict, id, left_out FROM rings JOIN reviewed USING (ring_id) "
-            "WHERE ring_id = ?",
-            ring_id,
-        )
-        if not found:
-            return None
-        sides = (frozenset(name for _, name, out in found if out == side) for side in (0, 1))
-        return Coverage(msgpack.decode(found[0][0], type=Verdict), *sides)
-
-    def judged(self, alert: Alert) -> Alert:
-        """Return an alert with its ring's present verdict, as far as that covers its accounts."""
-        coverage = self.coverage(alert.ring_id)
-        return as_covered(with_verdict(alert, coverage.verdict if coverage else None), coverage)
-
-    def alert(self, ring_id: str) -> Alert | None:
-        """Return a ring's last alert, with the fullest evidence seen since."""
-        return self._one(Alert, "SELECT alert FROM evidence WHERE ring_id = ?", ring_id)
-
-    def details(self, ring_id: str) -> RingDetails | None:
-        return self._one(RingDetails, "SELECT dossier FROM evidence WHERE ring_id = ?", ring_id)
-
-    def with_accounts(self) -> Iterator[tuple[Alert, frozenset[str]]]:
-        """Yield each ring's last alert, and all its accounts."""
-        for row in self.queue(None):
-            if alert := self.alert(row.ring_id):
-                yield with_verdict(alert, row.verdict), self.accounts(row.ring_id)
-
-    def sent(self, ring_id: str, kind: type[Kept]) -> list[Kept]:
-        """Return a ring's alerts as they were published, each as an `Alert` or as its `Sent`."""
-        found = self._query("SELECT alert FROM alerts WHERE ring_id = ? ORDER BY number", ring_id)
-        return [msgpack.decode(alert, type=kind) for (alert,) in found]
-
-    def last_sent(self, ring_id: str) -> Alert | None:
-        query = "SELECT alert FROM alerts WHERE ring_id = ? ORDER BY number DESC LIMIT 1"
-        return self._one(Alert, query, ring_id)
-
     def naming(self, name: str, now: float | None) -> list[dict[str, Any]]:
         """Return the row of each ring that names an id, newest first, with why it does.
 
         That is `account`, `target`, or both. The other is None. For an account, `reviewed` says
         whether the ring's verdict covers it, and `verdict` is None unless it does.
         """
-        rings: dict[str, dict[str, Any]] = {}
-        for ring_id, role, facts in self._query(
-            "SELECT ring_id, role, facts FROM members JOIN rings USING (ring_id) "
-            "WHERE id = ? ORDER BY rings.rowid DESC",
-            name,
-        ):
-            if (row := self.row(ring_id, now)) is None:
+        rings = []
+        query = (
+            "SELECT ring_id FROM rings WHERE ring_id IN (SELECT ring_id FROM members WHERE id = ?)"
+        )
+        for (ring_id,) in self._query(f"{query} ORDER BY rowid DESC", name):
+            row, case = self.row(ring_id, now), self.case(ring_id)
+            if row is None or case is None:
                 continue
-            entry = rings.setdefault(ring_id, structs.asdict(row) | UNNAMED)
-            entry[role] = msgpack.decode(
-                facts, type=AccountFacts if role == "account" else TargetFacts
-            )
-            if role == "account" and (coverage := self.coverage(ring_id)):
-                entry["reviewed"] = coverage.of(name)
-                entry["verdict"] = row.verdict if name in coverage.accounts else None
-        return list(rings.values())
+            found = asdict(row) | UNNAMED
+            if name in case.entry.targets:
+                found["target"] = next(each for each in case.targets if each.id == name)
+            if name in case.entry.accounts:
+                found["account"] = next(each for each in case.accounts if each.id == name)
+                if decision := self.in_force.rings.get(ring_id):
+                    found["reviewed"] = decision.review_of(name)
+                    found["verdict"] = row.verdict if name in decision.accounts else None
+            rings.append(found)
+        return rings
 
     def meant_by(self, text: str) -> list[str]:
         """Return the ids that text from a chat message or a terminal may stand for.
@@ -165,12 +154,20 @@ class Lookup:
             others.setdefault((role, name), []).append(other)
         return others
 
-    def _one(self, kind: type[Kept], sql: str, ring_id: str) -> Kept | None:
-        found = self._query(sql, ring_id)
-        return msgpack.decode(found[0][0], type=kind) if found else None
+    def _one(self, kind: type[Kept], table: str, ring_id: str) -> Kept | None:
+        found = self._rows(table, "ring_id = ?", ring_id)
+        return msgpack.decode(found[0][-1], type=kind) if found else None
 
-
-def _row(now: float | None, stored: bytes, verdict: bytes | None, unreviewed: int) -> Row:
-    decided = msgpack.decode(verdict, type=Verdict) if verdict else None
-    row = as_of(with_verdict(msgpack.decode(stored, type=Row), decided), now)
-    return structs.replace(row, unreviewed=unreviewed, version=digest(row.version, decided))
+    def _as_of(self, row: Row, now: float | None) -> Row:
+        """Add the ring's verdict, and say whether its attack is going on."""
+        if decision := self.in_force.rings.get(row.ring_id):
+            row = replace(row, verdict=decision.verdict)
+            if decision.kind == "innocent":
+                row = replace(row, status="closed")
+            elif decision.members != row.version and (entry := self.entry(row.ring_id)):
+                accounts = set(in_ring(entry.accounts)) - decision.accounts - decision.left_out
+                targets = set(in_ring(entry.targets)) - decision.targets
+                row = replace(row, unreviewed=len(accounts), unreviewed_targets=len(targets))
+        is_over = now is None or row.over_at is None or now > row.over_at.timestamp()
+        going_on = row.status != "closed" and not is_over
+        return replace(row, going_on=going_on, version=digest(row.version, row.verdict))

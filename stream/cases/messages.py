@@ -6,14 +6,14 @@ A message is plain text in which ids and notes stand between backticks. It has n
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from msgspec import Struct, msgpack
 
 from stream.alerts.format import Alert, Status
 from stream.alerts.view import counted, figure, shortened
+from stream.cases.case import TARGETS_NAMED
 from stream.cases.database import Database
-from stream.cases.rows import TARGETS_NAMED
 
 LONGEST_ID = 60
 LONGEST_NOTE = 200
@@ -105,10 +105,11 @@ class MessageQueue:
 
     def waiting(self, *, for_digest: bool) -> dict[int, Message]:
         """Return those that wait for a digest, or the others, by number and oldest first."""
-        query = "SELECT number, message FROM messages WHERE (due > 0) = ? ORDER BY number"
+        query = "SELECT rowid, message FROM messages WHERE (due > 0) = ? ORDER BY rowid"
         found = self._database.query(query, for_digest)
         return {number: msgpack.decode(message, type=Message) for number, message in found}
 
-    def remove(self, numbers: Sequence[int]) -> None:
-        with self._database.transaction() as sql:
-            sql.executemany("DELETE FROM messages WHERE number = ?", ([each] for each in numbers))
+    def remove(self, messages: Iterable[Message]) -> None:
+        with self._database.transaction():
+            for message in messages:
+                self._database.query("DELETE FROM messages WHERE alert_id = ?", message.alert_id)

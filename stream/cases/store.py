@@ -2,46 +2,46 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 from stream.alerts import Alert
-from stream.cases.archive import Archive
+from stream.cases.archive import Archive, CaseRecord
 from stream.cases.database import Database
+from stream.cases.decisions import Decisions
 from stream.cases.lookup import Lookup
 from stream.cases.messages import MessageQueue
-from stream.cases.verdicts import Verdicts
-
-FILE_NAME = "desk.sqlite"
 
 
 class CaseStore:
-    """The database and its readers and writers, in a state folder or, for a report, in memory.
+    """The readers and writers of a database: a state folder's or, for a report, one in memory.
 
     Args:
         chat: As `Archive` takes it.
-        on_verdict: Called after each new verdict, on the thread that gave it.
+        on_decision: Called after each new decision, on the thread that made it.
+        clock: The wall time.
     """
 
     def __init__(
         self,
-        folder: Path | None = None,
+        database: Database | None = None,
         *,
         chat: float | None = None,
-        on_verdict: Callable[[], None] = lambda: None,
+        on_decision: Callable[[], None] = lambda: None,
+        clock: Callable[[], float] = time.time,
     ) -> None:
-        self._database = Database(folder and folder / FILE_NAME)
-        self.archive = Archive(self._database, chat=chat)
-        self.lookup = Lookup(self._database)
-        self.verdicts = Verdicts(self._database, on_verdict)
-        self.messages = MessageQueue(self._database)
+        self.database = database = database or Database()
+        self.lookup = Lookup(database)
+        self.archive = Archive(database, self.lookup, chat, clock)
+        self.decisions = Decisions(database, self.lookup, on_decision, clock)
+        self.messages = MessageQueue(database)
 
     @classmethod
     def of(cls, alerts: Iterable[Alert]) -> CaseStore:
         """Return a case store in memory, with these rings but not their events."""
         store = cls()
-        store.archive.adopt(alerts)
+        store.archive.write(map(CaseRecord.of, alerts))
         return store
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()

@@ -1,4 +1,4 @@
-"""A ring's events as CSV. The page's `downloads.js` writes cells by the same rules."""
+"""What a team acts on, as CSV. The page's `downloads.js` writes cells by the same rules."""
 
 from __future__ import annotations
 
@@ -7,37 +7,66 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from stream.alerts.evidence import to_datetime
-from stream.cases.details import RingDetails, as_rating
+from stream.cases.details import Event
+from stream.cases.lookup import Lookup
 
 HEADER = ("ring_id", "user", "object", "timestamp", "rating", "in_attack")
-
-ROWS_AT_ONCE = 10_000
 
 _CONTROL = r"\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f"
 _FORMULA_STARTS = "=+-@\uff1d\uff0b\uff0d\uff20"
 
 
-def events_csv(rings: Iterable[tuple[str, RingDetails]]) -> Iterator[bytes]:
-    """Yield the header and then the events of each ring, in pieces of UTF-8."""
+def confirmed_accounts_csv(lookup: Lookup) -> Iterator[bytes]:
+    """Yield a row for each confirmed account, with the latest of its confirmations."""
+    yield csv_lines([("user", "ring_id", "confirmed_at", "author", "note")])
+    cell = cache(as_cell)
+    yield csv_lines(
+        (
+            as_cell(name),
+            last.ring_id,
+            f"{last.time:%Y-%m-%dT%H:%M:%SZ}",
+            cell(last.author),
+            cell(last.note),
+        )
+        for name, (*_, last) in sorted(lookup.in_force.confirmations.copy().items())
+    )
+
+
+def confirmed_events_csv(lookup: Lookup) -> Iterator[bytes]:
+    """Yield the events of the confirmed accounts on the targets that were reviewed with them."""
     yield csv_lines([HEADER])
-    for ring_id, details in rings:
-        users = [as_cell(account.id) for account in details.accounts]
-        objects = [as_cell(target.id) for target in details.targets]
-        for first in range(0, len(details.events), ROWS_AT_ONCE):
-            events = details.events[first : first + ROWS_AT_ONCE].tolist()
-            yield csv_lines(
-                (
-                    ring_id,
-                    users[user],
-                    objects[target],
-                    to_datetime(time).isoformat().replace("+00:00", "Z") if details.timed else "",
-                    "" if as_rating(rating) is None else f"{rating:.7g}",
-                    "true" if hit else "false",
-                )
-                for user, target, time, rating, hit in events
+    for ring_id, decision in lookup.in_force.rings.copy().items():
+        if decision.kind == "confirmed" and (alert := lookup.alert(ring_id)):
+            events = lookup.details(ring_id).events
+            covered = (
+                e for e in events if e.user in decision.accounts and e.object in decision.targets
             )
+            yield _event_lines(ring_id, covered, timed=alert.evidence_end is not None)
+
+
+def events_csv(lookup: Lookup, ring_ids: Iterable[str]) -> Iterator[bytes]:
+    """Yield the events of each of these rings, whether or not they were reviewed."""
+    yield csv_lines([HEADER])
+    for case in filter(None, map(lookup.case, ring_ids)):
+        yield _event_lines(case.entry.ring_id, case.events, timed=case.timed)
+
+
+def _event_lines(ring_id: str, events: Iterable[Event], *, timed: bool) -> bytes:
+    cell = cache(as_cell)
+    return csv_lines(
+        (
+            ring_id,
+            cell(event.user),
+            cell(event.object),
+            to_datetime(event.time).isoformat().replace("+00:00", "Z") if timed else "",
+            "" if event.rating is None else f"{event.rating:.7g}",
+            "true" if event.hit else "false",
+        )
+        for event in events
+    )
 
 
 def as_cell(text: str) -> str:

@@ -22,18 +22,24 @@ StateDir = Annotated[
 def backup(file: Copy, *, state_dir: StateDir) -> None:
     """Copy the rings and verdicts to a file. The service may be running."""
     refuse_windows("backup")
-    from stream.state.backup import back_up
+    from stream.state.store_file import back_up
 
     check_writable(file, "backup")
     log.info("Copied %s rings with their verdicts to %s.", f"{back_up(state_dir, file):,}", file)
 
 
-def restore(file: Copy, *, state_dir: StateDir) -> None:
-    """Put a backup's rings and verdicts back. Stop the service first."""
+def restore(
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="The backup. A damaged store can do without.", metavar="[FILE]"),
+    ] = None,
+    *,
+    state_dir: StateDir,
+) -> None:
+    """Put a backup's rings and decisions back, or mend a damaged store. Stop the service first."""
     refuse_windows("restore")
     from stream.state import StateFolder
-    from stream.state.backup import restore
+    from stream.state.store_file import restore
 
     with StateFolder(state_dir):
-        aside = restore(file, state_dir)
-    log.info("Restored %s.%s", file, f" What it replaced is kept as {aside}." if aside else "")
+        restore(file, state_dir)

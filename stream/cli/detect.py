@@ -74,12 +74,13 @@ def detect(
     start, end = (math.floor(times[0]), math.floor(times[1]) + 1) if times else (None, None)
     alerts = Tracker().observe(rings, start, end)
     if output.needs_events:
+        from stream.alerts.members import groups_of
+        from stream.cases.archive import CaseRecord
         from stream.cases.details import details_of
-        from stream.cases.records import CaseRecord
 
         output.record(
-            CaseRecord(alert, True, details_of(alert, trail, start or 0, alert))
-            for alert, trail in zip(alerts, trails, strict=True)
+            CaseRecord.of(alert, details_of(group, trail, alert, is_evidence=True))
+            for alert, group, trail in zip(alerts, groups_of(alerts), trails, strict=True)
         )
     ranking = suspects.ranking if settings.known_bad else None
     output.show(View(alerts, start, end, count, windows_examined=1, suspects=ranking))

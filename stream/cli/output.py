@@ -23,7 +23,7 @@ from stream.report.options import PageOptions
 if TYPE_CHECKING:
     from stream.alerts import Alert
     from stream.alerts.view import View
-    from stream.cases.records import CaseRecord
+    from stream.cases.archive import CaseRecord
     from stream.cases.store import CaseStore
 
 __all__ = [
@@ -156,7 +156,7 @@ class Output:
         """Print alerts at once, a line each."""
         for alert in alerts:
             progress()
-            if self._format == Format.TABLE or self._report:
+            if self._format == Format.TABLE:
                 self._last[alert.ring_id] = alert
             self.print(alert)
 
@@ -190,8 +190,6 @@ class Output:
         shown = {alert.ring_id for alert in view.alerts}
         earlier = [alert for alert in reversed(self._last.values()) if alert.ring_id not in shown]
         view = replace(view, alerts=[*view.alerts, *earlier])
-        if self.needs_events:
-            self._store.archive.adopt(view.alerts)
         if self._report:
             from stream.report.page import render_page
 
@@ -200,8 +198,7 @@ class Output:
             from stream.cases.takedown import events_csv
 
             lookup = self._store.lookup
-            details = ((row.ring_id, lookup.details(row.ring_id)) for row in lookup.queue(None))
-            _write(self._export, events_csv((name, each) for name, each in details if each))
+            _write(self._export, events_csv(lookup, lookup.revisions()))
         if self._suspects:
             from stream.cases.suspects import suspects_csv
 

@@ -13,11 +13,10 @@ import msgspec
 from msgspec.structs import replace
 
 from holoscope import Detector, Events, Ring, Settings
-from stream.alerts.members import has_hit
+from stream.alerts.evidence import DAY
+from stream.alerts.members import last_hit
 from stream.pipeline.backlog import Backlog, in_time_order
 from stream.pipeline.windows import Bounds
-
-DAY = 86_400.0
 
 LONGEST_PAUSE = 7 * DAY
 NEW_SHARE = 1 / 50
@@ -84,7 +83,7 @@ class History:
         of late events does not wait for the next day.
         """
         searched, examined = self.state.searched, self.state.examined
-        if any(has_hit(ring, searched) for ring in weak):
+        if any(last_hit(ring) >= searched for ring in weak):
             return True
         if not self.reaches_beyond(window):
             return False

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import msgspec
 
 from holoscope import Detector, Events, Ring, Settings, Suspects
-from stream.alerts import Alert, Tracker
-from stream.alerts.coverage import as_covered
-from stream.alerts.members import has_hit
+from stream.alerts.entry import Search
+from stream.alerts.members import last_hit
 from stream.alerts.tracker import DEFAULT_KEEP
 from stream.alerts.view import View
-from stream.cases.records import CaseRecord, Collector, records_of
-from stream.cases.store import CaseStore
-from stream.cases.verdicts import InForce, Unannounced
+from stream.cases.recorder import Outcome, Recorder
 from stream.pipeline.backlog import times_of
 from stream.pipeline.history import LONGEST_PAUSE, WEAK, History, HistoryState
 from stream.pipeline.lockstep import warn_of_lockstep
@@ -31,35 +29,33 @@ LEAST_CHUNK = 1_000_000
 
 
 class ProcessorState(msgspec.Struct, frozen=True):
-    """What a window processor remembers of the windows so far.
+    """What a window processor remembers of the windows so far, beside the ledger's entries.
 
     Attributes:
-        tracker: The dump of the ring tracker.
+        window, revision: The ledger's.
         since: When the present run of events began. A window that starts earlier is filling.
     """
 
-    tracker: bytes | None = None
+    window: Search | None = None
+    revision: int = 0
     windows_examined: int = 0
     since: float | None = None
     history: HistoryState = HistoryState()
 
 
-@dataclass(frozen=True)
-class WindowResult:
-    """The outcome of one window: alerts to publish, the rings after it, and records to store."""
+@dataclass(kw_only=True)
+class WindowResult(Outcome):
+    """The outcome of one window, and the rings after it."""
 
-    alerts: list[Alert]
     view: View
-    open_rings: int
     objects_recomputed: int
-    case_records: Sequence[CaseRecord] = ()
 
 
 class WindowProcessor:
-    """Owns the detector and the tracker. Use it from one thread at a time.
+    """Owns the detector and the recorder. Use it from one thread at a time.
 
     Args:
-        with_details: Whether to gather the rings' events too. It costs a pass over each window.
+        with_details: As `Recorder` takes it.
         history: The budget of `History`, in events. The paper's method has none: it would return
             a block from every search.
         keep: `Tracker.keep`.
@@ -69,41 +65,30 @@ class WindowProcessor:
         self,
         detector: Detector,
         window: float,
-        state: ProcessorState | None = None,
         *,
         with_details: bool = False,
         history: int = 0,
         keep: float = DEFAULT_KEEP,
     ) -> None:
-        self._detector = detector
-        self._settings = detector.settings
-        self._history, self._recent = (
-            History(history if self._settings.method == "full" else 0),
-            Recent(),
-        )
-        self._is_cleared = False
-        self._keep = max(keep, 2 * LONGEST_PAUSE)  # Else each search would find old rings anew.
-        self._with_details = with_details
-        self._verdicts = InForce({}, [])
-        self._window = window
+        # With a shorter `keep`, each search of the history would find old rings anew.
+        self.recorder = Recorder(with_details=with_details, keep=max(keep, 2 * LONGEST_PAUSE))
+        self._detector, self._window = detector, window
+        self._history = History(history if detector.settings.method == "full" else 0)
+        self._recent = Recent()
         self._unfed: list[Events] = []
-        self._events = 0
-        self._warned = False
-        self.recall(state or ProcessorState())
+        self._events = self._windows_examined = 0
+        self._since: float | None = None
+        self._is_cleared = self._warned = False
+        self.configure(detector.settings)
 
     def recall(self, state: ProcessorState) -> None:
-        """Go back to what `state` returned."""
-        self._tracker = Tracker.load(state.tracker) if state.tracker else Tracker()
-        self._tracker.keep = self._keep
-        self._tracker.keep_quiet(self._verdicts.suppressions)
-        self._collector = Collector(self._detector) if self._with_details else None
-        self._windows_examined = state.windows_examined
-        self._since = state.since
+        """Go on from what `state` returned. `Recorder.resume` takes the ledger."""
+        self._windows_examined, self._since = state.windows_examined, state.since
         self._history.state = state.history
 
     def state(self) -> ProcessorState:
-        history = self._history.state
-        return ProcessorState(self._tracker.dump(), self._windows_examined, self._since, history)
+        ledger, counts = self.recorder.tracker.ledger, (self._windows_examined, self._since)
+        return ProcessorState(ledger.window, ledger.revision, *counts, self._history.state)
 
     def restore_history(self, events: Iterable[Events], start: float) -> None:
         """After a restart, take the saved events that lie before the last window's `start`."""
@@ -111,34 +96,12 @@ class WindowProcessor:
             batch.take(slice(int(times_of(batch).searchsorted(start)))) for batch in events
         )
 
-    def agree_with(self, store: CaseStore, *, adopt: bool) -> None:
-        """At a start, take the case store's verdicts, and with `adopt` its older rings."""
-        if adopt:
-            self._tracker.adopt(store.lookup.with_accounts())
-        self._tracker.correct_verdicts(store.verdicts.of_all_rings())
-        self.use_verdicts(store.verdicts.in_force())
-
-    def known_rings(self) -> list[Alert]:
-        return self._tracker.known()
-
     def configure(self, settings: Settings) -> None:
-        self._settings = settings
-        watched = settings.known_bad | self._verdicts.confirmed
-        self._detector.configure(replace(settings, known_bad=watched))
-
-    def use_verdicts(self, verdicts: InForce) -> None:
-        """Keep innocent rings quiet, watch confirmed accounts, and note whom each covers."""
-        self._verdicts = verdicts
-        self._tracker.keep_quiet(verdicts.suppressions)
-        self.configure(self._settings)
-
-    @property
-    def watch_list(self) -> frozenset[str]:
-        return self._detector.settings.known_bad
+        self._detector.configure(self.recorder.watching(settings))
 
     def suspects(self, bounds: Bounds) -> Suspects:
         """Rank the accounts of the last window, and of the history if that is longer."""
-        if self.watch_list and self._history.reaches_beyond(bounds):
+        if self.recorder.watch_list and self._history.reaches_beyond(bounds):
             return self._history.detector(self._detector.settings, bounds)[0].suspects()
         return self._detector.suspects()
 
@@ -149,14 +112,9 @@ class WindowProcessor:
         """
         detector = Detector(self._detector.settings)
         detector.update(self._recent.with_waiting(waiting, now))
-        rings = detector.rings() + detector.rings_among(self._tracker.watched())
-        return self._tracker.is_news([ring for ring in rings if has_hit(ring, since)])
-
-    def judge(self, verdicts: Iterable[Unannounced], view: View) -> WindowResult:
-        """Tell of new verdicts. `view` is that of the last window."""
-        alerts = [self._tracker.judge(each.last, each.verdict) for each in verdicts]
-        case_records = [CaseRecord(alert, sent=True, announces=True) for alert in alerts]
-        return self._result(alerts, case_records, replace(view, alerts=self._tracker.recent()), 0)
+        tracker = self.recorder.tracker
+        rings = detector.rings() + self.recorder.rings_among(detector, tracker.watched())
+        return tracker.is_news([ring for ring in rings if last_hit(ring) >= since])
 
     def clear(self) -> None:
         """Drop all events, so that a lost window can be fed again. The rings are remembered."""
@@ -165,43 +123,41 @@ class WindowProcessor:
 
     def load(self, cut: Cut) -> WindowResult:
         """Feed the detector a window that was examined before a restart."""
-        recomputed, collector = self._feed(cut), self._collector
-        case_records = collector.after_restart(self._tracker, cut.bounds.start) if collector else []
-        return self._outcome([], case_records, cut.bounds, recomputed)
+        recomputed = self._feed(cut)
+        with self.recorder.step() as outcome:
+            self.recorder.record([], self._detector, cut.bounds.start)
+        return self._result(outcome, cut.bounds, recomputed)
 
     def examine(self, cut: Cut) -> WindowResult:
-        """Examine a window. If this raises, its events are still part of the next one.
-
-        With `with_details`, the tracker may have moved on by then, so `recall` the last state.
-        """
-        bounds = cut.bounds
+        """Examine a window. If this raises, no ring changes, and its events are in the next one."""
+        bounds, recorder, tracker = cut.bounds, self.recorder, self.recorder.tracker
         recomputed = self._feed(cut)
         detection = self._detector.detection()
         self._warned = self._warned or warn_of_lockstep(detection)
-        tracker, collector = self._tracker, self._collector
         weak = self._weak_among(detection.rings, bounds)
-        alerts = tracker.observe(
-            [ring for ring in detection.rings if ring not in weak],
-            bounds.start,
-            bounds.end,
-            observed=bounds.observed,
-            recount=self._detector.recount,
-            rings_among=self._detector.rings_among,
-        )
-        case_records = collector.after_window(tracker, alerts, bounds.start) if collector else []
-        if self._history.is_due(bounds, weak):
-            detector, start = self._history.detector(self._detector.settings, bounds)
-            late = tracker.observe_history(detector.rings(), start, detector.recount)
-            alerts += late
-            case_records += records_of(late, detector, bounds.start) if collector else []
-            self._history.note_searched(bounds)
+        with recorder.step() as outcome:
+            alerts = tracker.observe(
+                [ring for ring in detection.rings if ring not in weak],
+                bounds.start,
+                bounds.end,
+                observed=bounds.observed,
+                recount=self._detector.recount,
+                rings_among=partial(recorder.rings_among, self._detector),
+            )
+            recorder.record(alerts, self._detector, bounds.start)
+            if self._history.is_due(bounds, weak):
+                detector, start = self._history.detector(self._detector.settings, bounds)
+                alerts = tracker.observe_history(detector.rings(), start, detector.recount)
+                recorder.record(alerts, detector, None)
+                self._history.note_searched(bounds)
         self._windows_examined += 1
-        return self._outcome(alerts, case_records, bounds, recomputed)
+        return self._result(outcome, bounds, recomputed)
 
     def _weak_among(self, rings: list[Ring], bounds: Bounds) -> list[Ring]:
         """Return the new rings that only a search of the history can open."""
-        bar = WEAK * self._settings.min_score if self._history.reaches_beyond(bounds) else 0
-        return self._tracker.unknown([ring for ring in rings if ring.score < bar])
+        least = self._detector.settings.min_score
+        bar = WEAK * least if self._history.reaches_beyond(bounds) else 0
+        return self.recorder.tracker.unknown([ring for ring in rings if ring.score < bar])
 
     def _feed(self, cut: Cut) -> int:
         start = cut.bounds.start
@@ -210,6 +166,7 @@ class WindowProcessor:
             self._recent, self._is_cleared = Recent(), False
         self._history.add(cut.added)
         self._recent.add(cut.added, cut.bounds.observed)
+        self.recorder.note_events(cut.added)
         self._unfed += cut.added
         cut.added.clear()  # Else the cut would keep a second copy while the detector works.
         size = max(LEAST_CHUNK, (self._events + sum(map(len, self._unfed))) / CHUNKS)
@@ -240,25 +197,14 @@ class WindowProcessor:
         self._unfed[:count] = [chunk]
         return chunk
 
-    def _outcome(
-        self, alerts: list[Alert], case_records: list[CaseRecord], bounds: Bounds, recomputed: int
-    ) -> WindowResult:
-        filling = self._since is None or self._since > bounds.end - self._window
+    def _result(self, outcome: Outcome, bounds: Bounds, recomputed: int) -> WindowResult:
         view = View(
-            alerts=self._tracker.recent(),
+            alerts=self.recorder.tracker.recent(),
             window_start=bounds.start,
             window_end=bounds.end,
             events=self._events,
             windows_examined=self._windows_examined,
-            filling=filling,
+            filling=self._since is None or self._since > bounds.end - self._window,
             observed=bounds.observed,
         )
-        return self._result(alerts, case_records, view, recomputed)
-
-    def _result(
-        self, alerts: list[Alert], case_records: list[CaseRecord], view: View, recomputed: int
-    ) -> WindowResult:
-        coverages = self._verdicts.coverages
-        alerts = [as_covered(alert, coverages.get(alert.ring_id)) for alert in alerts]
-        case_records = [record.within(coverages) for record in case_records]
-        return WindowResult(alerts, view, self._tracker.open_rings, recomputed, case_records)
+        return WindowResult(**vars(outcome), view=view, objects_recomputed=recomputed)

@@ -31,7 +31,6 @@ class Replay(Iterator[WindowResult]):
         self._processor = WindowProcessor(
             detector, schedule.window, with_details=with_details, history=history
         )
-        self._with_details = with_details
         self._windows = Windows(schedule)
         self._windows.admit(events)
         self._horizon = float(times_of(events).max(initial=-math.inf))
@@ -50,12 +49,9 @@ class Replay(Iterator[WindowResult]):
         if not self._windows.due(self._final_end):
             raise StopIteration
         cut = self._windows.cut(self._final_end, self._horizon)
-        state = self._processor.state() if self._with_details else None
 
         def refill(_: WindowLostError) -> None:
             nonlocal cut
-            if state:
-                self._processor.recall(state)
             self._processor.clear()
             self._windows.restore(self._windows.progress, [self._events])
             cut = self._windows.cut_again(cut.bounds)

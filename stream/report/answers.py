@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
 from msgspec.structs import asdict
 
-from holoscope.numerics.arrays import Records
 from stream.alerts.view import View
-from stream.cases.details import Member, RingDetails, as_rating
+from stream.cases.case import Case, Facts, Row
+from stream.cases.details import Event
 from stream.cases.lookup import UNNAMED, Lookup, Sent
 from stream.link_examples import LinkExamples
 
@@ -27,13 +28,16 @@ def queue_answer(lookup: Lookup, view: View, verdict: str | None = None) -> Json
     rows = lookup.queue(view.now)
     headline = view.headline([row.status for row in rows])
     suspects = None if view.suspects is None else len(view.suspects)
-    rows = [
-        row
-        for row in rows
-        if verdict in (None, row.verdict.verdict if row.verdict else "undecided")
-    ]
+    rows = [row for row in rows if _passes(row, verdict)]
     examined = {"headline": headline, "coverage": view.coverage(), "notice": view.notice}
     return examined | {"rings": rows, "suspects": suspects, "news": view.news}
+
+
+def _passes(row: Row, verdict: str | None) -> bool:
+    """A confirmed ring whose newcomers await review is both confirmed and undecided."""
+    if verdict == "undecided":
+        return row.awaits_review
+    return verdict in (None, row.verdict and row.verdict.verdict)
 
 
 def suspects_answer(view: View) -> Json:
@@ -50,37 +54,46 @@ def ring_answer(
     alert, row = lookup.alert(ring_id), lookup.row(ring_id, view.now)
     if alert is None or row is None:
         return None
-    facts = {name: getattr(row, name) for name in ("action", "going_on", "unreviewed", "version")}
+    names = ("action", "going_on", "unreviewed", "unreviewed_targets", "version")
+    facts = {name: getattr(row, name) for name in names}
     if examples:
         facts["link_examples"] = {link.field: examples.get(link.commonest) for link in alert.links}
-    return asdict(lookup.judged(alert)) | facts | {"alerts": lookup.sent(ring_id, Sent)}
+    return (
+        asdict(lookup.in_force.as_decided(alert)) | facts | {"alerts": lookup.sent(ring_id, Sent)}
+    )
 
 
 def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
     """Return the facts about each member, and the ring's events in columns."""
-    details = lookup.details(ring_id)
-    if details is None:
+    case = lookup.case(ring_id)
+    if case is None:
         return None
-    others, coverage = lookup.other_rings(ring_id), lookup.coverage(ring_id)
+    others, decision = lookup.other_rings(ring_id), lookup.in_force.rings.get(ring_id)
 
-    def listed(role: str, members: Sequence[Member]) -> list[Json]:
+    def listed(role: str, members: Sequence[Facts]) -> list[Json]:
         return [asdict(each) | {"other_rings": others.get((role, each.id), [])} for each in members]
 
-    events = _of_first_accounts(details)
-    ratings, kinds = np.unique(events["rating"], return_inverse=True)
+    accounts, targets = listed("account", case.accounts), listed("target", case.targets)
+    for each in accounts:
+        each["reviewed"] = decision and decision.review_of(each["id"])
+    for each in targets:
+        each["reviewed"] = decision and (
+            "covered" if each["id"] in decision.targets else "awaiting review"
+        )
+    account_at, target_at = (
+        {each["id"]: at for at, each in enumerate(side)} for side in (accounts, targets)
+    )
+    events = _of_first_accounts(case)
     return {
-        "accounts": [
-            each | {"reviewed": coverage and coverage.of(each["id"])}
-            for each in listed("account", details.accounts)
-        ],
-        "targets": listed("target", details.targets),
-        "event_count": len(details.events),
+        "accounts": accounts,
+        "targets": targets,
+        "event_count": len(case.events),
         "events": {
-            "account": events["user"].tolist(),
-            "target": events["object"].tolist(),
-            "time": events["time"].tolist() if details.timed else None,
-            "rating": np.array([*map(as_rating, ratings.tolist())], object)[kinds].tolist(),
-            "in_attack": events["hit"].tolist(),
+            "account": [account_at[event.user] for event in events],
+            "target": [target_at[event.object] for event in events],
+            "time": [event.time for event in events] if case.timed else None,
+            "rating": [event.rating for event in events],
+            "in_attack": [event.hit for event in events],
         },
     }
 
@@ -97,9 +110,9 @@ def search_answer(lookup: Lookup, name: str, view: View) -> Json:
     return {"id": name, "rings": rings, "similar": similar}
 
 
-def _of_first_accounts(details: RingDetails) -> Records:
+def _of_first_accounts(case: Case) -> list[Event]:
     """Return all the events of as many of the most suspicious accounts as MOST_EVENTS allows."""
-    events = details.events
-    accounts = np.bincount(events["user"]).cumsum().searchsorted(MOST_EVENTS, "right")
-    shown: Records = events[events["user"] < accounts]
-    return shown
+    counts, names = Counter(event.user for event in case.events), case.entry.accounts
+    totals = accumulate(counts[name] for name in names)
+    shown = {name for name, total in zip(names, totals, strict=True) if total <= MOST_EVENTS}
+    return [event for event in case.events if event.user in shown]

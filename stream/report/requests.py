@@ -9,7 +9,7 @@ from wsgiref.types import WSGIEnvironment
 
 import msgspec
 
-from stream.alerts.format import Decision
+from stream.alerts.format import VerdictKind
 from stream.logs import printable
 
 LONGEST_NOTE = 2_000
@@ -36,7 +36,7 @@ class RefusedError(Exception):
 
 
 class VerdictRequest(msgspec.Struct, forbid_unknown_fields=True):
-    verdict: Decision
+    verdict: VerdictKind
     note: Annotated[str, msgspec.Meta(max_length=LONGEST_NOTE)] | None = None
     author: Annotated[str, msgspec.Meta(max_length=LONGEST_AUTHOR)] | None = None
     left_out: list[str] | None = msgspec.field(default=None, name="except")

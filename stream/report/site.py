@@ -10,14 +10,12 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 import msgspec
 
 from stream.alerts import Alert
-from stream.alerts.coverage import as_covered
 from stream.alerts.view import View
-from stream.cases.confirmed import confirmed_accounts_csv, confirmed_events_csv
 from stream.cases.database import DatabaseError
+from stream.cases.decisions import OutdatedError
 from stream.cases.store import CaseStore
 from stream.cases.suspects import suspects_csv
-from stream.cases.takedown import events_csv
-from stream.cases.verdicts import OutdatedError
+from stream.cases.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 from stream.logs import printable
 from stream.report import answers
 from stream.report.access import check_access, check_origin, user_name
@@ -154,7 +152,7 @@ class RingsSite:
 
     def _recent(self, _: _Request) -> _Response:
         view, store = self._view(), self._store_if_open(False)
-        alerts = [store.lookup.judged(a) if store else as_covered(a, None) for a in view.alerts]
+        alerts = [store.lookup.in_force.as_decided(each) for each in view.alerts] if store else []
         return _Response(replace(view, alerts=alerts).to_json())
 
     def _queue(self, request: _Request) -> _Response:
@@ -172,10 +170,10 @@ class RingsSite:
         return _download("suspects", suspects_csv(self._view().suspects or ()))
 
     def _confirmed_accounts(self, _: _Request) -> _Response:
-        return _download("confirmed-accounts", confirmed_accounts_csv(self._store()))
+        return _download("confirmed-accounts", confirmed_accounts_csv(self._store().lookup))
 
     def _confirmed_events(self, _: _Request) -> _Response:
-        return _download("confirmed-events", confirmed_events_csv(self._store()))
+        return _download("confirmed-events", confirmed_events_csv(self._store().lookup))
 
     def _ring(self, request: _Request) -> _Response:
         return _json(
@@ -193,8 +191,9 @@ class RingsSite:
         return _json(_found(answers.details_answer(self._store().lookup, request.ring_id)))
 
     def _events(self, request: _Request) -> _Response:
-        details = _found(self._store().lookup.details(request.ring_id))
-        return _download(f"ring-{request.ring_id}-events", events_csv([(request.ring_id, details)]))
+        lookup, ring_id = self._store().lookup, request.ring_id
+        _found(lookup.stored_row(ring_id))
+        return _download(f"ring-{ring_id}-events", events_csv(lookup, [ring_id]))
 
     def _judge(self, request: _Request) -> _Response:
         environ, ring_id, version = (
@@ -206,9 +205,9 @@ class RingsSite:
         store, view = self._store(), self._view()
         try:
             if given is None:
-                _found(store.verdicts.take_back(ring_id, version))
+                _found(store.decisions.take_back(ring_id, version, author=user_name(environ)))
             else:
-                exists = store.verdicts.give(
+                exists = store.decisions.give(
                     ring_id,
                     given.verdict,
                     given.note or "",
@@ -219,12 +218,14 @@ class RingsSite:
                 )
                 _found(exists)
         except OutdatedError:
-            message = "The ring's accounts or its verdict have changed since you opened it."
+            message = "The ring's members or its verdict have changed since you opened it."
             raise RefusedError(HTTPStatus.CONFLICT, f"{message} Look at it again.") from None
         except ValueError as error:
             message = f"Cannot use `except`: {printable(str(error))[:200]}."
             raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
-        return _json(_found(answers.ring_answer(store.lookup, ring_id, view, self._examples)))
+        # A verdict outlasts its ring, and can still be taken back.
+        answer = answers.ring_answer(store.lookup, ring_id, view, self._examples)
+        return _json(answer or {"ring_id": ring_id, "verdict": None})
 
 
 def _json(answer: object) -> _Response:

@@ -1,4 +1,4 @@
-"""Writes rings to the case store, off the polling thread, and reads new verdicts from it.
+"""Writes rings to the case store, off the polling thread, and reads new decisions from it.
 
 A record is saved in a checkpoint first, and stays in the checkpoints until the store has it. So the
 store never holds an alert that a restart could take back, and a kill loses none.
@@ -8,15 +8,13 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import Future
-from pathlib import Path
 
-from stream.alerts import Alert
-from stream.cases.database import DatabaseError
-from stream.cases.records import CaseRecord
+from stream.cases.archive import CaseRecord
+from stream.cases.database import Database, DatabaseError
+from stream.cases.decisions import News
 from stream.cases.store import CaseStore
-from stream.cases.verdicts import InForce, Unannounced
 from stream.service.background import in_background
 from stream.service.rate_limiter import RateLimiter
 from stream.service.webhook import Webhook
@@ -52,11 +50,9 @@ class CaseWriter:
         self._retry_at = 0.0
         self._records: list[CaseRecord] = []
         self._saved = 0
-        self._has_verdicts = True
-        self._last_verdict = 0
         self._progress = threading.Condition()
         self._added = self._written = 0
-        self._is_open = False
+        self._store: CaseStore | None = None
 
     @property
     def unsaved(self) -> int:
@@ -70,23 +66,22 @@ class CaseWriter:
     def records(self) -> tuple[CaseRecord, ...]:
         return tuple(self._records)
 
-    def open(
-        self, folder: Path, saved: Sequence[CaseRecord], known: list[Alert], unsent: Sequence[Alert]
-    ) -> CaseStore:
-        """Open the store. The first write adds the records and rings restored from a checkpoint."""
+    def open(self, database: Database) -> CaseStore:
         chat = self._webhook.digest_seconds if self._webhook else None
-        self._store = CaseStore(folder, chat=chat, on_verdict=self._note_verdict)
-        self._restored = known, unsent
-        self.add(saved)
-        self.release(len(saved))
-        return self._store
+        return CaseStore(database, chat=chat, on_decision=self._wake.set)
+
+    def start(self, store: CaseStore) -> None:
+        """Write to `store` from now on, and let requests read it."""
+        with self._progress:
+            self._store = store
+            self._progress.notify_all()
 
     def current_store(self, wait: bool) -> CaseStore | None:
         """Return the store if it is open. With `wait`, first wait for pending writes."""
         with self._progress:
             wanted, seconds = self._added, READER_SECONDS if wait else 0
-            self._progress.wait_for(lambda: self._is_open and self._written >= wanted, seconds)
-            return self._store if self._is_open else None
+            self._progress.wait_for(lambda: self._store and self._written >= wanted, seconds)
+            return self._store
 
     def add(self, records: Iterable[CaseRecord]) -> None:
         self._records += records
@@ -106,35 +101,27 @@ class CaseWriter:
         if time.monotonic() < self._retry_at:
             return
         records, expire = self._records[: self._saved], self._expiry.is_due()
-        if records or expire or self.problem or not self._is_open:
+        if records or expire or self.problem:
             self._future = in_background(
                 "case writer", lambda: self._work(records, expire), self._wake
             )
 
-    def new_verdicts(self) -> tuple[list[Unannounced], InForce] | None:
-        """If verdicts have changed, return the new ones, and all that stand."""
-        if not (self._is_open and self._has_verdicts) or time.monotonic() < self._retry_at:
-            return None
-        self._has_verdicts = False
+    def new_decisions(self, known: int) -> list[News]:
+        """Return the decisions after the first `known`."""
+        store = self._store
+        if not store or len(store.decisions.records) == known or time.monotonic() < self._retry_at:
+            return []
         try:
-            verdicts = self._store.verdicts.unannounced(self._last_verdict)
-            in_force = self._store.verdicts.in_force()
+            return store.decisions.news(known)
         except DatabaseError as error:
-            self._has_verdicts = True
             self._note_failure(error)
-            return None
-        self._last_verdict = max([self._last_verdict, *(each.number for each in verdicts)])
-        return verdicts, in_force
+            return []
 
     def _work(self, records: list[CaseRecord], expire: bool) -> int:
-        store = self._store
-        store.archive.write(records)
-        if not self._is_open:
-            known, unsent = self._restored
-            store.archive.agree_with(known, unsent)
-            store.verdicts.agree_with(known)
-        if expire and store.archive.expire(self._keep):
-            self._note_verdict()  # A suppression ends with its ring.
+        assert self._store is not None
+        self._store.archive.write(records)
+        if expire:
+            self._store.archive.expire(self._keep)
         if self._webhook:
             self._webhook.look_again()
         return len(records)
@@ -147,16 +134,11 @@ class CaseWriter:
             return
         del self._records[:count]
         self._saved -= count
-        self._restored, self.problem = ([], ()), None
+        self.problem = None
         with self._progress:
             self._written += count
-            self._is_open = True
             self._progress.notify_all()
 
     def _note_failure(self, error: DatabaseError) -> None:
         self.problem = f"{error} New rings wait in the checkpoints."
         self._retry_at = time.monotonic() + RETRY_SECONDS
-
-    def _note_verdict(self) -> None:
-        self._has_verdicts = True
-        self._wake.set()

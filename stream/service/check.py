@@ -28,7 +28,7 @@ from stream.service.intake import in_the_future, written
 from stream.service.options import ServiceOptions
 from stream.state.checkpoint import read_manifest
 from stream.state.files import DamagedError
-from stream.state.folder import refuse_other_topics
+from stream.state.folder import checkpoints_in, refuse_other_topics
 from stream.tls import trusting
 
 EVENTS_SHOWN = REASONS_SHOWN = 5
@@ -63,7 +63,7 @@ def checked(
 
 def _state_folder(path: Path, topics: Sequence[str]) -> Line:
     try:
-        for file in sorted(path.glob("checkpoint-*.json"))[-1:]:
+        for file in checkpoints_in(path)[-1:]:
             # A running service may replace the file, and a start goes on past a damaged one.
             with suppress(FileNotFoundError, DamagedError):
                 refuse_other_topics(path, read_manifest(file).checkpoint, topics)

@@ -8,12 +8,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from holoscope import Events, Settings, WindowLostError
-from stream.alerts.evidence import last_hit_of
+from stream.alerts.evidence import hit_span
 from stream.alerts.view import View
-from stream.cases.verdicts import InForce, Unannounced
+from stream.cases.decisions import News
+from stream.cases.recorder import Outcome
 from stream.pipeline.processor import ProcessorState, WindowProcessor, WindowResult
 from stream.pipeline.retries import MAX_RETRIES
 from stream.pipeline.watermark import Watermark
@@ -67,7 +68,7 @@ class Detection:
         processor: WindowProcessor,
         metrics: Metrics,
         wake: threading.Event,
-        pass_on: Callable[[WindowResult], None],
+        pass_on: Callable[[Outcome], None],
         *,
         every_window: bool,
     ) -> None:
@@ -125,16 +126,15 @@ class Detection:
         log.warning("The detector lost its window. Feeding it again from the state folder.")
         self._windows.restore(self._windows.progress, events)
         cut = self._windows.cut_again(self._job.cut.bounds)
-        self._processor.recall(self.processor_state)
         self._launch(cut, is_new=self._job.is_new, afresh=True, retries=self._job.retries + 1)
 
-    def judge(self, verdicts: Sequence[Unannounced], in_force: InForce) -> None:
-        """Between windows, tell the tracker of new verdicts."""
-        self._processor.use_verdicts(in_force)
-        if verdicts:
-            judged = self._processor.judge(verdicts, self.view)
-            self.processor_state = self._processor.state()
-            self._show(judged)
+    def decide(self, news: Sequence[News]) -> None:
+        """Between windows, take new decisions."""
+        recorder = self._processor.recorder
+        with recorder.step() as outcome:
+            recorder.decide(news)
+        self.processor_state = self._processor.state()
+        self._show(outcome, replace(self.view, alerts=recorder.tracker.recent()))
 
     def reconfigure(self, settings: Settings, events: Iterable[Events] | None) -> None:
         """Between windows, take other settings and examine the last window again.
@@ -208,27 +208,26 @@ class Detection:
             self._retry_at = time.monotonic() + self._retry_after
             self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
             metrics.detection_failures.inc()
-            self._processor.recall(self.processor_state)
             return
         self.owed = False
         self._windows.history_start = self.processor_state.history.start
-        self._show(examined)
+        self._show(examined, examined.view)
         self._retry_at, self._retry_after = math.inf, FIRST_RETRY_SECONDS
         metrics.window_events.set(examined.view.events)
         metrics.window_end.set(job.cut.bounds.end)
         metrics.objects_recomputed.inc(examined.objects_recomputed)
         for alert in examined.alerts:
-            if alert.status != "closed" and (last_hit := last_hit_of(alert)) > -math.inf:
+            if alert.status != "closed" and (last_hit := hit_span(alert)[1]) > -math.inf:
                 metrics.alert_delay.observe(max(time.time() - last_hit, 0))
         if job.is_new:
             self._duration, self.detected_at = duration, time.time()
             metrics.detection_duration.observe(duration)
             metrics.last_detection.set(self.detected_at)
 
-    def _show(self, examined: WindowResult) -> None:
-        self._pass_on(examined)
-        self.view = examined.view
-        self._metrics.rings_open.set(examined.open_rings)
+    def _show(self, outcome: Outcome, view: View) -> None:
+        self._pass_on(outcome)
+        self.view = view
+        self._metrics.rings_open.set(self._processor.recorder.tracker.open_rings)
 
     def _launch(self, cut: Cut, *, is_new: bool, afresh: bool = False, retries: int = 0) -> None:
         def work() -> tuple[WindowResult, ProcessorState, float]:

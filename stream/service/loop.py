@@ -14,13 +14,14 @@ from kafka import TopicPartition
 
 from holoscope import Detector, Settings
 from stream.alerts.view import View
+from stream.cases.recorder import Outcome
 from stream.cases.store import CaseStore
 from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.kafka.monitor import Monitor
 from stream.kafka.publisher import Publisher
 from stream.kafka.source import Reason, Source
-from stream.pipeline.processor import WindowProcessor, WindowResult
+from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Partition, Watermark
 from stream.pipeline.windows import Windows
@@ -40,6 +41,8 @@ from stream.service.saver import Saved, Saver
 from stream.service.side_jobs import SideJobs
 from stream.service.webhook import Webhook
 from stream.state import Checkpoint, Rings, StateFolder
+from stream.state.resuming import resume
+from stream.state.store_file import open_database
 
 log = logging.getLogger(__name__)
 
@@ -167,6 +170,8 @@ class Service:
         options, metrics = self._options, self.metrics
         restored = folder.restore(*options.input_topics)
         saved = restored.checkpoint
+        database = open_database(folder.path, is_expected=saved.store is not None)
+        store, self._store_identity = self._case_writer.open(database), database.identity
         if restored.recovered_from:
             metrics.state_recoveries.labels(restored.recovered_from).inc()
         self._windows.restore(saved.progress, restored.events)
@@ -179,13 +184,14 @@ class Service:
         for events in restored.events:
             self._doubts.see(events)
         restored.events.clear()
-        store = self._case_writer.open(
-            folder.path, rings.case_records, processor.known_rings(), rings.outbox
-        )
-        processor.agree_with(store, adopt=not saved.knows_old_rings)
-        self._detection.resume(processor.state(), saved.detected_at, owed=saved.detection_owed)
+        self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
         self._outbox.add(rings.outbox)
-        self._outbox.release(self._outbox.unsaved)
+        self._outbox.release(len(rings.outbox))
+        self._case_writer.add(rings.case_records)
+        self._case_writer.release(len(rings.case_records))
+        self._pass_on(resume(processor.recorder, store, restored))
+        self._case_writer.start(store)
+        self._detection.resume(processor.state(), saved.detected_at, owed=saved.detection_owed)
         self._dead_letters.send(rings.dead_letters)
         self._watermark = Watermark(
             lateness=options.allowed_lateness,
@@ -208,7 +214,6 @@ class Service:
         self._reading = Reading(
             self._monitor, self._source, self._intake, self._watermark, self.health, metrics
         )
-        self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
         return store
 
     def _turn(self) -> bool:
@@ -239,9 +244,9 @@ class Service:
         return accepted is not None
 
     def _start_next(self) -> None:
-        """Take in new verdicts and settings, which must not change during a detection."""
-        if changes := self._case_writer.new_verdicts():
-            self._detection.judge(*changes)
+        """Take in new decisions and settings, which must not change during a detection."""
+        if news := self._case_writer.new_decisions(self._processor.recorder.decisions_known):
+            self._detection.decide(news)
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)
@@ -284,9 +289,10 @@ class Service:
             same_ids = replace(old, min_score=new.min_score, known_bad=new.known_bad) == new
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 
-    def _pass_on(self, examined: WindowResult) -> None:
-        self._outbox.add(examined.alerts)
-        self._case_writer.add(examined.case_records)
+    def _pass_on(self, outcome: Outcome) -> None:
+        self._outbox.add(outcome.alerts)
+        self._case_writer.add(outcome.case_records)
+        self._saver.add_changes(outcome.changes)
 
     def _must_wait(self) -> bool:
         saver, letters = self._saver, self._dead_letters
@@ -324,7 +330,7 @@ class Service:
                 records=dict(self._intake.records),
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
-                knows_old_rings=True,
+                store=self._store_identity,
                 in_snapshot=self._intake.in_snapshot,
             )
             unconfirmed = (

@@ -85,7 +85,7 @@ class Metrics:
         self.state_recoveries = counter(
             "state_recoveries",
             "Starts that found the newest checkpoint damaged, by what they went on from.",
-            source=("previous", "topic"),
+            source=("previous", "store", "topic"),
         )
         self.broker_up = gauge("broker_up", "1 if Kafka answered the last probe, else 0.")
         self.ready = gauge("ready", "1 if /readyz answers 200, else 0.")

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
+import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from prometheus_client import CollectorRegistry
@@ -13,11 +17,16 @@ from holoscope import Detector, Events
 from holoscope.detector import span_of
 from stream.alerts.view import View, counted
 from stream.cases.database import DatabaseError
+from stream.cases.recorder import Outcome, Recorder
 from stream.cases.store import CaseStore
 from stream.cases.suspects import warn_if_unmatched
 from stream.errors import InputError
-from stream.pipeline.review import announce_verdicts, file_rings
+from stream.pipeline.lockstep import warn_of_lockstep
 from stream.service.health import Health
+from stream.state import Checkpoint, Restored
+from stream.state.folder import checkpoints_in
+from stream.state.resuming import resume
+from stream.state.store_file import open_database
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +34,18 @@ log = logging.getLogger(__name__)
 class Review:
     """`view` and `store` may be called from any thread. The caller holds the folder's lock."""
 
-    def __init__(self, folder: Path, detector: Detector) -> None:
-        if any(folder.glob("checkpoint-*.json")):
+    def __init__(
+        self, folder: Path, detector: Detector, clock: Callable[[], float] = time.time
+    ) -> None:
+        if checkpoints_in(folder):
             raise InputError(f"{folder} is the state of a service. Choose another --state-dir.")
         self.health, self.registry = Health(), CollectorRegistry()
         self._detector, self._settings = detector, detector.settings
         self._changed = threading.Event()
-        self._store = CaseStore(folder, on_verdict=self._changed.set)
+        self._store = CaseStore(open_database(folder), on_decision=self._changed.set, clock=clock)
+        self._recorder = Recorder(with_details=True, keep=math.inf)
+        nothing = Restored(Checkpoint(positions={}))
+        self._unstored = resume(self._recorder, self._store, nothing).case_records
         self._view: View | None = None
 
     def view(self) -> View:
@@ -41,35 +55,75 @@ class Review:
         return self._store if self._view else None
 
     def add(self, events: Events) -> None:
-        """Find the rings of some files, and become ready."""
-        self._detector.update(events)
-        times = span_of(events) if len(events) and events.times is not None else None
-        view = file_rings(self._detector, self._store, len(events), times)
+        """Add what is new in some files to the store, and become ready.
+
+        A ring that they lack stays as it is: they may cover another stretch of time.
+        """
+        old = set(self._recorder.tracker.ledger.entries)
+        start = end = None
+        if len(events) and events.times is not None:
+            first, last = span_of(events)
+            start, end = math.floor(first), math.floor(last) + 1
+        outcome = self._search(events, start, end)
+        self._unstored += outcome.case_records
+        news = {
+            each.ring_id: "changed" if each.ring_id in old else "new" for each in outcome.alerts
+        }
         warn_if_unmatched(self._detector.suspects(), self._settings.known_bad)
-        self._view = self._with_verdicts(view)
+        self._detector.configure(self._recorder.watching(self._settings))
+        view = View([], start, end, len(events), windows_examined=1, news=news if old else None)
+        self._view = self._with_decisions(view)
         self.health.started()
-        if view.news is None:
-            log.info("%s.", view.headline())
+        if old:
+            new, total = len(news.keys() - old), len(self._recorder.tracker.ledger.entries)
+            log.info("%s: %d new, %d changed.", counted(total, "ring"), new, len(news) - new)
         else:
-            new = sum(news == "new" for news in view.news.values())
-            total = counted(len(view.alerts), "ring")
-            log.info("%s: %d new, %d changed.", total, new, len(view.news) - new)
+            log.info("%s.", self._view.headline())
 
     def run(self, stop: threading.Event) -> None:
-        """Follow the verdicts until `stop` is set."""
+        """Follow the decisions until `stop` is set."""
         while not stop.wait(0.1):
-            if self._changed.is_set():
-                self._changed.clear()
-                try:
-                    self._view = self._with_verdicts(self.view())
-                except DatabaseError as error:
-                    log.error("%s The verdict itself is saved.", error)
+            try:
+                self.follow_decisions()
+            except DatabaseError as error:
+                log.error("%s The decision itself is saved.", error)
+
+    def follow_decisions(self) -> None:
+        if self._changed.is_set():
+            self._changed.clear()
+            self._view = self._with_decisions(self.view())
 
     def close(self) -> None:
         self._store.close()
 
-    def _with_verdicts(self, view: View) -> View:
-        announce_verdicts(self._store)
-        watched = self._settings.known_bad | self._store.verdicts.in_force().confirmed
-        self._detector.configure(replace(self._settings, known_bad=watched))
-        return replace(view, suspects=self._detector.suspects().ranking if watched else None)
+    def _search(self, events: Events, start: float | None, end: float | None) -> Outcome:
+        detector, recorder = self._detector, self._recorder
+        watching = recorder.watching(self._settings)
+        # Known accounts are watched only in newer events. Else the same files, given again, would
+        # show meetings that their first review could not.
+        entries = recorder.tracker.ledger.entries.values()
+        is_newer = all((end or 0) > entry.shown for entry in entries)
+        detector.update(events)
+        detector.configure(watching if is_newer else self._settings)
+        detection = detector.detection()
+        warn_of_lockstep(detection)
+        detector.configure(self._settings)
+        rings_among = partial(recorder.rings_among, detector) if is_newer else None
+        with recorder.step() as outcome:
+            recorder.note_events([events])
+            alerts = recorder.tracker.observe_history(
+                detection.rings, start, detector.recount, rings_among, end=end or 0
+            )
+            recorder.record(alerts, detector, start or 0)
+        return outcome
+
+    def _with_decisions(self, view: View) -> View:
+        """Add each new decision to its ring's alerts. There are no subscribers to tell."""
+        recorder = self._recorder
+        with recorder.step() as outcome:
+            recorder.decide(self._store.decisions.news(recorder.decisions_known))
+        self._unstored += outcome.case_records
+        self._store.archive.write(self._unstored)
+        self._unstored = []
+        suspects = self._detector.suspects().ranking if recorder.watch_list else None
+        return replace(view, alerts=recorder.tracker.known(), suspects=suspects)

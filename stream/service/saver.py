@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from holoscope import Events
+from stream.alerts.ledger import Changes
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
@@ -31,7 +32,7 @@ class Saved:
 
 
 class Saver:
-    """Holds accepted events until a checkpoint has them.
+    """Holds accepted events, and the ledger's changes, until a checkpoint has them.
 
     Attributes:
         problem: Why the last checkpoint failed, until one succeeds.
@@ -53,6 +54,7 @@ class Saver:
         self._unsaved: list[Events] = []
         self._unsaved_events = 0
         self._batches_in_flight = 0
+        self._changes, self._changes_in_flight = Changes(), Changes()
         self._future: Future[Saved] | None = None
         self._last: Saved | None = None
         self._ended_at = time.monotonic()
@@ -70,6 +72,9 @@ class Saver:
             self._unsaved.append(events)
             self._unsaved_events += len(events)
 
+    def add_changes(self, changes: Changes) -> None:
+        self._changes |= changes
+
     def events(self) -> Iterator[Events]:
         """Return every event that is saved or waits to be. Not while `busy`."""
         yield from self._folder.events()
@@ -86,13 +91,14 @@ class Saver:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
         is_same = last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings)
-        if is_same and not state.new_case_records:
+        if is_same and not (state.new_case_records or self._changes or self._changes_in_flight):
             self._ended_at = time.monotonic()
             return
-        added = list(self._unsaved)
+        added, changes = list(self._unsaved), self._changes_in_flight | self._changes
+        self._changes, self._changes_in_flight = {}, changes
 
         def save() -> Saved:
-            self._folder.save(state.checkpoint, state.rings, added)
+            self._folder.save(state.checkpoint, state.rings, added, changes)
             return state
 
         self._batches_in_flight = len(added)
@@ -113,7 +119,7 @@ class Saver:
                 "Reading and alerts wait until it can be saved."
             )
             return None
-        self._last, self.problem = saved, None
+        self._last, self.problem, self._changes_in_flight = saved, None, {}
         del self._unsaved[: self._batches_in_flight]
         self._unsaved_events = sum(map(len, self._unsaved))
         release_unused()

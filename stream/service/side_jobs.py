@@ -44,8 +44,8 @@ class SideJobs:
         self._future: Future[None] | None = None
         self._looked_until = self._looked_at = self._rank_at = -math.inf
         self._news_at: float | None = None
-        self._ranked: tuple[Bounds | None, frozenset[str]] = None, frozenset()
-        self._warned_of: frozenset[str] = frozenset()
+        self._ranked: tuple[Bounds | None, int] = None, 0
+        self._warned_of = 0
 
     @property
     def busy(self) -> bool:
@@ -79,11 +79,11 @@ class SideJobs:
 
     def rank(self) -> None:
         """Start ranking the suspects, if the watch list or the window has changed."""
-        last, watched = self._windows.progress.last, self._processor.watch_list
-        is_same_list = watched is self._ranked[1]
+        last, watched = self._windows.progress.last, self._processor.recorder.watch_list
+        is_same_list = watched.changes == self._ranked[1]
         if is_same_list and (last == self._ranked[0] or time.monotonic() < self._rank_at):
             return
-        self._ranked = last, watched
+        self._ranked = last, watched.changes
         if not watched or last is None:
             self.suspects = [] if watched else None
             self._metrics.suspects.set(0)
@@ -94,8 +94,8 @@ class SideJobs:
             suspects = self._processor.suspects(last)
             self.suspects = suspects.ranking
             self._metrics.suspects.set(len(suspects.ranking))
-            if watched != self._warned_of and warn_if_unmatched(suspects, watched):
-                self._warned_of = watched
+            if watched.changes != self._warned_of and warn_if_unmatched(suspects, watched):
+                self._warned_of = watched.changes
             self._rank_at = time.monotonic() + RANKING_REST * (time.monotonic() - started)
 
         self._start("ranking of suspects", rank)

@@ -130,7 +130,7 @@ class Webhook:
         failure = self._post(json.encode(self._body_of(post_of(list(chosen.values()), site))))
         if failure and not failure.is_final:
             return failure
-        messages.remove(list(chosen))
+        messages.remove(chosen.values())
         if failure:
             self._metrics.webhook_refused.inc()
             log.error(

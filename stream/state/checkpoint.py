@@ -1,4 +1,4 @@
-"""Format 3 of the state. A field may be added with a default; any other change is a new format.
+"""Format 4 of the state. A field may be added with a default; any other change is a new format.
 
 `field(name=...)` gives the key under which a field is stored, which must not change.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from stream.alerts import Alert
-from stream.cases.records import CaseRecord
+from stream.cases.archive import CaseRecord
 from stream.errors import InputError
 from stream.kafka.dead_letter import DeadLetter
 from stream.kafka.positions import TopicPositions
@@ -20,10 +20,11 @@ from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Progress
 from stream.state import format_1
 from stream.state.files import DamagedError, File
+from stream.state.ledger_files import LedgerFile
 from stream.state.segments import Segment
 
-FORMAT = 3
-"""Format 2 lacks the history and the kept rings, and reads as one that has none yet."""
+FORMAT = 4
+"""Format 2 lacks the history, and reads as one that has none yet."""
 
 
 class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
@@ -34,7 +35,7 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
         records: How many records lie before the positions, by outcome.
         detected_at: The wall time of the last detection.
         detection_owed: Whether the detection of the last window failed.
-        knows_old_rings: Whether the tracker has been given the closed rings of the case store.
+        store: The `identity` of the case store. Older formats did not note it.
         in_snapshot: Whether the last records read were rows of a table's snapshot.
     """
 
@@ -44,12 +45,12 @@ class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
     records: dict[str, int] = {}
     detected_at: float = 0.0
     detection_owed: bool = False
-    knows_old_rings: bool = False
+    store: int | None = None
     in_snapshot: bool = False
 
 
 class Rings(msgspec.Struct, frozen=True):
-    """The rings so far, and what Kafka and the case store have yet to confirm."""
+    """The windows so far, and what Kafka and the case store have yet to confirm."""
 
     processor_state: ProcessorState = msgspec.field(default=ProcessorState(), name="findings")
     outbox: tuple[Alert, ...] = ()
@@ -58,11 +59,12 @@ class Rings(msgspec.Struct, frozen=True):
 
 
 class Manifest(msgspec.Struct, frozen=True):
-    """A checkpoint with the files that belong to it."""
+    """A checkpoint with the files that belong to it. Before format 4, `rings` had the ledger."""
 
     checkpoint: Checkpoint
     rings: File
     segments: list[Segment]
+    ledger: list[LedgerFile] | None = None
 
 
 class _Version(msgspec.Struct):

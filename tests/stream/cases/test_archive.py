@@ -6,6 +6,8 @@ from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
+from stream.cases.records import CaseRecord
+from stream.cases.verdicts import Verdicts
 
 from holoscope import Detection, Detector
 from stream.alerts import Alert
@@ -16,10 +18,8 @@ from stream.cases.archive import Archive
 from stream.cases.database import Database
 from stream.cases.details import details_of
 from stream.cases.lookup import Lookup
-from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
 from stream.cases.takedown import as_cell, events_csv
-from stream.cases.verdicts import Verdicts
 from stream.errors import InputError
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule

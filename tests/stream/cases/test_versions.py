@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
+from stream.cases.records import CaseRecord
 
 from stream.alerts import Alert
 from stream.alerts.suppressions import Suppression
-from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
 from tests.serving import DAY, START
 

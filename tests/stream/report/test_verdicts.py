@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import pytest
 from msgspec.structs import replace
+from stream.cases.records import CaseRecord
 
 from stream.cases.messages import message_of
-from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
 from tests.made_up import AWKWARD_IDS, alert
 from tests.stream.report.test_site import basic, get, put

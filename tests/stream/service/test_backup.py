@@ -6,10 +6,10 @@ import sys
 from contextlib import closing
 
 import pytest
+from stream.state.backup import back_up, restore
 
 from stream.cases.store import CaseStore
 from stream.errors import InputError
-from stream.state.backup import back_up, restore
 from stream.traffic import generate
 from tests.broker import produce, wait_until
 from tests.made_up import alert

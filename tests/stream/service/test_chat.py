@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
+from stream.cases.records import CaseRecord
 
 from stream.alerts import Tracker
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
 from stream.cases.messages import message_of
-from stream.cases.records import CaseRecord
 from stream.cases.store import CaseStore
 from stream.service import webhook
 from stream.service.chats import BODIES, chat_at, post_of

@@ -1,0 +1,158 @@
+"""Keeps the decisions. One stays `unannounced` until the alert that tells of it is stored."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from msgspec.msgpack import decode, encode
+from msgspec.structs import replace
+
+from stream.alerts.decisions import Decision
+from stream.alerts.entry import in_ring
+from stream.alerts.evidence import to_datetime
+from stream.alerts.format import Alert, VerdictKind
+from stream.cases.database import Database
+from stream.cases.lookup import Lookup
+
+
+class OutdatedError(Exception):
+    """The ring's members or its verdict have changed since the analyst saw them."""
+
+
+class News(NamedTuple):
+    """A decision, and the last alert of each ring whose subscribers have yet to hear of it."""
+
+    decision: Decision
+    untold: list[Alert]
+
+
+class Decisions:
+    """Any thread may use it. `on_new` is called once a new decision is on the disk.
+
+    Attributes:
+        records: All of them, oldest first.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        lookup: Lookup,
+        on_new: Callable[[], None] = lambda: None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._database, self._lookup, self._on_new, self._clock = database, lookup, on_new, clock
+        self._lock = threading.Lock()
+        stored = (decode(row[-1], type=Decision) for row in database.rows("decisions"))
+        self.records = sorted(stored, key=lambda decision: decision.time)
+        for decision in self.records:
+            lookup.in_force.apply(decision)
+
+    def give(
+        self,
+        ring_id: str,
+        kind: VerdictKind,
+        note: str,
+        now: float | None,
+        *,
+        author: str = "",
+        left_out: Collection[str] = (),
+        version: str | None = None,
+    ) -> bool:
+        """Record a verdict on the ring's present members, and return whether the ring exists.
+
+        The same verdict again changes nothing, so a request can safely be repeated. Only with the
+        ring's `version` does it extend to the members that have come since.
+
+        Args:
+            now: The stream's event time.
+            version: That of the ring as the analyst saw it.
+
+        Raises:
+            OutdatedError: If the ring has another version by now.
+            ValueError: If `left_out` has an account that the ring lacks, or has them all.
+        """
+        lookup, excepted = self._lookup, frozenset(left_out)
+        with self._lock:
+            with self._database.transaction():  # The ring must not change between these readings.
+                entry, seen = lookup.entry(ring_id), lookup.stored_row(ring_id)
+                row, last = lookup.row(ring_id, None), lookup.in_force.rings.get(ring_id)
+            if entry is None or seen is None or row is None:
+                return False
+            accounts, targets = (
+                frozenset(in_ring(entry.accounts)),
+                frozenset(in_ring(entry.targets)),
+            )
+            if last:  # What it covered stays covered, though the detector may have let it go.
+                accounts, targets = accounts | last.accounts | last.left_out, targets | last.targets
+            if strangers := excepted - accounts:
+                raise ValueError(f"{min(strangers)!r} is no account of this ring")
+            if excepted and excepted == accounts:
+                raise ValueError("it leaves out every account")
+            decision = Decision(
+                kind=kind,
+                time=self._next_time(),
+                author=author,
+                note=note,
+                ring_id=ring_id,
+                accounts=accounts - excepted,
+                left_out=excepted,
+                targets=targets,
+                event_time=-math.inf if now is None else now,
+                members=seen.version,
+            )
+            if last and _is_repeat(decision, last, may_extend=version == row.version):
+                return True
+            if version not in (None, row.version):
+                raise OutdatedError
+            self._add(decision, [ring_id])
+        return True
+
+    def take_back(self, ring_id: str, version: str | None = None, *, author: str = "") -> bool:
+        """Leave a ring without a verdict, and return whether it or its verdict existed."""
+        with self._lock:
+            row, last = self._lookup.row(ring_id, None), self._lookup.in_force.rings.get(ring_id)
+            if last is None:
+                return row is not None
+            if row and version not in (None, row.version):
+                raise OutdatedError
+            undone = Decision(
+                kind="taken back", time=self._next_time(), author=author, ring_id=ring_id
+            )
+            self._add(replace(undone, accounts=last.accounts), [ring_id])
+        return True
+
+    def news(self, known: int) -> list[News]:
+        """Return the decisions after the first `known`."""
+        decisions, untold = self.records[known:], dict[float, list[Alert]]()
+        for when, ring_id in self._database.rows("unannounced"):
+            if alert := self._lookup.alert(ring_id):
+                untold.setdefault(when, []).append(alert)
+        return [News(each, untold.get(each.time.timestamp(), [])) for each in decisions]
+
+    def _next_time(self) -> datetime:
+        now = to_datetime(self._clock())
+        return max(now, self.records[-1].time + timedelta(microseconds=1)) if self.records else now
+
+    def _add(self, decision: Decision, to_announce: Iterable[str]) -> None:
+        with self._database.transaction():
+            store_decision(self._database, decision, to_announce)
+        self._lookup.in_force.apply(decision)
+        self.records.append(decision)
+        self._on_new()
+
+
+def store_decision(database: Database, decision: Decision, to_announce: Iterable[str]) -> None:
+    """Write a decision, and note the rings whose subscribers are to hear of it."""
+    when = decision.time.timestamp()
+    database.put("decisions", [(when, decision.ring_id, encode(decision, order="deterministic"))])
+    database.put("unannounced", [(when, ring_id) for ring_id in to_announce])
+
+
+def _is_repeat(new: Decision, last: Decision, *, may_extend: bool) -> bool:
+    fields = ["kind", "note", "author", "left_out", *(["accounts", "targets"] * may_extend)]
+    return all(getattr(new, name) == getattr(last, name) for name in fields)

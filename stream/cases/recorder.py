@@ -1,0 +1,180 @@
+"""Turns searches and decisions into alerts to publish and records to store.
+
+`serve`, `replay` and `review` all go through it, so a ring is treated alike in each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from holoscope import Detector, Events, Ring, Settings, Watched
+from holoscope.numerics.arrays import Floats
+from holoscope.numerics.keys import keys_of
+from holoscope.watch.watch_list import IdSet, WatchList, among_sorted
+from holoscope.window.trails import Group
+from stream.alerts import Alert, Tracker
+from stream.alerts.decisions import InForce
+from stream.alerts.entry import Entry, in_ring
+from stream.alerts.ledger import Changes
+from stream.cases.archive import CaseRecord
+from stream.cases.decisions import News
+from stream.cases.details import Details, details_of
+
+
+@dataclass
+class Outcome:
+    """What a step leaves to publish, to store, and to save of the ledger."""
+
+    alerts: list[Alert] = field(default_factory=list)
+    case_records: list[CaseRecord] = field(default_factory=list)
+    changes: Changes = field(default_factory=dict)
+
+
+class Recorder:
+    """Owns the tracker, and the decisions that it has been told of. For one thread at a time.
+
+    Args:
+        with_details: Whether to gather the rings' events too. It costs a pass over each window.
+
+    Attributes:
+        watch_list: The known bad accounts and the confirmed ones.
+        decisions_known: How many of the store's decisions it has taken.
+    """
+
+    def __init__(self, *, with_details: bool, keep: float) -> None:
+        self.tracker, self.in_force, self.watch_list = Tracker(), InForce(), IdSet()
+        self.tracker.keep, self.decisions_known = keep, 0
+        self._with_details = with_details
+        self._known_bad: frozenset[str] = frozenset()
+        self._watched_rings = WatchList()
+        self._outcome, self._before = Outcome(), Changes()
+        self._recorded: dict[str, Floats] = {}
+        self._active_confirmations: set[str] = set()
+
+    def watching(self, settings: Settings) -> Settings:
+        """Take the known bad accounts, and return settings that follow the watch list."""
+        old, self._known_bad = self._known_bad, frozenset(settings.known_bad)
+        self._update_watch_list(old ^ self._known_bad)
+        return replace(settings, known_bad=self.watch_list)
+
+    def rings_among(self, detector: Detector, groups: Sequence[Watched]) -> list[Ring]:
+        """Return the meetings of the known rings, at a cost that does not grow with them."""
+        return detector.rings_among(self._watched_rings.replace(groups))
+
+    @contextmanager
+    def step(self) -> Iterator[Outcome]:
+        """Gather what the block records. If it raises, the ledger is as it was."""
+        self._outcome = outcome = Outcome()
+        recorded, active = self._recorded, set(self._active_confirmations)
+        try:
+            with self.tracker.ledger.transaction() as self._before:
+                yield outcome
+        except BaseException:
+            self._recorded, self._active_confirmations = recorded, active
+            raise
+        outcome.changes = {name: self.tracker.ledger.entries.get(name) for name in self._before}
+
+    def decide(self, news: Iterable[News]) -> None:
+        """Within a step, take the next decisions, and tell of those that are still untold."""
+        suppressions, affected = self.tracker.suppressions, set[str]()
+        for decision, untold in news:
+            self.decisions_known += 1
+            old = self.in_force.apply(decision)
+            if old and old.suppression:
+                suppressions.remove(old.suppression)
+            if decision.suppression:
+                suppressions.add(decision.suppression)
+            affected |= decision.accounts | (old.accounts if old else set())
+            for last in untold:
+                verdict = self.in_force.verdict_of(last.ring_id)
+                alert = self.tracker.judge(last, verdict, occasion=decision.time)
+                self.send(alert, announces=decision.time)
+                self._active_confirmations.add(last.ring_id)
+        self._update_watch_list(affected)
+
+    def note_events(self, batches: Iterable[Events]) -> None:
+        """Note the confirmations to whose events these add, however long their rings are closed."""
+        confirmations = self.in_force.confirmations
+        for batch in batches if confirmations and self._with_details else ():
+            own = batch.take(among_sorted(keys_of(batch.users), self.watch_list.keys))
+            for user, target in set(
+                zip(own.users.to_pylist(), own.objects.to_pylist(), strict=True)
+            ):
+                covering = (each for each in confirmations.get(user, ()) if target in each.targets)
+                self._active_confirmations.update(each.ring_id for each in covering)
+
+    def record(self, alerts: Sequence[Alert], detector: Detector, start: float | None) -> None:
+        """Within a step, record what a search has changed, with the events that `detector` holds.
+
+        With the `start` of those events, also record the new ones of the other open rings and of
+        the confirmations. So each is stored before it leaves the window.
+        """
+        entries, outcome = self.tracker.ledger.entries, self._outcome
+        changed = {alert.ring_id: entries[alert.ring_id] for alert in alerts}
+        for ring_id, before in self._before.items():
+            old, new = outcome.changes.get(ring_id, before), entries.get(ring_id)
+            outcome.changes[ring_id] = new
+            if new and old and (new.alert, new.joined_into) != (old.alert, old.joined_into):
+                changed[ring_id] = new
+        details = self._details(changed, detector, start) if self._with_details else {}
+        for alert in alerts:
+            self.send(alert, details.pop(alert.ring_id, None))
+            del changed[alert.ring_id]
+        outcome.case_records += (
+            CaseRecord(name, changed.get(name), details.get(name)) for name in changed | details
+        )
+        if start is not None and self._with_details:
+            outcome.case_records += self._confirmed_events(detector)
+
+    def send(
+        self, alert: Alert, details: Details | None = None, announces: datetime | None = None
+    ) -> None:
+        """Within a step, publish and store one of the tracker's alerts, as far as it is decided."""
+        ring_id, sent = alert.ring_id, self.in_force.as_decided(alert)
+        entry = self.tracker.ledger.entries.get(ring_id)
+        self._outcome.alerts.append(sent)
+        self._outcome.case_records.append(CaseRecord(ring_id, entry, details, sent, announces))
+
+    def _details(
+        self, changed: dict[str, Entry], detector: Detector, start: float | None
+    ) -> dict[str, Details]:
+        ledger, sighted = self.tracker.ledger, self.tracker.sighted
+        opened = {name: each for name, each in ledger.with_evidence.items() if each.is_open}
+        wanted = changed if start is None else opened | changed
+        rings = [(each, each.alert) for each in wanted.values() if each.alert]
+        groups: list[Group] = [(in_ring(each.accounts), in_ring(each.targets)) for each, _ in rings]
+        details, recorded = {}, {}
+        for (entry, alert), group, trail in zip(
+            rings, groups, detector.trails(groups), strict=True
+        ):
+            ring_id, sighting = entry.ring_id, sighted.get(entry.ring_id)
+            times, recorded[ring_id] = self._recorded.get(ring_id, np.empty(0)), trail.times
+            if ring_id in changed or not np.array_equal(times[times >= (start or 0)], trail.times):
+                # The sighting may have periods that are newer than the ring's evidence.
+                attacks = [alert, sighting] if sighting else [alert]
+                is_evidence = sighting is not None and sighting.evidence_end == alert.evidence_end
+                details[ring_id] = details_of(group, trail, *attacks, is_evidence=is_evidence)
+        if start is not None:
+            self._recorded = recorded
+        return details
+
+    def _confirmed_events(self, detector: Detector) -> list[CaseRecord]:
+        active = filter(None, map(self.in_force.rings.get, sorted(self._active_confirmations)))
+        confirmed = [each for each in active if each.kind == "confirmed"]
+        groups: list[Group] = [(sorted(each.accounts), sorted(each.targets)) for each in confirmed]
+        self._active_confirmations = set()
+        return [
+            CaseRecord(each.ring_id, details=Details(events=details_of(group, trail).events))
+            for each, group, trail in zip(confirmed, groups, detector.trails(groups), strict=True)
+            if len(trail.times)
+        ]
+
+    def _update_watch_list(self, accounts: set[str] | frozenset[str]) -> None:
+        confirmed = self.in_force.confirmations
+        watched = {name for name in accounts if name in confirmed or name in self._known_bad}
+        self.watch_list.change(watched, accounts - watched)
