@@ -28,11 +28,12 @@ import pyarrow as pa
 from holoscope import Events
 from stream.alerts import Alert, Inbox
 from stream.cases.store import CaseStore
-from stream.cases.takedown import events_csv
 from stream.cli.durations import parse_duration
 from stream.ingest.files.reader import read_events
 from stream.ingest.options import InputOptions
 from stream.pipeline.backlog import in_time_order
+from stream.report.takedown import events_csv
+from stream.state.store_file import open_database
 from stream.traffic import generate
 from tests.apache_kafka.cluster import Cluster
 from tests.broker import Broker, create_topic, produce, read_topic, wait_until
@@ -94,10 +95,10 @@ def replayed(values, folder, options):
 
 def in_the_store(state):
     """Return the alerts that the service has stored, and the rings' events as CSV."""
-    with closing(CaseStore(state)) as store:
+    with closing(CaseStore(open_database(state))) as store:
         ids = [row.ring_id for row in store.lookup.queue(None)]
         alerts = [alert for ring_id in ids for alert in store.lookup.sent(ring_id, Alert)]
-        return alerts, b"".join(events_csv((each, store.lookup.details(each)) for each in ids))
+        return alerts, b"".join(events_csv(store.lookup, ids))
 
 
 def wait_for_a_moment(service, state, rng):

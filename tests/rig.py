@@ -8,12 +8,13 @@ from contextlib import ExitStack, closing
 
 from holoscope import Account, Detection, Detector, Period, Ring, Target
 from stream.alerts import Inbox, encode
+from stream.cases.recorder import Outcome
 from stream.cases.store import CaseStore
-from stream.cases.takedown import confirmed_accounts_csv, confirmed_events_csv
 from stream.kafka.positions import TopicPositions
 from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Cut, Windows
+from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv
 from stream.service.review import Review
 from stream.state import Checkpoint, Rings, StateFolder
 from stream.state.resuming import resume
@@ -135,6 +136,11 @@ class Rig:
         except KilledError:
             self.serve()
         return None
+
+    def expire(self, keep):
+        for _ in range(2):  # The service's checkpoints let go of a record within seconds.
+            self._commit(Outcome())
+        self.store.archive.expire(keep)
 
     def look_again(self):
         """Examine the last window once more, as after a reload."""

@@ -24,7 +24,7 @@ from holoscope.meetings.meetings import MEETING_CHANCE
 from holoscope.numerics.arrays import Floats, Ints, Keys
 from holoscope.numerics.components import roots_of
 from holoscope.numerics.index import ABSENT
-from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, spans
+from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, ranges, spans
 from holoscope.numerics.sorting import distinct
 from holoscope.watch.watch_list import GroupIndex, among_sorted
 from holoscope.window.histories import MemberRows, activity_of, histories_of
@@ -33,11 +33,25 @@ from holoscope.window.shards import Shards
 from holoscope.window.snapshot import Window
 
 
-class _Visits(NamedTuple):
-    """A group's visits, by object and then by time.
+class _Members(NamedTuple):
+    """The watched accounts that have a visit, by key. One comes once for each of its groups.
 
     Attributes:
-        members: Positions in the group.
+        share, cost, since: Its group's p, the last term of the evidence, and `Watched.since`.
+    """
+
+    keys: Keys
+    groups: Ints
+    share: Floats
+    cost: Floats
+    since: Floats
+
+
+class _Visits(NamedTuple):
+    """The members' visits, by group, then by object and then by time.
+
+    Attributes:
+        members: Positions in `_Members`.
         steps: Everybody's visits from the visit before to this one, the k of the formula.
     """
 
@@ -50,36 +64,42 @@ class _Visits(NamedTuple):
 def watched_rings(shards: Shards, visits: int, index: GroupIndex) -> Iterator[Scored]:
     """Yield a ring, of any score, for each set of meetings that their members connect.
 
-    `visits` is the number of all visits in the window. Only the accounts that have one cost time.
+    `visits` is the number of all visits in the window. All groups are examined together, and an
+    account without a visit costs no time.
     """
-    everyone = distinct(*shards.ask(_present, index.keys))
-    objects = distinct(*shards.ask(_objects_with_several, everyone))
+    members = _members(shards, visits, index)
+    everyone, firsts = np.unique(members.keys, return_index=True)
+    objects = distinct(*shards.ask(_objects_with_several, everyone)) if len(everyone) else everyone
     if len(objects) == 0:
         return
-    activity, histories = activity_of(shards, everyone), histories_of(shards, objects)
-    member_rows, is_visit = MemberRows(histories, everyone), histories.rows["visit"]
-    all_times = Ragged(histories.offsets, histories.rows["time"]).where(is_visit)
+    histories = histories_of(shards, objects)
+    is_visit, all_times = histories.rows["visit"], histories.rows["time"]
+    rows, accounts = MemberRows(histories, everyone).anywhere(everyone)
+    rows, accounts = rows[is_visit[rows]], accounts[is_visit[rows]]
+    offsets, who = ranges(np.append(firsts, len(members.keys)), accounts)
+    order = np.argsort(members.groups[who], kind="stable")
+    rows, who = np.repeat(rows, np.diff(offsets))[order], who[order]
+    items, times = histories.offsets.searchsorted(rows, "right") - 1, all_times[rows]
+    visit_times = Ragged(histories.offsets, all_times).where(is_visit)
+    steps = _steps(visit_times, members.groups[who], items, times)
+    yield from _rings(_Visits(objects[items], who, times, steps), members)
 
-    def visits_of(keys: Keys) -> tuple[Ints, Ints, Floats]:
-        """Return each visit's object, its account's position in `keys`, and its time."""
-        rows, who = member_rows.anywhere(keys)
-        rows, who = rows[is_visit[rows]], who[is_visit[rows]]
-        return histories.offsets.searchsorted(rows, "right") - 1, who, histories.rows["time"][rows]
 
-    offsets, places = spans(
-        *(index.keys.searchsorted(everyone, side) for side in ("left", "right"))
+def _members(shards: Shards, visits: int, index: GroupIndex) -> _Members:
+    """Return the members of the groups that could meet: enough have a visit, and p is small."""
+    present = distinct(*shards.ask(_present, index.keys))
+    offsets, places = spans(*(index.keys.searchsorted(present, side) for side in ("left", "right")))
+    groups, activity = (
+        index.groups[places],
+        np.repeat(activity_of(shards, present), np.diff(offsets)),
     )
-    groups_of = Ragged(offsets, index.groups[places].astype(np.int32))
-    members = groups_of.transposed(len(index.sizes))
-    for group in _may_have_met(groups_of, *visits_of(everyone), index.since).tolist():
-        present, size = members.row(group), index.sizes[group]
-        keys, own_visits = everyone[present], activity[present].sum()
-        items, who, times = visits_of(keys)
-        own = _Visits(objects[items], who, times, _steps(all_times, items, times))
-        # Each account counts for one more visit, since any that is dormant could have come too.
-        share = (own_visits + size) / (visits + size)
-        cost = math.log(own_visits * len(index.sizes))
-        yield from _rings(own, keys, share, cost, index.since[group])
+    own_visits, sizes = np.bincount(groups, activity)[groups], index.sizes[groups]
+    # Each account counts for one more visit, since any that is dormant could have come too.
+    share = (own_visits + sizes) / (visits + sizes)
+    cost = np.log(own_visits * len(index.sizes))
+    kept = (np.bincount(groups)[groups] >= FEWEST_VISITORS) & (share <= MEETING_CHANCE)
+    columns = index.keys[places], groups, share, cost, index.since[groups]
+    return _Members._make(column[kept] for column in columns)
 
 
 def _present(window: Window, watched: Keys) -> Keys:
@@ -94,20 +114,6 @@ def _present(window: Window, watched: Keys) -> Keys:
     return keys
 
 
-def _may_have_met(groups_of: Ragged, items: Ints, who: Ints, times: Floats, since: Floats) -> Ints:
-    """Return the groups with enough visits to one object for a meeting, the last after `since`.
-
-    The visits are by object and then by time. `groups_of` has a row for each value of `who`.
-    """
-    offsets, groups = groups_of.selected(who)
-    order = np.argsort(groups, kind="stable")
-    visits, groups = np.repeat(np.arange(len(who)), np.diff(offsets))[order], groups[order]
-    first, last = slice(1 - FEWEST_VISITORS), slice(FEWEST_VISITORS - 1, None)
-    together = (groups[first] == groups[last]) & (items[visits[first]] == items[visits[last]])
-    chosen: Ints = groups[last][together & (times[visits[last]] > since[groups[last]])]
-    return distinct(chosen)
-
-
 def _objects_with_several(window: Window, users: Keys) -> Keys:
     """Return the objects of one shard on which `users` made enough visits for a meeting."""
     offsets, rows = window.edges
@@ -116,39 +122,44 @@ def _objects_with_several(window: Window, users: Keys) -> Keys:
     return keys
 
 
-def _steps(all_times: Ragged, items: Ints, times: Floats) -> Floats:
+def _steps(all_times: Ragged, groups: Ints, items: Ints, times: Floats) -> Floats:
     """Return everybody's visits from each of a group's to its next, or infinity if too far apart.
 
     The order of visits with one time is unknown, so members who share a time share its visits.
     """
     steps = np.full(len(items), np.inf)
-    later = np.flatnonzero((np.diff(items) == 0) & (np.diff(times) <= LONGEST_GAP)) + 1
-    own_times = Ragged(offsets_of(np.bincount(items)), times)
+    goes_on = (np.diff(groups) == 0) & (np.diff(items) == 0)
+    later = np.flatnonzero(goes_on & (np.diff(times) <= LONGEST_GAP)) + 1
+    runs = np.append(0, np.cumsum(~goes_on))  # One for each group on each object.
+    own_times = Ragged(offsets_of(np.bincount(runs)), times)
     everybody, members = (
-        np.diff(ragged.within(items[later], times[later - 1], times[later]), axis=0)[0]
-        for ragged in (all_times, own_times)
+        np.diff(ragged.within(rows[later], times[later - 1], times[later]), axis=0)[0]
+        for ragged, rows in ((all_times, items), (own_times, runs))
     )
     steps[later] = (everybody - 1) / (members - 1)
     return steps
 
 
-def _rings(own: _Visits, keys: Keys, share: float, cost: float, since: float) -> Iterator[Scored]:
-    """Cut a group's visits into meetings, and join those that have a member in common."""
-    chances = np.minimum(share * own.steps, 1)
+def _rings(own: _Visits, members: _Members) -> Iterator[Scored]:
+    """Cut the visits into meetings, and join those of one group that have a member in common."""
+    chances, size = np.minimum(members.share[own.members] * own.steps, 1), len(members.keys)
     begins = chances > MEETING_CHANCE
     firsts, meetings = np.flatnonzero(begins), np.cumsum(begins) - 1
     sizes, count = np.diff(firsts, append=len(begins)), len(firsts)
     gains = np.bincount(meetings, np.where(begins, 0, chances - 1 - np.log(chances)), count)
-    people = np.bincount(distinct(meetings * len(keys) + own.members) // len(keys), None, count)
+    people = np.bincount(distinct(meetings * size + own.members) // size, None, count)
     attacks = Attacks(own.objects[firsts], own.times[firsts], own.times[firsts + sizes - 1])
-    kept = (gains > cost) & (people >= FEWEST_VISITORS) & (attacks.ends > since)
-
-    hits = np.flatnonzero(kept[meetings])
     first_members = own.members[firsts]
-    roots = roots_of(np.column_stack([first_members[meetings[hits]], own.members[hits]]), len(keys))
-    log_odds = np.bincount(own.members[hits], (gains / sizes)[meetings[hits]], len(keys))
-    for root in distinct(roots[first_members[kept]]).tolist():
-        chosen, members = kept & (roots[first_members] == root), roots == root
-        score = float(np.sum(gains[chosen] - cost)) / math.log(10)
-        scores = log_odds[members] / math.log(10)
-        yield Scored(("watched",), score, keys[members], scores, attacks.at(chosen))
+    evidence = gains - members.cost[first_members]
+    is_new = attacks.ends > members.since[first_members]
+    kept = (evidence > 0) & (people >= FEWEST_VISITORS) & is_new
+
+    hits, chosen = np.flatnonzero(kept[meetings]), np.flatnonzero(kept)
+    roots = roots_of(np.column_stack([first_members[meetings[hits]], own.members[hits]]), size)
+    log_odds = np.bincount(own.members[hits], (gains / sizes)[meetings[hits]], size)
+    met, meeting_roots = distinct(own.members[hits]), roots[first_members[chosen]]
+    for root in distinct(meeting_roots).tolist():
+        own_meetings, accounts = chosen[meeting_roots == root], met[roots[met] == root]
+        score = float(np.sum(evidence[own_meetings])) / math.log(10)
+        scores = log_odds[accounts] / math.log(10)
+        yield Scored(("watched",), score, members.keys[accounts], scores, attacks.at(own_meetings))

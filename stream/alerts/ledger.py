@@ -50,7 +50,8 @@ class Ledger:
         self.window, self.revision = window, revision
         self._rings_of: dict[str, tuple[str, ...]] = {}
         self._sizes: dict[str, int] = {}
-        self._long_closed, self._long_closed_accounts = SortedList(), 0
+        self._long_closed = SortedList(key=lambda each: (each.shown, each.last_hit, each.ring_id))
+        self._long_closed_accounts = 0
         self._before: Changes | None = None
         for entry in entries:
             self._set(entry.ring_id, entry)
@@ -111,14 +112,14 @@ class Ledger:
                     self._set(entry.ring_id, None)
                 else:
                     self.put(replace(entry, alert=None, cut_short=False))
-        while self._long_closed and self._long_closed[0][0] < oldest:
-            self._set(self._long_closed[0][-1], None)
+        while self._long_closed and self._long_closed[0].shown < oldest:
+            self._set(self._long_closed[0].ring_id, None)
         if self._long_closed_accounts > MOST_ACCOUNTS:
-            huge = [each for each in self._long_closed if each[1] > HUGE_SHARE * MOST_ACCOUNTS]
-            for *_, ring_id in [*huge, *self._long_closed]:
+            huge = [e for e in self._long_closed if len(e.accounts) > HUGE_SHARE * MOST_ACCOUNTS]
+            for entry in [*huge, *self._long_closed]:
                 if self._long_closed_accounts <= MOST_ACCOUNTS:
                     break
-                self._set(ring_id, None)
+                self._set(entry.ring_id, None)
 
     def _shared(self, ring: Ring) -> Counter[str]:
         return Counter(name for user in ring.users for name in self._rings_of.get(user.id, ()))
@@ -129,7 +130,7 @@ class Ledger:
         if self._before is not None:
             self._before.setdefault(ring_id, old)
         if old and not self.with_evidence.pop(ring_id, None):
-            self._long_closed.remove((old.shown, len(old.accounts), ring_id))
+            self._long_closed.remove(old)
             self._long_closed_accounts -= len(old.accounts)
         before, now = _recognisable(old), _recognisable(entry)
         for account in before - now:
@@ -145,7 +146,7 @@ class Ledger:
         if entry.alert:
             self.with_evidence[ring_id] = entry
         else:
-            self._long_closed.add((entry.shown, len(entry.accounts), ring_id))
+            self._long_closed.add(entry)
             self._long_closed_accounts += len(entry.accounts)
         if entry.can_return:
             accounts = sorted(in_ring(entry.accounts))

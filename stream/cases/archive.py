@@ -120,6 +120,10 @@ class Archive:
         if new:
             put("entries", [(ring_id, encode(replace(entry, alert=None)))])
             put("evidence", [(ring_id, encode(alert))])
+            if not (old or record.sent):  # As after a restore: it has no other alert.
+                put(
+                    "alerts", [(alert.alert_id, ring_id, encode(lookup.in_force.as_decided(alert)))]
+                )
             put("members", sorted(_member_rows(entry) - _member_rows(old)))
 
     def _write_sent(self, alert: Alert, announces: datetime | None) -> None:

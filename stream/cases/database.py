@@ -110,7 +110,7 @@ class Database:
         """Read the whole file, and raise `DamagedStoreError` unless all of it is as written."""
         layout = "SELECT type, name, tbl_name, sql FROM sqlite_master"
         with closing(Database()) as new:
-            if self.query(layout) != new.query(layout):
+            if not set(new.query(layout)).issubset(self.query(layout)):
                 raise DamagedStoreError(self._name, "its tables are not HoloScope's")
         with self._lock, explained(self._name):
             check_pages(self._connection, self._name)

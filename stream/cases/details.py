@@ -89,7 +89,7 @@ def merged(old: Details, new: Details) -> Details:
         unmatched[_identity(event)] -= 1
         if unmatched[_identity(event)] < 0:
             events.append(event)
-    hits = {_identity(event) for event in new.events if event.hit}
+    hits = {_identity(event) for event in (*old.events, *new.events) if event.hit}
     events = [replace(e, hit=True) if not e.hit and _identity(e) in hits else e for e in events]
     # The counts must agree with the alert's, so only the window of its evidence replaces any.
     first, last = (old, new) if new.is_evidence else (new, old)

@@ -40,7 +40,7 @@ def detect(
     """Find the rings in files, taken together as one snapshot."""
     from stream.alerts import Tracker
     from stream.alerts.view import View
-    from stream.cases.suspects import warn_if_unmatched
+    from stream.doubts.lists import warn_if_unmatched
 
     settings = for_input(settings, input_options)
     output.page = page_options(None, None, settings, input_options)

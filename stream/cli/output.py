@@ -195,12 +195,12 @@ class Output:
 
             _write(self._report, [render_page(view, store=self._store, options=self.page).encode()])
         if self._export:
-            from stream.cases.takedown import events_csv
+            from stream.report.takedown import events_csv
 
             lookup = self._store.lookup
             _write(self._export, events_csv(lookup, lookup.revisions()))
         if self._suspects:
-            from stream.cases.suspects import suspects_csv
+            from stream.report.csv_files import suspects_csv
 
             _write(self._suspects, suspects_csv(view.suspects or ()))
         if self._format == Format.TABLE:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from holoscope import Events, Settings
+from holoscope import Events, Settings, Suspects
 from stream.ingest.fields import buffers
 from stream.ingest.fields.spellings import joined_spelling
 from stream.ingest.fields.values import shown
+
+log = logging.getLogger(__name__)
 
 
 class _List:
@@ -59,3 +62,14 @@ class Lists:
                     f"--allow-list matches nothing: none of its {len(each.ids):,} {each.role}s has "
                     "an event here. Ids must be written exactly as in the events."
                 )
+
+
+def warn_if_unmatched(suspects: Suspects, known_bad: Collection[str]) -> bool:
+    """Warn if no account of the list has an event, and tell whether that is so."""
+    if unmatched := bool(known_bad) and not suspects.known_present:
+        log.warning(
+            "--known-bad matches nothing: none of its %s accounts has an event here. Ids must be "
+            "written exactly as in the events.",
+            f"{len(known_bad):,}",
+        )
+    return unmatched

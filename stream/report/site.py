@@ -14,11 +14,10 @@ from stream.alerts.view import View
 from stream.cases.database import DatabaseError
 from stream.cases.decisions import OutdatedError
 from stream.cases.store import CaseStore
-from stream.cases.suspects import suspects_csv
-from stream.cases.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 from stream.logs import printable
 from stream.report import answers
 from stream.report.access import check_access, check_origin, user_name
+from stream.report.csv_files import suspects_csv
 from stream.report.options import PageOptions
 from stream.report.page import render_page
 from stream.report.requests import (
@@ -29,6 +28,7 @@ from stream.report.requests import (
     verdict_filter_in,
     verdict_in,
 )
+from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 
 _ALWAYS = [
     ("Cache-Control", "no-store"),

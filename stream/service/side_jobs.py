@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from holoscope import Suspect
-from stream.cases.suspects import warn_if_unmatched
+from stream.doubts.lists import warn_if_unmatched
 from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.windows import Bounds, Windows
 from stream.service.background import in_background

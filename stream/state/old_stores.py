@@ -42,6 +42,7 @@ def copy_old_store(path: Path, version: int, new: Database) -> None:
             record = _record(decode(alert, type=Alert), decode(dossier))
             Archive(new, lookup, clock=lambda at=changed_at: at).write([record])  # type: ignore[misc]
         with new.transaction():
+            new.query("DELETE FROM alerts")
             new.put(
                 "alerts", old.execute("SELECT alert_id, ring_id, alert FROM alerts ORDER BY number")
             )

@@ -31,6 +31,7 @@ def resume(recorder: Recorder, store: CaseStore, restored: Restored) -> Outcome:
     entries = _latest_entries(store, stored, restored)
     tracker.ledger = Ledger(entries.values(), state.window, state.revision)
 
+    is_new = restored.checkpoint.store != store.database.identity
     told = {(each.announces, each.ring_id) for each in restored.rings.case_records}
     with recorder.step() as outcome:
         if restored.recovered_from:  # A checkpoint that is lost may have held alerts still to send.
@@ -42,12 +43,13 @@ def resume(recorder: Recorder, store: CaseStore, restored: Restored) -> Outcome:
         )
         for ring_id, entry in list(tracker.ledger.entries.items()):
             verdict = recorder.in_force.verdict_of(ring_id)
+            is_wanted = entry.is_open or (is_new and entry.alert is not None)
             if entry.verdict != verdict and (last := entry.alert or lookup.alert(ring_id)):
                 recorder.send(tracker.judge(last, verdict, occasion=entry.revision))
             elif entry.verdict != verdict:
                 tracker.correct_verdicts({ring_id: verdict})
-            # A closed ring that the store lacks has expired.
-            elif entry.revision > stored.get(ring_id, -1 if entry.is_open else entry.revision):
+            # A closed ring that this store once had, and now lacks, has expired.
+            elif entry.revision > stored.get(ring_id, -1 if is_wanted else entry.revision):
                 outcome.case_records.append(CaseRecord(ring_id, entry))
     taken = {name: each for name, each in entries.items() if each is not restored.entries.get(name)}
     outcome.changes = taken | outcome.changes

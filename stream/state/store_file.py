@@ -6,7 +6,6 @@ A new file is always made under a draft name, so a kill at any moment leaves a w
 from __future__ import annotations
 
 import logging
-import os
 import secrets
 import shutil
 import sqlite3
@@ -61,9 +60,11 @@ def back_up(folder: Path, copy: Path) -> int:
         raise InputError(f"{copy} exists, and is not an earlier backup. Name another file.")
     with _replacing(copy) as draft:
         try:
-            return _copy(path, draft)
+            rings = _copy(path, draft)
         except DamagedStoreError as damage:
             raise DamagedStoreError(path, f"{damage.cause}, so no backup was made") from None
+    sync_folder(copy.parent)
+    return rings
 
 
 def restore(copy: Path | None, folder: Path) -> None:
@@ -92,6 +93,7 @@ def restore(copy: Path | None, folder: Path) -> None:
             names = (folder / f"{FILE_NAME}.replaced-{number}" for number in count(1))
             aside = shutil.copy(path, next(name for name in names if not name.exists()))
             log.info("The store that was there is kept as %s.", aside)
+    sync_folder(folder)
     log.info("Restored %s. Decisions in it: %d.", path, decisions)
 
 
@@ -148,8 +150,10 @@ def _copy(source: Path | None, draft: Path) -> int:
     else:
         with closing(Database(draft, is_new=True)) as database:
             if source:
-                database.query("PRAGMA synchronous = OFF")  # `_replacing` waits for the disk, once.
+                database.query("PRAGMA synchronous = OFF")  # The last write waits for the disk.
                 copy_old_store(source, version, database)
+                database.query("PRAGMA synchronous = EXTRA")
+                database.query(f"PRAGMA user_version = {VERSION}")
     with closing(_verified(draft)) as database:
         return int(database.query("SELECT count(*) FROM rings")[0][0])
 
@@ -181,11 +185,8 @@ def _replacing(target: Path) -> Iterator[Path]:
     """Yield the name of a draft, which takes the place of `target` unless the block raises."""
     with _draft_of(target, "new") as draft:
         yield draft
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
         _remove_journals(target)
         draft.replace(target)
-        sync_folder(target.parent)
 
 
 @contextmanager

@@ -7,7 +7,9 @@ import pytest
 
 from benchmarks.shapes import DAY, MINUTE, Scene
 from holoscope import Detector, Settings, Watched, detect
+from holoscope.numerics.keys import keys_of_names
 from holoscope.watch import suspects
+from holoscope.watch.watch_list import IdSet, WatchList
 from stream.traffic import generate
 from tests.holoscope.test_detector import SplitShards
 
@@ -108,3 +110,32 @@ def test_shards_leave_no_trace():
     assert one.suspects() == three.suspects()
     assert one.suspects().ranking
     assert one.rings() == three.rings() != []
+
+
+def test_groups_that_share_accounts_or_objects_are_each_examined_alone():
+    scene, bad = one_meeting(8)
+    detector = holding(scene.events)
+    groups = [Watched(bad[:5]), Watched(bad[3:]), Watched(bad[::2], scene.middle + DAY)]
+    nobody = [Watched([f"dormant{n}"]) for n in range(2)]  # The number of groups enters a score.
+    alone = [ring for group in groups for ring in detector.rings_among([group, *nobody])]
+    assert len(alone) == 2
+    assert sorted(detector.rings_among(groups), key=str) == sorted(alone, key=str)
+
+
+def test_a_watch_list_that_was_changed_equals_a_new_one():
+    kept, dropped, added = Watched(["a", "b", "c"]), Watched(["c", "d"]), Watched(["b", "e"])
+    now = [added, kept._replace(since=7)]
+    changed, new = WatchList([kept, dropped]).replace(now).by_key, WatchList(now).by_key
+    for index in (changed, new):
+        pairs = sorted(zip(index.keys.tolist(), index.groups.tolist(), strict=True))
+        assert pairs == sorted(zip(keys_of_names("beabc").tolist(), [0, 0, 1, 1, 1], strict=True))
+        assert (index.sizes.tolist(), index.since.tolist()) == ([2, 3], [-np.inf, 7])
+        assert index.keys.tolist() == sorted(index.keys.tolist())
+
+
+def test_a_set_of_ids_keeps_its_keys_in_step():
+    ids = IdSet("abc")
+    ids.change("cde", "ax")
+    ids.change("b", "z")
+    assert (sorted(ids), ids.changes) == (list("bcde"), 2)
+    assert ids.keys.tolist() == sorted(keys_of_names("bcde").tolist())

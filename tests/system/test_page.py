@@ -17,12 +17,12 @@ from holoscope.rings import Target
 from stream.alerts import Tracker
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
-from stream.cases.takedown import events_csv
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
 from stream.report.options import PageOptions
 from stream.report.page import render_page
 from stream.report.site import RingsSite
+from stream.report.takedown import events_csv
 from stream.traffic import generate
 from tests.browsing import accounts, downloaded, search
 from tests.log_queries import Query, events_from, is_duration, is_percent, rows_from
@@ -199,8 +199,8 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
 
     alerts = [made(n) for n in range(2000)]
     store, view = CaseStore.of(alerts), View([], day(0), day(29.2), 9000, 2)
-    store.verdicts.give(alerts[40].ring_id, "confirmed", "", None)
-    store.verdicts.give(alerts[41].ring_id, "innocent", "", None)
+    store.decisions.give(alerts[40].ring_id, "confirmed", "", None)
+    store.decisions.give(alerts[41].ring_id, "innocent", "", None)
 
     def shown(**choices):
         for name, value in choices.items():
@@ -276,7 +276,7 @@ def test_the_tiles_the_members_and_the_downloads_match_a_query_on_the_log(page, 
             others = [each[3] for each in own if each[0] not in query.users]
             assert float(row["rating_with_ring"]) == pytest.approx(mean(each[3] for each in own))
             assert float(row["rating_without_ring"] or 0) == pytest.approx(mean(others or [0]))
-        served = b"".join(events_csv([(shown.ring_id, store.lookup.details(shown.ring_id))]))
+        served = b"".join(events_csv(store.lookup, [shown.ring_id]))
         assert downloaded(page, "#events-csv") == list(csv.DictReader(io.StringIO(served.decode())))
 
         if shown.user_count == 4:
@@ -404,7 +404,7 @@ def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page)
                 .then(() => "answered", () => "refused")""",
             f"{address}api/rings/{shown.ring_id}/verdict",
         )
-        assert (outcome, store.verdicts.latest()) == ("refused", {})
+        assert (outcome, store.lookup.in_force.rings) == ("refused", {})
 
         page.goto(address)
         page.fill("#note", "Long thought")

@@ -1,4 +1,4 @@
-// A ring as CSV. Cells follow the rules of `as_cell` in stream/cases/takedown.py.
+// A ring as CSV. Cells follow the rules of `as_cell` in stream/report/csv_files.py.
 
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stream.alerts import Tracker, memory
+from stream.alerts import Tracker, ledger
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
 from tests.made_up import DAY, day, ring
@@ -17,7 +17,7 @@ def caught(*rings):
     tracker = Tracker()
     ids = [alert.ring_id for alert in observe(tracker, 13, *rings)]
     # Newer rings push them off the page, after which only their accounts and gist are kept.
-    others = [ring([f"other{n}"], [n], attack=(58, 59)) for n in range(memory.CLOSED_SHOWN)]
+    others = [ring([f"other{n}"], [n], attack=(58, 59)) for n in range(ledger.CLOSED_SHOWN)]
     for end, shown in [(50, []), (60, others), (100, [])]:
         observe(tracker, end, *shown)
     assert not {alert.ring_id for alert in tracker.known()} & set(ids)
@@ -49,9 +49,81 @@ def test_a_ring_is_forgotten_once_it_has_been_kept_long_enough():
 
 def test_beyond_the_limit_the_rings_that_struck_longest_ago_are_forgotten(monkeypatch):
     tracker, _ = caught(ring(range(40), attack=(1, 2)), ring(range(40, 70)))
-    monkeypatch.setattr(memory, "MOST_ACCOUNTS", 60)
+    monkeypatch.setattr(ledger, "MOST_ACCOUNTS", 60)
+    monkeypatch.setattr(ledger, "HUGE_SHARE", 1)
     observe(tracker, 101)
     assert max(len(group.accounts) for group in tracker.watched()) == 30
+
+
+def test_a_huge_ring_is_forgotten_before_any_other_and_never_while_it_is_open(monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_ACCOUNTS", 100)
+    tracker, [small] = caught(ring("abcde"))
+    [huge] = observe(tracker, 101, ring(range(500), attack=(99, 100)))
+    assert {small, huge.ring_id} <= tracker.ledger.entries.keys()
+    others = [ring([f"later{n}"], [n], attack=(148, 149)) for n in range(ledger.CLOSED_SHOWN)]
+    for end, shown in [(140, []), (150, others), (190, []), (191, [])]:
+        observe(tracker, end, *shown)
+    assert tracker.ledger.entries.keys() & {small, huge.ring_id} == {small}
+
+
+def test_a_restart_brings_no_forgotten_ring_back():
+    tracker = Tracker()
+    observe(tracker, 13, ring(range(40)))
+    for end in (50, 400):
+        observe(tracker, end)
+    assert Tracker.load(tracker.dump()).watched() == tracker.watched() == []
+
+
+@pytest.mark.parametrize(("shared", "is_same"), [(9, False), (10, True)])
+def test_a_quarter_of_the_smaller_rings_accounts_make_it_the_same_ring(shared, is_same):
+    tracker, [ring_id] = caught(ring(range(100)))
+    [alert] = observe(tracker, 200, ring(range(100 - shared, 140 - shared), attack=(198, 199)))
+    assert (alert.ring_id == ring_id) == is_same
+
+
+@pytest.mark.parametrize(("held", "joins"), [(10, False), (11, True)])
+def test_a_ring_joins_another_that_holds_most_of_it_and_brings_all_its_accounts(held, joins):
+    tracker = Tracker()
+    large, small = observe(tracker, 13, ring(range(30)), ring(range(30, 50), "xy"))
+    alerts = observe(tracker, 14, ring(range(30 + held)))
+    assert [alert.joined_into for alert in alerts[:-1]] == [large.ring_id] * joins
+    [later] = observe(tracker, 17, ring(range(45, 50), "z", attack=(16, 16.5)))
+    assert later.ring_id == (large if joins else small).ring_id
+
+
+@pytest.mark.parametrize("end", [None, day(40)], ids=["the history", "a review"])
+def test_any_search_joins_two_rings_as_a_window_does(end):
+    tracker = Tracker()
+    large, small = observe(tracker, 13, ring(range(30)), ring(range(30, 40)))
+    gone, joint = tracker.observe_history([ring(range(40))], day(-50), list, end=end)
+    assert (gone.ring_id, gone.joined_into) == (small.ring_id, large.ring_id)
+    assert (joint.joined, joint.user_count) == ((small.ring_id,), 40)
+
+
+def test_an_older_search_neither_joins_nor_withdraws_nor_replaces_the_evidence():
+    tracker = Tracker()
+    before = observe(tracker, 13, ring(range(30)), ring(range(30, 40)))
+    early = ring([*range(20), *range(30, 40)], attack=(10, 10.5))
+    [alert] = tracker.observe_history([early], day(0), list, end=day(11))
+    assert (alert.ring_id, alert.joined) == (before[0].ring_id, ())
+    assert [each.users for each in tracker.known()] == [each.users for each in before]
+    assert [len(group.accounts) for group in tracker.watched()] in ([40, 10], [10, 40])
+
+
+def test_a_failed_step_leaves_the_ledger_as_it_was():
+    tracker = Tracker()
+    observe(tracker, 13, ring(range(30)), ring(range(30, 40)))
+    before = dict(tracker.ledger.entries), dict(tracker.ledger.watched), tracker.ledger.window
+
+    def fail():
+        with tracker.ledger.transaction():
+            observe(tracker, 14, ring(range(45)), ring("abc", "x"))
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        fail()
+    assert (tracker.ledger.entries, tracker.ledger.watched, tracker.ledger.window) == before
+    assert len(tracker.unknown([ring("abc"), ring(range(40, 45))])) == 2
 
 
 def test_a_new_strike_on_the_old_targets_is_an_alert_and_a_longer_attack_is_none():

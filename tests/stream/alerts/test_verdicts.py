@@ -65,6 +65,17 @@ def test_a_new_attack_by_the_same_accounts_is_a_new_ring_without_the_cleared_tar
     assert {int(user.id) for user in opened.users} == {n for n in range(100) if n % 11 >= 9}
 
 
+@pytest.mark.parametrize(("accounts", "alerts"), [(2, 0), (3, 1)])
+def test_two_innocent_accounts_on_a_new_target_are_no_ring(cleared, accounts, alerts):
+    [target] = ring("a", ["new"], attack=(20, 21)).objects
+    users = [
+        user._replace(targets=(*user.targets, 10)) if at < accounts else user
+        for at, user in enumerate(CLASS.users)
+    ]
+    again = replace(CLASS, users=tuple(users), objects=(*CLASS.objects, target))
+    assert len(observe(cleared, 22, again)) == alerts
+
+
 def test_other_accounts_on_the_cleared_targets_are_reported_without_the_cleared_ones(cleared):
     [opened] = observe(cleared, 22, ring(range(160)))
     assert {int(user.id) for user in opened.users} == set(range(100, 160))

@@ -1,28 +1,21 @@
 import csv
 import io
-import sqlite3
 from collections import Counter
-from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
-from stream.cases.records import CaseRecord
-from stream.cases.verdicts import Verdicts
 
 from holoscope import Detection, Detector
 from stream.alerts import Alert
 from stream.alerts.evidence import to_datetime
-from stream.alerts.members import groups_of
 from stream.alerts.suppressions import Suppression
-from stream.cases.archive import Archive
-from stream.cases.database import Database
-from stream.cases.details import details_of
-from stream.cases.lookup import Lookup
+from stream.cases.archive import CaseRecord
+from stream.cases.details import Details, Event, merged
 from stream.cases.store import CaseStore
-from stream.cases.takedown import as_cell, events_csv
-from stream.errors import InputError
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
+from stream.report.csv_files import as_cell
+from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 from tests.log_queries import events_from
 from tests.made_up import AWKWARD_IDS, alert, day, restored, ring
 from tests.serving import DAY, START, ListDetector, events_of, story
@@ -34,7 +27,7 @@ def records_of(events, detector):
 
 
 def exported(store, ring_id):
-    text = b"".join(events_csv([(ring_id, store.lookup.details(ring_id))])).decode()
+    text = b"".join(events_csv(store.lookup, [ring_id])).decode()
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
@@ -59,7 +52,11 @@ def test_an_attack_that_outlasts_the_window_keeps_each_of_its_events_once(campai
     planted = strikes + [each for each in story() if each[0].startswith("bad")]
     found = [(each["user"], each["timestamp"]) for each in exported(store, row.ring_id)]
     assert Counter(found) == Counter((user, stamp(time)) for user, _, time in planted)
-    assert row.user_count == len({user for user, _, _ in planted}) > records[-1].alert.user_count
+    assert (
+        row.user_count
+        == len({user for user, _, _ in planted})
+        > store.lookup.alert(row.ring_id).user_count
+    )
     [entry] = store.lookup.naming("bad-0", None)
     assert (entry["account"].standing, entry["account"].hits) == ("earlier", 6)
     assert entry["account"].first_seen == to_datetime(START)
@@ -74,7 +71,7 @@ def test_writing_the_last_records_again_after_a_crash_doubles_nothing(campaign):
             store.archive.write(run)
         [row] = store.lookup.queue(None)
         sent = store.lookup.sent(row.ring_id, Alert)
-        assert sent == [record.alert for record in records if record.sent]
+        assert sent == [record.sent for record in records if record.sent]
         return row, exported(store, row.ring_id), store.messages.count(0)
 
     whole = outcome(records)
@@ -85,14 +82,19 @@ def test_writing_the_last_records_again_after_a_crash_doubles_nothing(campaign):
 def test_events_stay_when_a_rebuilt_window_lacks_them():
     """Lost state is read again from the topic, which may no longer hold the attack."""
     opened = records_of(events_of(story()), ListDetector())[0]
-    [nothing] = ListDetector().trails(groups_of([opened.alert]))
     store = CaseStore()
     store.archive.write([opened])
-    before = exported(store, opened.alert.ring_id)
-    store.archive.write(
-        [CaseRecord(opened.alert, False, details_of(opened.alert, nothing, START, None))]
-    )
-    assert (exported(store, opened.alert.ring_id), len(before)) == (before, 5)
+    before = exported(store, opened.ring_id)
+    store.archive.write([replace(opened, details=Details(is_evidence=True))])
+    assert (exported(store, opened.ring_id), len(before)) == (before, 5)
+
+
+def test_merging_adds_what_is_new_and_a_hit_stays_a_hit():
+    def details(*events):
+        return Details(events=[Event(time, "a", "x", None, hit) for time, hit in events])
+
+    old, new = details((1, True), (2, False), (3, True)), details((2, True), (3, False), (3, False))
+    assert merged(old, new) == details((1, True), (2, True), (3, True), (3, True))
 
 
 class Drawn(Detector):
@@ -120,8 +122,8 @@ def test_a_withdrawn_account_is_not_taken_down_but_search_still_tells_of_it():
     assert found == [("a", "1", "false"), *((name, "5", "true") for name in "abc")]
     assert store.lookup.naming("d", None)[0]["account"].standing == "withdrawn"
     assert row.user_count == 3
-    details = store.lookup.details(row.ring_id)
-    [first], [target] = (a for a in details.accounts if a.id == "a"), details.targets
+    case = store.lookup.case(row.ring_id)
+    [first], [target] = (a for a in case.accounts if a.id == "a"), case.targets
     assert (first.first_seen, first.events, first.events_on_targets) == (to_datetime(day(8)), 3, 2)
     assert (target.rating_with_ring, target.rating_without_ring) == pytest.approx((25 / 7, 3))
 
@@ -146,78 +148,65 @@ def test_search_finds_any_id_in_each_role_and_the_other_rings_of_a_member():
     assert lookup.similar("SHOP") == ["Shopper", "shop"]
 
 
+def announce(store):
+    for decision, untold in store.decisions.news(0):
+        for last in untold:
+            sent = replace(last, alert_id=str(decision.time), verdict=decision.verdict)
+            store.archive.write([CaseRecord(last.ring_id, sent=sent, announces=decision.time)])
+
+
 def test_only_closed_rings_expire_and_a_verdict_starts_their_time_again():
-    database, now = Database(), [0]
-    archive, verdicts = (
-        Archive(database, clock=lambda: now[0]),
-        Verdicts(database, clock=lambda: now[0]),
-    )
+    now = [0]
+    store = CaseStore(clock=lambda: now[0])
     still_open, *closed = (alert([f"user-{name}"], name) for name in "xyz")
     closed, judged = (replace(each, status="closed") for each in closed)
-    archive.agree_with([still_open, closed, judged], ())
-    now[0] = 60
-    verdicts.give(judged.ring_id, "innocent", "", None)
-    [news] = verdicts.unannounced()
-    archive.write([CaseRecord(replace(judged, alert_id="news", verdict=news.verdict), sent=True)])
+    store.archive.write(map(CaseRecord.of, [still_open, closed, judged]))
 
     def kept_at(time):
         now[0] = time
-        archive.expire(100)
-        archive.agree_with([still_open, closed, judged], ())  # As at a restart.
-        return [row.ring_id for row in Lookup(database).queue(None)], len(verdicts.suppressions())
+        store.archive.expire(100)
+        return [row.ring_id for row in store.lookup.queue(None)]
 
-    assert kept_at(99) == ([still_open.ring_id, closed.ring_id, judged.ring_id], 1)
-    assert kept_at(101) == ([still_open.ring_id, judged.ring_id], 1)
-    assert kept_at(161) == ([still_open.ring_id], 0)
-    assert Lookup(database).naming("user-y", None) == []
+    assert kept_at(99) == [still_open.ring_id, closed.ring_id, judged.ring_id]
+    store.decisions.give(judged.ring_id, "innocent", "", None)
+    assert kept_at(500) == [still_open.ring_id, judged.ring_id]  # No alert has told of it yet.
+    announce(store)
+    assert kept_at(599) == [still_open.ring_id, judged.ring_id]
+    assert kept_at(601) == [still_open.ring_id]
+    assert store.lookup.naming("user-y", None) == []
+    assert store.lookup.in_force.rings[judged.ring_id].suppression.users == {"user-z"}
 
 
-def test_only_a_ring_whose_latest_verdict_is_innocent_is_suppressed():
+def test_expiry_leaves_a_confirmation_and_its_events_until_it_is_taken_back():
+    store = CaseStore()
+    store.archive.write(records_of(events_of(story()), ListDetector()))
+    [ring_id] = store.lookup.revisions()
+    store.decisions.give(ring_id, "confirmed", "", None)
+    announce(store)
+
+    def downloads():
+        store.archive.expire(-1)
+        both = confirmed_accounts_csv, confirmed_events_csv
+        return [b"".join(each(store.lookup)).count(b"bad") for each in both]
+
+    assert (downloads(), store.lookup.queue(None)) == ([5, 5], [])
+    assert store.decisions.take_back(ring_id)
+    assert downloads() == [0, 0]
+    assert len(store.decisions.news(1)[0].untold) == 1
+    announce(store)
+    store.archive.expire(-1)
+    assert (store.lookup.alert(ring_id), store.lookup.details(ring_id)) == (None, Details())
+
+
+def test_each_verdict_is_a_record_of_its_own_and_only_the_latest_stands():
     judged = alert("ab", "x")
-    verdicts = CaseStore.of([judged]).verdicts
-    verdicts.give(judged.ring_id, "confirmed", "", 100)
-    assert verdicts.suppressions() == []
-    verdicts.give(judged.ring_id, "innocent", "", 200)
-    assert verdicts.suppressions() == [Suppression(frozenset("ab"), frozenset("x"), 200)]
-    verdicts.give(judged.ring_id, "confirmed", "", 300)
-    assert verdicts.suppressions() == []
-
-
-def test_a_ring_that_the_tracker_has_lost_is_closed_and_a_verdict_it_missed_is_told_again():
-    lost, known = alert("ab", "x"), alert("cd", "y")
-    store = CaseStore.of([lost, known])
-    store.verdicts.give(known.ring_id, "confirmed", "", None)
-    [news] = store.verdicts.unannounced()
-    store.archive.write(
-        [CaseRecord(replace(known, alert_id="news", verdict=news.verdict), sent=True)]
-    )
-    assert store.verdicts.unannounced() == []
-
-    store.archive.agree_with([known], ())
-    store.verdicts.agree_with([known])
-    assert [row.status for row in store.lookup.queue(None)] == ["closed", "opened"]
-    assert [each.verdict for each in store.verdicts.unannounced()] == [news.verdict]
-
-
-@pytest.mark.parametrize("place", [0, 4096])
-def test_a_damaged_file_is_set_aside_and_said_to_be(tmp_path, caplog, place):
-    with closing(CaseStore(tmp_path)) as store:
-        store.archive.adopt([alert("ab")])
-    with (tmp_path / "desk.sqlite").open("r+b") as file:
-        file.seek(place)
-        file.write(b"junk" * 5000)
-    damaged = (tmp_path / "desk.sqlite").read_bytes()
-    with closing(CaseStore(tmp_path)) as store:
-        assert store.lookup.queue(None) == []
-    assert (tmp_path / "desk.sqlite.damaged-1").read_bytes() == damaged
-    assert "is damaged, and is now desk.sqlite.damaged-1" in caplog.text
-
-
-def test_a_file_of_a_newer_version_is_refused(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "desk.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(InputError, match="is of version 99"):
-        CaseStore(tmp_path)
+    store = CaseStore.of([judged])
+    for kind, now in ("confirmed", 100), ("innocent", 200), ("confirmed", 300):
+        store.decisions.give(judged.ring_id, kind, "", now)
+        assert store.lookup.in_force.rings == {judged.ring_id: store.decisions.records[-1]}
+        assert len(store.lookup.in_force.confirmations) == 2 * (kind == "confirmed")
+    cleared = Suppression(frozenset("ab"), frozenset("x"), 200)
+    assert [each.suppression for each in store.decisions.records] == [None, cleared, None]
 
 
 @pytest.mark.parametrize("name", [*AWKWARD_IDS, "\u200b=1", "\x9b31m", "back\\slash"])

@@ -161,25 +161,31 @@ class Desk(RuleBasedStateMachine):
     @serving
     @rule(damaged=st.sampled_from([None, None, "checkpoint", "rings", "ledger"]))
     def restart(self, damaged):
-        rig = self.rigs[0]
+        rig, twin = self.rigs
         rig.stop()
+        stored = [
+            alert
+            for name in twin.store.lookup.revisions()
+            for alert in twin.store.lookup.sent(name, Alert)
+        ]
         if files := sorted(rig.path.glob(f"{damaged}-*")):
             data = bytearray(files[-1].read_bytes())
             data[len(data) // 2] ^= 4
             files[-1].write_bytes(data)
         rig.serve()
-        if damaged:  # What was only glimpsed may be lost, so the twin goes on from the same files.
-            assert rig.alerts() == self.rigs[1].alerts()
-            self.rigs[1].wipe()
-            shutil.copytree(rig.path, self.rigs[1].path, dirs_exist_ok=True)
-            self.rigs[1].serve()
+        if damaged:  # Alerts may be sent again, even those of a review, but there is no new one.
+            assert [each for each in rig.alerts() if each not in stored + twin.alerts()] == []
+            twin.wipe()
+            shutil.copytree(rig.path, twin.path, dirs_exist_ok=True)
+            twin.topic = list(rig.topic)
+            twin.serve()
 
     @serving
     @rule()
     def closed_rings_expire(self):
         self.wall_time += 100
         for rig in self.rigs:
-            rig.store.archive.expire(50)
+            rig.expire(50)
 
     @rule()
     def make_a_backup(self):

@@ -9,12 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from msgspec.structs import replace
-from stream.cases.records import CaseRecord
 
 from stream.alerts import Alert
 from stream.alerts.suppressions import Suppression
+from stream.cases.archive import CaseRecord
 from stream.cases.store import CaseStore
+from stream.state.store_file import open_database
 from tests.serving import DAY, START
 
 BAD = [f"bad{n}" for n in range(5)]
@@ -23,37 +23,37 @@ BAD = [f"bad{n}" for n in range(5)]
 @pytest.mark.parametrize("name", ["version-1", "version-2"])
 def test_a_store_still_opens_whole(tmp_path, name):
     folder = shutil.copytree(Path(__file__).with_name(name), tmp_path / "state")
-    with closing(CaseStore(folder, chat=0)) as store:
+    with closing(CaseStore(open_database(folder), chat=0)) as store:
         [row] = store.lookup.queue(None)
         assert (row.status, row.user_count, row.verdict.note) == ("closed", 5, "A book club.")
         assert [each.status for each in store.lookup.sent(row.ring_id, Alert)] == [
             "opened",
             "closed",
         ]
-        details = store.lookup.details(row.ring_id)
-        assert [account.id for account in details.accounts] == BAD
-        assert sorted(details.events["time"].tolist()) == [START + 5 * DAY + n for n in range(5)]
+        case = store.lookup.case(row.ring_id)
+        assert [account.id for account in case.accounts] == BAD
+        assert [event.time for event in case.events] == [START + 5 * DAY + n for n in range(5)]
         assert store.lookup.naming("bad0", None)[0]["account"].hits == 1
         assert store.lookup.naming("victim", None)[0]["target"] is not None
 
-        [news] = store.verdicts.unannounced()
-        assert (news.verdict.verdict, news.last.ring_id) == ("innocent", row.ring_id)
+        [(decision, [last])] = store.decisions.news(0)
+        assert (decision.kind, last.ring_id) == ("innocent", row.ring_id)
         cleared = Suppression(frozenset(BAD), frozenset(["victim"]), START + 20 * DAY)
-        assert store.verdicts.suppressions() == [cleared]
-        assert store.lookup.coverage(row.ring_id).accounts == frozenset(BAD)
+        assert decision.suppression == cleared
         waiting = store.messages.waiting(for_digest=False).values()
         assert [message.status for message in waiting] == ["opened", "closed"]
         assert not [message for message in waiting if "\u200b" in message.text]
 
-        store.archive.write([CaseRecord(replace(news.last, verdict=news.verdict), sent=True)])
-        assert store.verdicts.unannounced() == []
+        store.archive.write([CaseRecord(last.ring_id, sent=last, announces=decision.time)])
+        assert store.decisions.news(0) == [(decision, [])]
 
 
 def test_a_confirmation_of_version_1_covers_the_accounts_that_the_ring_had_then(tmp_path):
     """Release 1.1.0 wrote it: 8 accounts were confirmed, and 20 others then joined the ring."""
     folder = shutil.copytree(Path(__file__).with_name("version-1-strangers"), tmp_path / "state")
-    with closing(CaseStore(folder)) as store:
+    with closing(CaseStore(open_database(folder))) as store:
         [row] = store.lookup.queue(None)
         assert (row.verdict.note, row.user_count, row.unreviewed) == ("Seen by hand.", 28, 20)
-        assert store.verdicts.in_force().confirmed == {str(number) for number in range(8)}
-        assert store.lookup.judged(store.lookup.alert(row.ring_id)).verdict is None
+        in_force = store.lookup.in_force
+        assert in_force.confirmations.keys() == {str(number) for number in range(8)}
+        assert in_force.as_decided(store.lookup.alert(row.ring_id)).verdict is None

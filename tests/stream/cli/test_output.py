@@ -3,6 +3,7 @@ import re
 import sys
 
 from stream.alerts.view import View
+from stream.cases.archive import CaseRecord
 from stream.cli.output import Format, Output, progress
 from tests.made_up import alert
 
@@ -10,7 +11,7 @@ from tests.made_up import alert
 def test_a_report_keeps_rings_that_the_last_view_has_forgotten(tmp_path):
     early, late = alert(["early-account"], "x"), alert(["late-account"], "y")
     output = Output(Format.JSONL, tmp_path / "rings.html")
-    output.emit([early, late])
+    output.record(map(CaseRecord.of, [early, late]))
     output.finish(View([late], windows_examined=9))
     page = (tmp_path / "rings.html").read_text()
     rings = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["rings"]

@@ -136,7 +136,7 @@ def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(store):
     status, changed = shown()
     assert (status, changed["verdict"], changed["note"]) == ("opened", "confirmed", "")
     assert changed["time"] > verdict["time"]
-    assert len(store.verdicts.unannounced()) == 2
+    assert len(store.decisions.records) == 2
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_a_verdict_shows_at_once_can_be_changed_and_is_not_doubled(store):
 def test_a_bad_verdict_is_refused_with_its_cause(store, body, status, cause):
     answer = put(body, store)
     assert (answer[0], cause in answer[2]) == (status, True), answer[2]
-    assert store.verdicts.latest() == {}
+    assert store.lookup.in_force.rings == {}
 
 
 def test_the_longest_note_fits_however_it_is_escaped(store):
@@ -187,7 +187,7 @@ def test_the_longest_note_fits_however_it_is_escaped(store):
 )
 def test_a_write_needs_what_a_read_does_and_cannot_come_from_another_site(store, options, status):
     assert put({"verdict": "innocent"}, store, **options)[0] == status
-    assert len(store.verdicts.latest()) == (status == 200)
+    assert len(store.lookup.in_force.rings) == (status == 200)
 
 
 @pytest.mark.parametrize("query", ["", "id=", "id=a&id=b", "id=%ff", "id=" + "x" * 5000], ids=len)

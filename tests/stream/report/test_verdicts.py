@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import pytest
 from msgspec.structs import replace
-from stream.cases.records import CaseRecord
 
+from stream.cases.archive import CaseRecord
 from stream.cases.messages import message_of
 from stream.cases.store import CaseStore
 from tests.made_up import AWKWARD_IDS, alert
@@ -24,13 +24,9 @@ def store():
     return CaseStore.of([FIRST])
 
 
-def grow(store, users="abcdxy"):
-    grown = replace(alert(users), alert_id=users, ring_id=FIRST.ring_id)
-    store.archive.write([CaseRecord(grown, True, bare(grown))])
-
-
-def bare(ring):
-    return CaseStore.of([ring]).lookup.details(ring.ring_id)
+def grow(store, users="abcdxy", targets=range(10)):
+    grown = replace(alert(users, targets), alert_id=users, ring_id=FIRST.ring_id)
+    store.archive.write([CaseRecord.of(grown)])
 
 
 def judge(store, body=CONFIRMED, version=None, **options):
@@ -64,6 +60,26 @@ def test_later_members_wait_for_review_even_if_the_request_is_repeated(store):
     assert (confirmed(store), answer(store)["partial_verdict"]) == ("abcdxy", None)
 
 
+@pytest.mark.parametrize(
+    ("users", "targets", "waiting"), [("abcdxy", 10, (2, 0)), ("dcba", 13, (0, 3))]
+)
+def test_a_confirmed_ring_with_new_members_is_among_the_undecided(store, users, targets, waiting):
+    judge(store)
+    assert answer(store, "/api/queue?verdict=undecided")["rings"] == []
+    grow(store, users, range(targets))
+    for verdict in ("undecided", "confirmed"):
+        [row] = answer(store, f"/api/queue?verdict={verdict}")["rings"]
+        assert (row["unreviewed"], row["unreviewed_targets"]) == waiting
+    judge(store, version=row["version"])
+    assert answer(store, "/api/queue?verdict=undecided")["rings"] == []
+
+
+def test_an_alert_that_has_only_left_out_accounts_names_nobody(store):
+    judge(store, CONFIRMED | {"except": ["a", "b", "c"]})
+    grow(store, "abc")
+    assert (answer(store)["users"], answer(store)["user_count"]) == ([], 0)
+
+
 def test_accounts_can_be_left_out_and_are_then_named_by_no_confirmed_alert(store):
     ring = json.loads(judge(store, CONFIRMED | {"except": ["b"]})[2])
     assert [user["id"] for user in ring["users"]] == list(confirmed(store)) == ["a", "c", "d"]
@@ -73,7 +89,7 @@ def test_accounts_can_be_left_out_and_are_then_named_by_no_confirmed_alert(store
         0,
     )
     judge(store, {"verdict": "innocent", "except": ["c"]})
-    assert (confirmed(store), store.verdicts.suppressions()[0].users) == ("", set("abd"))
+    assert (confirmed(store), store.decisions.records[-1].suppression.users) == ("", set("abd"))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +101,12 @@ def test_a_wrong_exception_is_refused(store, names, cause):
 
 
 @pytest.mark.parametrize(
-    "change", [grow, lambda store: judge(store, CONFIRMED | {"note": "first"})]
+    "change",
+    [
+        grow,
+        lambda store: grow(store, "dcba", range(11)),
+        lambda store: judge(store, CONFIRMED | {"note": "first"}),
+    ],
 )
 def test_a_verdict_on_a_ring_that_has_changed_since_it_was_seen_is_refused(store, change):
     version = answer(store)["version"]
@@ -98,7 +119,7 @@ def test_a_verdict_on_a_ring_that_has_changed_since_it_was_seen_is_refused(store
 def test_a_request_with_a_version_can_be_repeated(store):
     version = answer(store)["version"]
     assert [judge(store, version=version)[0] for _ in range(2)] == [200, 200]
-    assert len(store.verdicts.unannounced()) == 1
+    assert len(store.decisions.records) == 1
 
 
 def test_a_verdict_can_be_taken_back(store):
@@ -107,7 +128,7 @@ def test_a_verdict_can_be_taken_back(store):
     for _ in range(2):
         status, _, text = get(f"{RING}/verdict", store=store, REQUEST_METHOD="DELETE")
         assert (status, json.loads(text)["verdict"], confirmed(store)) == (200, None, "")
-    assert [each.verdict is None for each in store.verdicts.unannounced()] == [False, True]
+    assert [each.verdict is None for each in store.decisions.records] == [False, True]
 
 
 def test_the_author_is_the_name_given_or_else_the_one_beside_the_token(store):
@@ -120,7 +141,7 @@ def test_the_author_is_the_name_given_or_else_the_one_beside_the_token(store):
 
 
 def test_the_queue_filters_by_verdict_and_a_route_refuses_what_it_does_not_know(store):
-    store.archive.adopt([alert("ef", "x")])
+    store.archive.write([CaseRecord.of(alert("ef", "x"))])
     judge(store)
     counts = [
         len(answer(store, f"/api/queue?verdict={v}")["rings"]) for v in ("confirmed", "innocent")

@@ -6,10 +6,11 @@ import sys
 from contextlib import closing
 
 import pytest
-from stream.state.backup import back_up, restore
 
+from stream.cases.archive import CaseRecord
 from stream.cases.store import CaseStore
 from stream.errors import InputError
+from stream.state.store_file import back_up, open_database, restore
 from stream.traffic import generate
 from tests.broker import produce, wait_until
 from tests.made_up import alert
@@ -56,18 +57,24 @@ def test_a_backup_of_a_running_service_is_restored_after_a_kill(topics, state, t
         assert verdicts(service) == [None] * 3
         service.wait_for("rings_open", 1)
     with closing(sqlite3.connect(state / "desk.sqlite.replaced-1")) as replaced:
-        assert replaced.execute("SELECT count(verdict) FROM rings").fetchone() == (1,)
+        assert replaced.execute("SELECT count(*) FROM decisions").fetchone() == (1,)
 
 
 def test_a_file_that_is_no_backup_is_neither_restored_nor_overwritten(tmp_path):
-    with closing(CaseStore(tmp_path)) as store:
-        store.archive.adopt([alert("ab")])
+    with closing(CaseStore(open_database(tmp_path))) as store:
+        store.archive.write([CaseRecord.of(alert("ab"))])
     log, cut = tmp_path / "events.csv", tmp_path / "cut"
     log.write_text("user,object")
     cut.write_bytes((tmp_path / "desk.sqlite").read_bytes()[:10_000])
     before = shutil.copy(tmp_path / "desk.sqlite", tmp_path / "before").read_bytes()
-    for file in (log, cut, tmp_path / "missing"):
-        with pytest.raises(InputError, match="not a sound backup"):
+    unsound = "not a sound backup"
+    for file, cause in (
+        (log, unsound),
+        (cut, unsound),
+        (tmp_path / "x", "no file"),
+        (None, "is sound"),
+    ):
+        with pytest.raises(InputError, match=cause):
             restore(file, tmp_path)
     for file, cause in ((log, "not an earlier backup"), (tmp_path / "desk.sqlite", "itself")):
         with pytest.raises(InputError, match=cause):

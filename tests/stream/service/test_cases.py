@@ -1,5 +1,6 @@
 import shutil
 import threading
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,10 +8,11 @@ import pytest
 from msgspec.structs import replace as replace_fields
 
 from stream.alerts import Alert
-from stream.cases.archive import Archive
+from stream.cases.archive import Archive, CaseRecord
 from stream.cases.database import DatabaseError
 from stream.cases.store import CaseStore
 from stream.errors import InputError
+from stream.state.store_file import open_database
 from tests.broker import PATIENCE, free_port, produce, wait_until
 from tests.made_up import alert
 from tests.receiver import Receiver
@@ -46,7 +48,7 @@ def test_a_verdict_that_a_stop_left_unannounced_is_announced_once_and_keeps_the_
     feed(topics, LATER[:30])
     with ServiceThread(topics, state, stuck) as service:
         detecting.wait(PATIENCE)
-        assert service.store.verdicts.give(ring_id, "innocent", "a school class", None)
+        assert service.store.decisions.give(ring_id, "innocent", "a school class", None)
     release.set()
     assert told(topics) == [("opened", None)]
 
@@ -91,19 +93,18 @@ def test_state_of_format_1_brings_its_open_and_its_closed_ring(topics, state):
             [closed], [opened] = (lookup.naming(name, None) for name in ("bad0", "bad9"))
             assert (closed["status"], opened["status"]) == ("closed", "opened")
             assert (opened["action"], len(lookup.queue(None))) == ("smeared", 2)
-            times = lookup.details(opened["ring_id"]).events["time"].tolist()
+            times = [event.time for event in lookup.case(opened["ring_id"]).events]
             assert times == [START + 18 * DAY + n for n in range(5, 10)]
-            service.store.verdicts.give(closed["ring_id"], "confirmed", "", None)
+            service.store.decisions.give(closed["ring_id"], "confirmed", "", None)
             wait_until(topics.alerts, "the verdict")
     assert told(topics) == [("closed", "confirmed")]
 
 
 def test_the_closed_rings_of_an_older_case_store_are_known_when_they_return(topics, state):
     shutil.copytree(Path(__file__).parents[1] / "state/format-2", state)
-    store = CaseStore(state)
-    old = alert(["bad7", "bad8", "bad9"], "x")
-    store.archive.adopt([replace_fields(old, status="closed")])
-    store.close()
+    with closing(CaseStore(open_database(state))) as store:
+        old = replace_fields(alert(["bad7", "bad8", "bad9"], "x"), status="closed")
+        store.archive.write([CaseRecord.of(old)])
     asked = []
     detector = ListDetector()
     detector.rings_among = lambda groups: asked.extend(groups) or []
@@ -118,6 +119,26 @@ def test_a_closed_ring_is_deleted_after_keep_rings(topics, state):
     with ServiceThread(topics, state, keep_rings=1) as service:
         service.wait_for("alerts_total", 2)
         wait_until(lambda: not service.store.lookup.queue(None), "the ring to expire")
+
+
+def test_the_topic_hears_each_of_several_quick_decisions_in_turn(topics, state):
+    feed(topics, EARLY)
+    with ServiceThread(topics, state) as service:
+        ring_id, decisions = the_ring(service), service.store.decisions
+        for _ in range(2):
+            decisions.give(ring_id, "confirmed", "", None)
+            decisions.take_back(ring_id)
+        service.wait_for("alerts_total", 5)
+    assert told(topics)[1:] == [("updated", "confirmed"), ("updated", None)] * 2
+
+
+def test_a_service_whose_store_is_gone_refuses_to_start(topics, state):
+    feed(topics, EARLY)
+    with ServiceThread(topics, state) as service:
+        the_ring(service)
+    (state / "desk.sqlite").unlink()
+    with pytest.raises(DatabaseError, match="it is missing"), ServiceThread(topics, state):
+        pass
 
 
 def test_a_receiver_that_hangs_delays_no_alert(topics, state):

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
-from stream.cases.records import CaseRecord
 
 from stream.alerts import Tracker
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Verdict
+from stream.cases.archive import CaseRecord
 from stream.cases.messages import message_of
 from stream.cases.store import CaseStore
 from stream.service import webhook
@@ -29,7 +29,7 @@ HOSTILE = "`<!channel> <@U1> <users/all> @everyone [a](http://a.example)\n" + "\
 def posting(receiver, alerts, digest=3_600):
     """Store the alerts, and post their messages for as long as the block runs."""
     store = CaseStore(chat=digest)
-    store.archive.write(CaseRecord(each, sent=True) for each in alerts)
+    store.archive.write(map(CaseRecord.of, alerts))
     options = SimpleNamespace(
         webhook=receiver.url, webhook_ca=None, webhook_format=None, webhook_digest=digest
     )

@@ -72,7 +72,13 @@ def test_next_weeks_export_keeps_ids_and_verdicts_and_shows_what_is_new(tmp_path
             ]
             covered = {f"farm-{number}" for number in range(12)} - {"farm-1"}
             assert set(column(review, "accounts", "user")) == covered
-            assert sorted(column(review, "events", "user")) == sorted([*covered] * 12)
+            # Nobody has reviewed the tablets.
+            assert sorted(column(review, "events", "user")) == sorted([*covered] * 6)
+            assert queue["rings"][0]["unreviewed_targets"] == 6
+            if is_repeated:
+                verdict = f"/api/rings/{farm}/verdict?version={queue['rings'][0]['version']}"
+                review.put(verdict, b'{"verdict": "confirmed", "except": ["farm-1"]}')
+                assert len(column(review, "events", "user")) == 11 * 12 + 4 * 6
             assert review.terminate() == 0
 
 

@@ -10,12 +10,15 @@ import pyarrow as pa
 import pytest
 
 from holoscope import Events
+from stream.alerts.entry import Entry
 from stream.errors import InputError, ServiceError
 from stream.kafka.positions import TopicPositions
+from stream.pipeline.history import HistoryState
 from stream.pipeline.processor import ProcessorState
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.windows import Bounds, Progress, Windows
 from stream.state import Checkpoint, Rings, StateFolder
+from tests.made_up import alert
 from tests.serving import events_of, rows_of
 
 MARKS = {"t": TopicPositions()}
@@ -133,6 +136,43 @@ def test_a_damaged_checkpoint_falls_back_to_the_previous_one_and_says_so(
     assert victim.name in caplog.text
 
 
+def test_two_checkpoints_never_share_their_file_of_rings(tmp_path):
+    with StateFolder(tmp_path / "state") as folder:
+        for number in range(1, 6):
+            checkpoint, _, events = step(number, count=10 ** (5 - number))
+            folder.save(checkpoint, step(7)[1], events)
+    files = sorted((tmp_path / "state").glob("rings-*"))
+    assert [path.stem[-1] for path in files] == ["1", "2"]  # It is not written again and again.
+    for path in files:
+        copy = shutil.copytree(tmp_path / "state", tmp_path / path.stem)
+        flip_a_bit(copy / path.name)
+        assert summary(restore(copy))[:2] in [(4, 7), (5, 7)]
+
+
+def test_a_checkpoint_writes_the_entries_that_changed_and_keeps_few_files(tmp_path):
+    entries = {f"{n}": Entry.of(alert(range(n, n + 20))) for n in range(200)}
+    with StateFolder(tmp_path) as folder:
+        folder.save(*step(0), entries)
+        [whole] = tmp_path.glob("ledger-*")
+        for number in range(1, 40):
+            changes = {f"{number}": None, "0": Entry.of(alert(range(number)))}
+            folder.save(*step(number), changes)
+            entries |= changes
+    others = set(tmp_path.glob("ledger-*")) - {whole}
+    assert len(others) < 5
+    assert sum(path.stat().st_size for path in others) < whole.stat().st_size / 20
+    assert restore(tmp_path).entries == {name: each for name, each in entries.items() if each}
+
+
+def test_checkpoints_keep_the_events_of_the_history(tmp_path):
+    with StateFolder(tmp_path) as folder:
+        for number in range(1, 30):
+            checkpoint, _, events = step(number, start=number - 2)
+            rings = Rings(ProcessorState(history=HistoryState(start=number - 20)))
+            folder.save(checkpoint, rings, events)
+    assert set(range(9, 30)) <= summary(restore(tmp_path))[2]
+
+
 def test_without_sound_events_the_topic_is_read_again_and_the_rings_are_kept(saved, caplog):
     min(saved.glob("events-*")).unlink()
     restored = restore(saved)
@@ -150,9 +190,9 @@ def test_a_folder_damaged_throughout_starts_afresh_and_can_be_saved_to(saved):
 
 
 def test_a_newer_format_is_refused_by_name_and_left_alone(saved):
-    max(saved.glob("checkpoint-*")).write_text(json.dumps({"format": 4, "other": "fields"}))
+    max(saved.glob("checkpoint-*")).write_text(json.dumps({"format": 5, "other": "fields"}))
     before = sorted(saved.iterdir())
-    with pytest.raises(InputError, match="state format 4"):
+    with pytest.raises(InputError, match="state format 5"):
         restore(saved)
     assert sorted(saved.iterdir()) == before
 

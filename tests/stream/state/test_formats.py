@@ -8,10 +8,13 @@ import math
 import shutil
 from pathlib import Path
 
+import msgspec
 import pyarrow as pa
+import pytest
 
 from holoscope.link_keys import link_keys
 from stream.alerts import Tracker
+from stream.cases.store import CaseStore
 from stream.kafka.positions import Position, TopicPositions
 from stream.pipeline.history import HistoryState
 from stream.pipeline.processor import WindowProcessor
@@ -19,6 +22,7 @@ from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Windows
 from stream.state import StateFolder
+from stream.state.resuming import resume
 from tests.serving import DAY, START, ListDetector, events_of, rows_of, story
 
 ROWS = story()
@@ -73,6 +77,13 @@ def test_the_keys_of_saved_links_are_those_that_the_same_values_get_today(tmp_pa
     assert events.links["text"].tolist() == today.tolist()
 
 
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
+def test_what_an_older_tracker_dumped_still_loads(name):
+    rings = max(Path(__file__).with_name(name).glob("rings-*")).read_bytes()
+    tracker = Tracker.load(msgspec.msgpack.decode(rings)["findings"]["tracker"])
+    assert [alert.user_count for alert in Tracker.load(tracker.dump()).recent()] == [5]
+
+
 def assert_goes_on_with_the_story(restored):
     saved = restored.checkpoint
     assert (restored.recovered_from, saved.records["accepted"]) == (None, 173)
@@ -80,11 +91,14 @@ def assert_goes_on_with_the_story(restored):
     assert [user.id for user in opened.users] == [f"bad{n}" for n in range(5)]
 
     windows, detector = Windows(Schedule(5 * DAY, DAY)), ListDetector()
-    processor = WindowProcessor(detector, 5 * DAY, restored.rings.processor_state)
+    processor = WindowProcessor(detector, 5 * DAY)
+    processor.recall(restored.rings.processor_state)
+    assert resume(processor.recorder, CaseStore(), restored).alerts == []
     windows.restore(saved.progress, restored.events)
-    [watched] = Tracker.load(restored.rings.processor_state.tracker).watched()
+    [watched] = processor.recorder.tracker.watched()
     assert watched.accounts == [user.id for user in opened.users]
-    assert processor.load(windows.cut_again(saved.progress.last)).open_rings == 1
+    processor.load(windows.cut_again(saved.progress.last))
+    assert processor.recorder.tracker.open_rings == 1
     assert detector.rows == sorted(row for row in EARLY if row[2] >= START + 2 * DAY)
     windows.admit(events_of(ROWS[len(EARLY) :]))
     later = []

@@ -1,22 +1,16 @@
-"""What a team acts on, as CSV. The page's `downloads.js` writes cells by the same rules."""
+"""What a team acts on, as CSV: the confirmed accounts, and the events to take down."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
 
 from stream.alerts.evidence import to_datetime
 from stream.cases.details import Event
 from stream.cases.lookup import Lookup
+from stream.report.csv_files import as_cell, csv_lines
 
 HEADER = ("ring_id", "user", "object", "timestamp", "rating", "in_attack")
-
-_CONTROL = r"\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f"
-_FORMULA_STARTS = "=+-@\uff1d\uff0b\uff0d\uff20"
 
 
 def confirmed_accounts_csv(lookup: Lookup) -> Iterator[bytes]:
@@ -67,22 +61,3 @@ def _event_lines(ring_id: str, events: Iterable[Event], *, timed: bool) -> bytes
         )
         for event in events
     )
-
-
-def as_cell(text: str) -> str:
-    r"""Return text that no spreadsheet runs and no terminal obeys, and that can be restored.
-
-    Text that needs it gets an apostrophe in front. After that apostrophe, and only there, a
-    backslash or a control byte is written as `\xNN`.
-    """
-    shown = (c for c in text if not c.isspace() and unicodedata.category(c)[0] != "C")
-    is_formula = next(shown, "a") in _FORMULA_STARTS
-    if not (is_formula or re.search(rf"^['\t\r\n]|[{_CONTROL}]", text)):
-        return text
-    return "'" + re.sub(rf"[\\{_CONTROL}]", lambda found: f"\\x{ord(found[0]):02x}", text)
-
-
-def csv_lines(rows: Iterable[Iterable[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()
