@@ -158,7 +158,7 @@ class Rig:
             list(csv.reader(io.StringIO(b"".join(download(self.store.lookup)).decode())))[1:]
             for download in (confirmed_accounts_csv, confirmed_events_csv)
         )
-        return {row[0] for row in accounts}, sorted(tuple(row[:4]) for row in events)
+        return {row[0] for row in accounts}, sorted(map(tuple, events))
 
     def _commit(self, outcome):
         checkpoint = Checkpoint(

@@ -102,9 +102,10 @@ class Archive:
         if not (new or record.details):
             return
         details = stored = lookup.details(ring_id)
+        verdict = lookup.in_force.rings.get(ring_id)
         joined = set(new.joined if new else ()).difference(old.joined if old else ())
         for added in filter(None, [record.details, *map(lookup.details, sorted(joined))]):
-            details = merged(details, added)
+            details = merged(details, added, verdict.time.timestamp() if verdict else 0.0)
         if details != stored:
             put("details", [(ring_id, encode(details))])
         entry = _with_past_members(new, old) if new else old

@@ -15,14 +15,21 @@ from stream.alerts.evidence import bounds
 from stream.alerts.format import Alert
 
 
-class Event(Struct, frozen=True, array_like=True, gc=False):
-    """An account's event on a target. A hit lies in a period that some search called an attack."""
+class Event(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+    """An account's event on a target.
+
+    Attributes:
+        hit: Whether it lies in a period that some search called an attack.
+        hit_after: If it was stored first and called a hit later, the time of the verdict that stood
+            then, in Unix seconds. Under that verdict it stays what it was: no hit.
+    """
 
     time: float
     user: str
     object: str
     rating: float | None
     hit: bool
+    hit_after: float = 0.0
 
 
 class Presence(Struct, frozen=True, array_like=True, gc=False):
@@ -79,7 +86,7 @@ def details_of(group: Group, trail: Trail, *attacks: Alert, is_evidence: bool = 
     )
 
 
-def merged(old: Details, new: Details) -> Details:
+def merged(old: Details, new: Details, verdict_time: float = 0.0) -> Details:
     """Return the events of both, each once. Merging `new` again changes nothing.
 
     Events that agree in account, target and time are as many as the most that one search held.
@@ -90,7 +97,9 @@ def merged(old: Details, new: Details) -> Details:
         if unmatched[_identity(event)] < 0:
             events.append(event)
     hits = {_identity(event) for event in (*old.events, *new.events) if event.hit}
-    events = [replace(e, hit=True) if not e.hit and _identity(e) in hits else e for e in events]
+    for at, event in enumerate(events):
+        if not event.hit and _identity(event) in hits:
+            events[at] = replace(event, hit=True, hit_after=verdict_time)
     # The counts must agree with the alert's, so only the window of its evidence replaces any.
     first, last = (old, new) if new.is_evidence else (new, old)
     presence = first.presence | last.presence

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import cache
 
+from msgspec.structs import replace
+
 from stream.alerts.evidence import to_datetime
 from stream.cases.details import Event
 from stream.cases.lookup import Lookup
@@ -35,8 +37,11 @@ def confirmed_events_csv(lookup: Lookup) -> Iterator[bytes]:
     for ring_id, decision in lookup.in_force.rings.copy().items():
         if decision.kind == "confirmed" and (alert := lookup.alert(ring_id)):
             events = lookup.details(ring_id).events
+            when = decision.time.timestamp()
             covered = (
-                e for e in events if e.user in decision.accounts and e.object in decision.targets
+                replace(event, hit=False) if event.hit_after == when else event
+                for event in events
+                if event.user in decision.accounts and event.object in decision.targets
             )
             yield _event_lines(ring_id, covered, timed=alert.evidence_end is not None)
 

@@ -75,7 +75,7 @@ def with_stored_members(entry: Entry, stored: Entry) -> Entry:
     def together(own: Members, others: Members) -> Members:
         members = dict(own)
         for name, other in others.items():
-            if (member := own.get(name)) is None or member.standing == "earlier":
+            if (member := own.get(name)) is None or member.standing != "named":
                 has_left = entry.alert and other.standing == "named"
                 standing = "earlier" if has_left else other.standing
                 members[name] = replace(member or other, standing=standing, score=other.score)

@@ -97,6 +97,18 @@ def test_merging_adds_what_is_new_and_a_hit_stays_a_hit():
     assert merged(old, new) == details((1, True), (2, True), (3, True), (3, True))
 
 
+def test_a_confirmed_event_becomes_a_hit_only_by_another_verdict():
+    first = alert("ab", "x")
+    store = CaseStore()
+    for hit in (False, True):
+        store.archive.write([CaseRecord.of(first, Details(events=[Event(0, "a", "x", None, hit)]))])
+        store.decisions.give(first.ring_id, "confirmed", "", None)
+        assert b"".join(confirmed_events_csv(store.lookup)).endswith(b",false\r\n")
+    assert exported(store, first.ring_id)[0]["in_attack"] == "true"
+    store.decisions.give(first.ring_id, "confirmed", "Seen again.", None)
+    assert b"".join(confirmed_events_csv(store.lookup)).endswith(b",true\r\n")
+
+
 class Drawn(Detector):
     """Holds real events, and finds the rings that it is given."""
 

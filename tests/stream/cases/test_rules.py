@@ -93,7 +93,7 @@ class Desk(RuleBasedStateMachine):
             for user, item, time in added
             if kind == "confirmed" and user in accounts and item in targets
         }
-        assert later <= set(self.rigs[0].confirmed()[1])
+        assert later <= {row[:4] for row in self.rigs[0].confirmed()[1]}
 
     @with_rings
     @rule(
@@ -220,7 +220,7 @@ class Desk(RuleBasedStateMachine):
         confirmed = {name: each for name, each in self.verdicts.items() if each[0] == "confirmed"}
         assert accounts == {user for _, users, _ in confirmed.values() for user in users}
         assert self.events <= Counter(rows)
-        for ring_id, user, item, _ in rows:
+        for ring_id, user, item, *_ in rows:
             assert user in confirmed[ring_id][1]
             assert item in confirmed[ring_id][2]
         self.events = Counter(rows)
