@@ -52,6 +52,9 @@ services:
           /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092 \
             --create --if-not-exists --topic "$$topic" --partitions 3
         done
+        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092 \
+          --create --if-not-exists --topic holoscope-accounts --partitions 3 \
+          --config cleanup.policy=compact --config delete.retention.ms=7776000000
 
   holoscope:
     <<: *holoscope
@@ -61,6 +64,7 @@ services:
     environment:
       HOLOSCOPE_BROKERS: kafka:19092
       HOLOSCOPE_INPUT_TOPIC: events
+      HOLOSCOPE_ACCOUNT_TOPIC: holoscope-accounts
       HOLOSCOPE_WINDOW: 30d
       HOLOSCOPE_EVERY: 1d
       HOLOSCOPE_TOKEN: ${HOLOSCOPE_TOKEN:?choose a token for the rings page}

@@ -32,6 +32,8 @@ class Events:
         weights: The paper's prior suspiciousness of each edge, or None for all ones.
         links: By field, a key that stands for each event's value, or 0 for none. `from_table` makes
             them.
+        texts: By name, further text that goes with each event, such as its own id. Each column is
+            like `users`, and is empty where an event has none. The detector ignores them.
 
     Raises:
         ValueError: A time or a weight is not finite, a rating is infinite, or a weight is negative.
@@ -43,9 +45,10 @@ class Events:
     ratings: NDArray[np.float32] | None = None
     weights: NDArray[np.float32] | None = None
     links: Mapping[str, NDArray[np.uint64]] = field(default_factory=dict)
+    texts: Mapping[str, pa.LargeStringArray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for ids in (self.users, self.objects):
+        for ids in (self.users, self.objects, *self.texts.values()):
             if not isinstance(ids, pa.LargeStringArray) or ids.null_count:
                 raise TypeError("ids must be large_string arrays without nulls: see from_table")
         for name, checked in (("times", _times), ("ratings", _ratings), ("weights", _weights)):
@@ -53,7 +56,14 @@ class Events:
                 object.__setattr__(self, name, checked(column))
         if not isinstance(self.links, Mapping) or not all(map(_is_link, self.links.items())):
             raise ValueError("links must map names to columns of keys: see Events.from_table")
-        columns = (self.objects, self.times, self.ratings, self.weights, *self.links.values())
+        columns = (
+            self.objects,
+            self.times,
+            self.ratings,
+            self.weights,
+            *self.links.values(),
+            *self.texts.values(),
+        )
         if any(column is not None and len(column) != len(self.users) for column in columns):
             raise ValueError("the columns of a table must have the same length")
 
@@ -153,6 +163,12 @@ class Events:
                 [batch.links.get(name, np.zeros(len(batch), np.uint64)) for batch in batches]
             )
 
+        def texts(name: str) -> pa.LargeStringArray:
+            blank = pa.scalar("", pa.large_string())
+            return pa.concat_arrays(
+                [b.texts.get(name) or pa.repeat(blank, len(b)) for b in batches]
+            )
+
         return _derived(
             pa.concat_arrays([batch.users for batch in batches]),
             pa.concat_arrays([batch.objects for batch in batches]),
@@ -160,18 +176,20 @@ class Events:
             joined("ratings", np.nan),
             joined("weights", 1.0),
             {name: keys(name) for name in sorted({n for batch in batches for n in batch.links})},
+            {name: texts(name) for name in sorted({n for batch in batches for n in batch.texts})},
         )
 
     def take(self, rows: NDArray[np.integer] | NDArray[np.bool_] | slice) -> Events:
         """Select rows by position or mask (a copy), or by slice (a view)."""
+        texts = [self.users, self.objects, *self.texts.values()]
         if isinstance(rows, slice):
-            users, objects = self.users[rows], self.objects[rows]
+            users, objects, *others = (column[rows] for column in texts)
         else:
             rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
             # Arrow's own conversion of an array would import pandas.
             buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
             positions = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
-            users, objects = self.users.take(positions), self.objects.take(positions)
+            users, objects, *others = (column.take(positions) for column in texts)
         return _derived(
             users,
             objects,
@@ -179,6 +197,7 @@ class Events:
             None if self.ratings is None else self.ratings[rows],
             None if self.weights is None else self.weights[rows],
             {name: keys[rows] for name, keys in self.links.items()},
+            dict(zip(self.texts, others, strict=True)),
         )
 
 

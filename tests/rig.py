@@ -7,6 +7,8 @@ import shutil
 from contextlib import ExitStack, closing
 
 from holoscope import Account, Detection, Detector, Period, Ring, Target
+from stream.accounts.erasure import Erased
+from stream.accounts.forgetting import pending_erasures, without_erased
 from stream.alerts import Inbox, encode
 from stream.cases.recorder import Outcome
 from stream.cases.store import CaseStore
@@ -18,7 +20,7 @@ from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv
 from stream.service.review import Review
 from stream.state import Checkpoint, Rings, StateFolder
 from stream.state.resuming import resume
-from stream.state.store_file import open_database
+from stream.state.store_file import finish_erasures, open_database
 from tests.serving import DAY, events_of, rows_of
 
 WINDOW = 8 * DAY
@@ -89,7 +91,7 @@ class Rig:
         self.stop()
         self._stack.enter_context(StateFolder(self.path))
         self._review = self._stack.enter_context(closing(Review(self.path, Gangs(), self._clock)))
-        self._review.add(events_of(rows))
+        self._review.add(self._review.sieve(events_of(rows)))
         self.store = self._review.store(True)
         return self._review.view().news
 
@@ -108,7 +110,7 @@ class Rig:
         self._processor.recall(rings.processor_state)
         self.topic += rings.outbox
         outcome = resume(self._processor.recorder, self.store, restored)
-        self.store.archive.write(rings.case_records)
+        self.store.archive.write(without_erased(self.store, rings.case_records))
         self._commit(outcome)
         if last := saved.progress.last:
             self._processor.restore_history(restored.events, last.start)
@@ -116,8 +118,8 @@ class Rig:
         self.catch_up()
 
     @property
-    def ledger(self):
-        return self._processor.recorder.tracker.ledger
+    def recorder(self):
+        return self._processor.recorder
 
     def catch_up(self):
         """Take the new decisions, and examine the windows up to `now`. Start again if killed."""
@@ -125,17 +127,46 @@ class Rig:
             return self._review.follow_decisions()
         try:
             recorder = self._processor.recorder
+            erased = Erased(self.store.decisions.records)
+            if pending := pending_erasures(self.store):
+                self._erase(pending, erased)
             if news := self.store.decisions.news(recorder.decisions_known):
                 with recorder.step() as outcome:
                     recorder.decide(news)
                 self._commit(outcome)
-            self._unsaved.append(self._windows.admit(events_of(self.rows[self._read :])))
+            self._unsaved.append(
+                self._windows.admit(erased.without(events_of(self.rows[self._read :])))
+            )
             self._read = len(self.rows)
             while self._windows.due(self.now):
                 self._commit(self._processor.examine(self._windows.cut(self.now, self.now)))
         except KilledError:
             self.serve()
         return None
+
+    def _erase(self, pending, erased):
+        """Take the steps of `Erasing`."""
+        recorder, decisions, progress = (
+            self.recorder,
+            self.store.decisions.records,
+            self._windows.progress,
+        )
+        with recorder.step() as outcome:
+            for _, erasure in pending:
+                recorder.erase(erasure.entry, decisions[: recorder.decisions_known])
+        self._processor.erase_history(erased.without)
+        self._unsaved = list(map(erased.without, self._unsaved))
+        self._folder.erase(erased.without, dict(recorder.tracker.ledger.entries))
+        self._windows.restore(progress, [*self._folder.events(), *self._unsaved])
+        self._processor.clear()
+        if progress.last:
+            self._processor.load(self._windows.cut_again(progress.last))
+        self._commit(outcome)
+        if self.kill_before:
+            self.kill_before = None
+            raise KilledError
+        self._commit(Outcome())
+        finish_erasures(self.path, self.store, pending)
 
     def expire(self, keep):
         for _ in range(2):  # The service's checkpoints let go of a record within seconds.
@@ -161,6 +192,7 @@ class Rig:
         return {row[0] for row in accounts}, sorted(map(tuple, events))
 
     def _commit(self, outcome):
+        outcome.case_records = without_erased(self.store, outcome.case_records)
         checkpoint = Checkpoint(
             positions={"events": TopicPositions()},
             progress=self._windows.progress,

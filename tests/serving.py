@@ -1,5 +1,7 @@
 """Ways to run the service in tests and benchmarks: on a thread, or as the real command."""
 
+import csv
+import io
 import re
 import subprocess
 import sys
@@ -287,6 +289,22 @@ class ServeProcess(Observed):
 
     def put(self, path, body, **headers):
         return self._ask(urllib.request.Request(self.url + path, body, headers, method="PUT"))
+
+    def post(self, path, body, **headers):
+        """Send JSON, and return the status and the text of the answer."""
+        return self._ask(
+            urllib.request.Request(self.url + path, msgspec.json.encode(body), headers)
+        )
+
+    def statuses(self, ids, **headers):
+        answer = msgspec.json.decode(
+            self.post("/api/accounts/lookup", {"ids": list(ids)}, **headers)[1]
+        )
+        return {account["user"]: account["status"] for account in answer["accounts"]}
+
+    def table(self, path, **headers):
+        """Return the rows of a download."""
+        return list(csv.DictReader(io.StringIO(self.get(path, **headers)[1], newline="")))
 
     @property
     def url(self):

@@ -8,6 +8,8 @@ data:
   HOLOSCOPE_INPUT_TOPIC: events # Or several, with commas.
   HOLOSCOPE_ALERT_TOPIC: holoscope-alerts
   HOLOSCOPE_DEAD_LETTER_TOPIC: holoscope-dead-letters
+  # Compacted. The service creates it if it may; see docs/enforcement.md.
+  HOLOSCOPE_ACCOUNT_TOPIC: holoscope-accounts
   HOLOSCOPE_WINDOW: 30d
   # Where analysts open the page, for the links in chat messages. This one suits
   # `kubectl port-forward holoscope-0 9464`. With an Ingress, put its address here.
@@ -68,7 +70,7 @@ spec:
           envFrom:
             - configMapRef:
                 name: holoscope
-            # For HOLOSCOPE_TOKEN, and for HOLOSCOPE_KAFKA_OPTION if it holds a password.
+            # For HOLOSCOPE_TOKEN, HOLOSCOPE_READ_TOKEN, and a HOLOSCOPE_KAFKA_OPTION with a password.
             - secretRef:
                 name: holoscope
                 optional: true

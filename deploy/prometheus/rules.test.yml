@@ -3,19 +3,46 @@ rule_files: [rules.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: An open ring fires until it closes
+  - name: A long queue fires after an hour, and a few open rings never do
     interval: 1m
     input_series:
-      - series: holoscope_rings_open{job="holoscope", instance="a"}
-        values: 0 0 2 2 0
+      - series: holoscope_rings_undecided{job="holoscope", instance="a"}
+        values: 3x100 25x70 4
     alert_rule_test:
-      - {eval_time: 1m, alertname: HoloScopeRingOpen, exp_alerts: []}
-      - eval_time: 2m
-        alertname: HoloScopeRingOpen
+      - {eval_time: 150m, alertname: HoloScopeQueueLong, exp_alerts: []}
+      - eval_time: 170m
+        alertname: HoloScopeQueueLong
         exp_alerts:
-          - exp_labels: {job: holoscope, instance: a, severity: info}
-            exp_annotations: {summary: "Open fraud rings: 2. See the rings page."}
-      - {eval_time: 4m, alertname: HoloScopeRingOpen, exp_alerts: []}
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "Rings that await review: 25."}
+      - {eval_time: 172m, alertname: HoloScopeQueueLong, exp_alerts: []}
+
+  - name: A ring that has waited a day fires until its verdict
+    interval: 1m
+    input_series:
+      - series: holoscope_oldest_undecided_seconds{job="holoscope", instance="a"}
+        values: 86340 86400 86460 0
+    alert_rule_test:
+      - {eval_time: 1m, alertname: HoloScopeReviewOverdue, exp_alerts: []}
+      - eval_time: 2m
+        alertname: HoloScopeReviewOverdue
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "A ring has awaited review for more than a day."}
+      - {eval_time: 3m, alertname: HoloScopeReviewOverdue, exp_alerts: []}
+
+  - name: An erasure fires only if it lasts
+    interval: 1m
+    input_series:
+      - series: holoscope_erasures_pending{job="holoscope", instance="a"}
+        values: 1x5 0x5 1x70
+    alert_rule_test:
+      - {eval_time: 65m, alertname: HoloScopeErasureStuck, exp_alerts: []}
+      - eval_time: 75m
+        alertname: HoloScopeErasureStuck
+        exp_alerts:
+          - exp_labels: {job: holoscope, instance: a, severity: warning}
+            exp_annotations: {summary: "An erasure has not been completed within an hour."}
 
   - name: A restart is not an outage
     interval: 1m

@@ -2,12 +2,29 @@
 groups:
   - name: holoscope
     rules:
-      - alert: HoloScopeRingOpen
-        expr: holoscope_rings_open > 0
+      # Set both figures to what your team can work through. A verdict ends them.
+      - alert: HoloScopeQueueLong
+        expr: holoscope_rings_undecided > 20
+        for: 1h
         labels:
-          severity: info
+          severity: warning
         annotations:
-          summary: "Open fraud rings: {{ $value }}. See the rings page."
+          summary: "Rings that await review: {{ $value }}."
+
+      - alert: HoloScopeReviewOverdue
+        expr: holoscope_oldest_undecided_seconds > 24 * 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: A ring has awaited review for more than a day.
+
+      - alert: HoloScopeErasureStuck
+        expr: holoscope_erasures_pending > 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: An erasure has not been completed within an hour.
 
       - alert: HoloScopeDown
         expr: up{job="holoscope"} == 0 or absent(up{job="holoscope"})

@@ -3,106 +3,189 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from stream.alerts.format import Alert, Verdict, VerdictKind
+from stream.alerts.format import Alert, Verdict
 from stream.alerts.suppressions import Suppression
 from stream.alerts.view import counted
 
-Reviewed = Literal["covered", "left out", "awaiting review"]
+Kind = Literal["confirmed", "innocent", "taken back", "confirm", "clear", "reset", "forget"]
+"""The first three are about a ring, and the others about single accounts."""
+
+Reviewed = Literal["covered", "left out", "awaiting review", "cleared"]
 
 
-class Decision(Struct, frozen=True, kw_only=True):
-    """A verdict on a ring, or that its verdict is taken back. A later one is a new record.
+class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """One thing that a person decided. A later one is a new record. Only an erasure alters any.
 
     Attributes:
-        time: By the wall clock. Each decision's is later than the one before.
+        time: By the wall clock. It is the decision's identity.
+        ring_id: Empty if it is about single accounts.
         accounts, targets: What it covers. The analyst saw the accounts `left_out` too.
+        everywhere: Whether the accounts are innocent on any target.
+        rings: If it is about single accounts: their rings, each with the targets that it covers.
         event_time: How far the events had come.
         members: A digest of the ring's members at the time.
+        erased: How many of its accounts have been erased.
+        keys, as_objects: Of an erasure: the ids' hashes, and whether they are objects too.
     """
 
-    kind: VerdictKind | Literal["taken back"]
+    kind: Kind
     time: datetime
     author: str = ""
     note: str = ""
-    ring_id: str
+    ring_id: str = ""
     accounts: frozenset[str] = frozenset()
     left_out: frozenset[str] = frozenset()
     targets: frozenset[str] = frozenset()
+    everywhere: bool = False
+    rings: dict[str, frozenset[str]] = {}
     event_time: float = -math.inf
     members: str = ""
+    erased: int = 0
+    keys: tuple[int, ...] = ()
+    as_objects: bool = False
 
     @property
     def verdict(self) -> Verdict | None:
-        if self.kind == "taken back":
-            return None
-        return Verdict(self.kind, self.note, self.time, self.author)
+        if self.kind == "confirmed" or self.kind == "innocent":
+            return Verdict(self.kind, self.note, self.time, self.author, self.everywhere)
+        return None
 
     @property
     def suppression(self) -> Suppression | None:
-        is_innocent = self.kind == "innocent"
-        return Suppression(self.accounts, self.targets, self.event_time) if is_innocent else None
+        if self.kind != "innocent":
+            return None
+        return Suppression(self.accounts, self.targets, self.event_time, self.everywhere)
 
-    def review_of(self, account: str) -> Reviewed:
-        if account in self.accounts:
-            return "covered"
-        return "left out" if account in self.left_out else "awaiting review"
+    @property
+    def confirmed_targets(self) -> Mapping[str, frozenset[str]]:
+        """By ring, the targets on which its accounts' events are to be taken down."""
+        if self.kind == "confirmed":
+            return {self.ring_id: self.targets}
+        return self.rings if self.kind == "confirm" else {}
 
 
 class InForce:
     """The decisions that stand, given each one in turn. It knows nothing of what was seen.
 
     Attributes:
-        rings: The standing verdict of each ring that has one, in the order of their first verdicts.
-        confirmations: For each confirmed account, the decisions that cover it, oldest first.
+        rings: The standing verdict of each ring that has one.
+        on_ring, own: The latest decision on each ring and on each account, even one that undoes.
+        verdicts_on: For each account, those of `on_ring` that cover it or leave it out.
+        last_time: Of any decision, in Unix seconds.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, decisions: Iterable[Decision] = ()) -> None:
         self.rings: dict[str, Decision] = {}
-        self.confirmations: dict[str, tuple[Decision, ...]] = {}
+        self.on_ring: dict[str, Decision] = {}
+        self.own: dict[str, Decision] = {}
+        self.verdicts_on: dict[str, tuple[Decision, ...]] = {}
+        self.last_time = 0.0
+        for decision in decisions:
+            self.apply(decision)
 
-    def apply(self, decision: Decision) -> Decision | None:
-        """Take the next decision, and return the one that it replaces."""
-        old = self.rings.get(decision.ring_id)
+    def apply(self, decision: Decision) -> frozenset[str]:
+        """Take the next decision, and return the accounts whose status it may change."""
+        self.last_time = max(self.last_time, decision.time.timestamp())
+        if not (ring_id := decision.ring_id):
+            self.own.update(dict.fromkeys(decision.accounts, decision))
+            return decision.accounts
+        old, self.on_ring[ring_id] = self.on_ring.get(ring_id), decision
         if decision.verdict:
-            self.rings[decision.ring_id] = decision
-        elif old:
-            del self.rings[decision.ring_id]
-        covered = decision.accounts if decision.kind == "confirmed" else frozenset()
-        for account in covered | (old.accounts if old else set()):
-            others = (each for each in self.confirmations.get(account, ()) if each is not old)
-            if standing := (*others, *([decision] if account in covered else [])):
-                self.confirmations[account] = standing
-            else:
-                self.confirmations.pop(account, None)
-        return old
+            self.rings[ring_id] = decision
+        else:
+            self.rings.pop(ring_id, None)
+        named = decision.accounts | decision.left_out
+        affected = named | (old.accounts | old.left_out if old else frozenset())
+        for account in affected:
+            others = (each for each in self.verdicts_on.get(account, ()) if each is not old)
+            self.verdicts_on[account] = (*others, *[decision] * (account in named))
+        return affected
 
     def verdict_of(self, ring_id: str) -> Verdict | None:
         decision = self.rings.get(ring_id)
         return decision.verdict if decision else None
 
+    def latest_on(self, account: str) -> list[Decision]:
+        """Return the latest decision on an account itself and on each of its rings, in order."""
+        latest = [*self.verdicts_on.get(account, ()), *filter(None, [self.own.get(account)])]
+        return sorted(latest, key=lambda decision: decision.time)
+
+    def clearing(self, account: str) -> Decision | None:
+        own = self.own.get(account)
+        return own if own and own.kind == "clear" else None
+
+    def confirmations(self, account: str) -> list[Decision]:
+        """Return the standing decisions by which an account is confirmed, oldest first."""
+        latest = [] if self.clearing(account) else self.latest_on(account)
+        confirming = (each for each in latest if each.kind in ("confirmed", "confirm"))
+        return [each for each in confirming if account in each.accounts]
+
+    def confirmed_rings(self) -> list[str]:
+        """Return the rings of which a standing confirmation covers some events."""
+        decisions = {id(each): each for each in [*self.rings.values(), *self.own.values()]}
+        ordered = sorted(decisions.values(), key=lambda decision: decision.time)
+        return list({ring_id: None for each in ordered for ring_id in each.confirmed_targets})
+
+    def has_offended_again(self, ring_id: str, account: str, last_hit: float) -> bool:
+        """Without times, where every hit is at 0, any ring that came later counts."""
+        if (clearing := self.clearing(account)) is None:
+            return False
+        return last_hit > clearing.event_time or (last_hit == 0 and ring_id not in clearing.rings)
+
+    def review_of(self, ring_id: str, account: str, last_hit: float) -> Reviewed | None:
+        """Say how far a ring's member has been reviewed. None if nobody has looked at either."""
+        verdict, own = self.rings.get(ring_id), self.own.get(account)
+        is_left_out = verdict is not None and account in verdict.left_out
+        is_covered = verdict is not None and account in verdict.accounts
+        if own and own.kind == "clear":
+            was_seen = verdict and (is_left_out or is_covered) and verdict.event_time >= last_hit
+            is_new = self.has_offended_again(ring_id, account, last_hit) and not was_seen
+            return "awaiting review" if is_new else "cleared"
+        if verdict is None:
+            return None
+        if is_left_out:
+            return "left out"
+        return (
+            "covered"
+            if is_covered or self._is_confirmed_with(verdict, account)
+            else "awaiting review"
+        )
+
     def as_decided(self, alert: Alert) -> Alert:
         """Return an alert as others may see it: with its ring's verdict, and claiming no more.
 
-        It does not name the accounts that were left out. If it names any that came after a
-        confirmation, that is its `partial_verdict`.
+        It does not name the accounts that were left out, nor with a confirmation those that were
+        cleared. If it names any that the confirmation lacks, that is its `partial_verdict`.
         """
         decision = self.rings.get(alert.ring_id)
         if decision is None:
             return replace(alert, verdict=None)
-        users = tuple(user for user in alert.users if user.id not in decision.left_out)
+        is_innocent = decision.kind == "innocent"
+        users = tuple(
+            user
+            for user in alert.users
+            if user.id not in decision.left_out and (is_innocent or not self.clearing(user.id))
+        )
         if left_out := len(alert.users) - len(users):
             summary = (
                 f"{alert.summary} The verdict leaves out {counted(left_out, 'account')} of these."
             )
             alert = replace(alert, users=users, user_count=len(users), summary=summary)
-        if decision.kind == "innocent":
+        if is_innocent:
             return replace(alert, verdict=decision.verdict, status="closed")
-        if decision.accounts.issuperset(user.id for user in users):
+        later = {user.id for user in users} - decision.accounts
+        if all(self._is_confirmed_with(decision, account) for account in later):
             return replace(alert, verdict=decision.verdict)
         return replace(alert, verdict=None, partial_verdict=decision.verdict)
+
+    def _is_confirmed_with(self, verdict: Decision, account: str) -> bool:
+        """Tell whether a newcomer to a confirmed ring has been confirmed by itself."""
+        own = self.own.get(account)
+        return verdict.kind == "confirmed" and own is not None and own.kind == "confirm"

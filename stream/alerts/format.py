@@ -111,12 +111,16 @@ class RatingChange(Struct, frozen=True):
 
 
 class Verdict(Struct, frozen=True):
-    """What an analyst decided about a ring, when by the wall clock, and who, if they said."""
+    """What an analyst decided about a ring, when by the wall clock, and who, if they said.
+
+    With `everywhere`, the accounts are innocent on any target, and not only on the ring's.
+    """
 
     verdict: VerdictKind
     note: str
     time: Time
     author: str = ""
+    everywhere: bool = False
 
 
 class Earlier(Struct, frozen=True):

@@ -6,7 +6,7 @@ Every step costs as much as the entries that it touches, however many are kept.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import contextmanager
 
 from msgspec.structs import replace
@@ -52,6 +52,7 @@ class Ledger:
         self._sizes: dict[str, int] = {}
         self._long_closed = SortedList(key=lambda each: (each.shown, each.last_hit, each.ring_id))
         self._long_closed_accounts = 0
+        self._unwatched: set[str] = set()
         self._before: Changes | None = None
         for entry in entries:
             self._set(entry.ring_id, entry)
@@ -63,6 +64,13 @@ class Ledger:
             self.revision += 1
             number = old.number if old else self.revision
             self._set(entry.ring_id, replace(entry, number=number, revision=self.revision))
+
+    def exempt(self, accounts: Collection[str], exempt: set[str]) -> None:
+        """Stop watching those of some accounts that are `exempt`, and watch the others."""
+        changed = exempt ^ self._unwatched.intersection(accounts)
+        self._unwatched ^= changed
+        for ring_id in {name for account in changed for name in self._rings_of.get(account, ())}:
+            self._set(ring_id, self.entries[ring_id])
 
     @contextmanager
     def transaction(self) -> Iterator[Changes]:
@@ -149,7 +157,7 @@ class Ledger:
             self._long_closed.add(entry)
             self._long_closed_accounts += len(entry.accounts)
         if entry.can_return:
-            accounts = sorted(in_ring(entry.accounts))
+            accounts = sorted(set(in_ring(entry.accounts)) - self._unwatched)
             # The same list is not hashed again by the detector.
             same = watched.accounts if watched and watched.accounts == accounts else accounts
             self.watched[ring_id] = Watched(same, entry.last_found)

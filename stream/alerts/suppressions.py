@@ -1,4 +1,4 @@
-"""Suppresses alerts on accounts that an analyst found innocent, on the targets judged only."""
+"""Suppresses alerts on accounts that an analyst found innocent."""
 
 from __future__ import annotations
 
@@ -20,11 +20,12 @@ FEWEST_ACCOUNTS = 3
 
 
 class Suppression(NamedTuple):
-    """These accounts are innocent on these objects. `time` is the event time of the verdict."""
+    """These accounts are innocent on these objects, or `everywhere`, as of an event `time`."""
 
     users: frozenset[str]
     objects: frozenset[str]
     time: float
+    everywhere: bool = False
 
 
 class Suppressions:
@@ -74,4 +75,5 @@ class Suppressions:
         return None
 
     def _covering(self, user: str, target: str) -> Suppression | None:
-        return next((each for each in self._by_user.get(user, ()) if target in each.objects), None)
+        own = self._by_user.get(user, ())
+        return next((each for each in own if each.everywhere or target in each.objects), None)

@@ -52,6 +52,7 @@ class Archive:
         chat: If each new alert also leaves a message for the webhook, the seconds for which
             lesser news waits for a digest.
         clock: The wall time, by which rings expire.
+        on_accounts: Told, within the transaction, of the accounts whose rings it changes.
     """
 
     def __init__(
@@ -60,8 +61,10 @@ class Archive:
         lookup: Lookup,
         chat: float | None = None,
         clock: Callable[[], float] = time.time,
+        on_accounts: Callable[[Iterable[str]], None] = lambda _: None,
     ) -> None:
         self._database, self._lookup, self._chat, self._clock = database, lookup, chat, clock
+        self._on_accounts = on_accounts
 
     def write(self, records: Iterable[CaseRecord]) -> None:
         """Write the records in order. Writing one again, as after a crash, changes nothing."""
@@ -79,18 +82,44 @@ class Archive:
         No decision goes with them. One that stands keeps the ring's last alert, to tell if it is
         taken back, and a confirmation also keeps the events to take down.
         """
-        sql, decided = self._database.query, self._lookup.in_force.rings
+        sql, in_force = self._database.query, self._lookup.in_force
         settled = "ring_id NOT IN (SELECT ring_id FROM unannounced)"
         gone = f"ring_id NOT IN (SELECT ring_id FROM rings) AND {settled}"
         with self._database.transaction():
             old = f"SELECT ring_id FROM rings WHERE NOT is_open AND changed_at < ? AND {settled}"
             for (ring_id,) in sql(old, self._clock() - keep):
+                self._on_accounts(name for name, _ in self._lookup.accounts_of(ring_id))
+                self._lookup.waiting.pop(ring_id, None)
                 for table in ("rings", "entries", "members", "alerts", "messages"):
                     sql(f"DELETE FROM {table} WHERE ring_id = ?", ring_id)
-            for table, kinds in ("evidence", ["confirmed", "innocent"]), ("details", ["confirmed"]):
+            confirmed = set(in_force.confirmed_rings())
+            for table, kept in (
+                ("evidence", confirmed.union(in_force.rings)),
+                ("details", confirmed),
+            ):
                 for (ring_id,) in sql(f"SELECT ring_id FROM {table} WHERE {gone}"):
-                    if ring_id not in decided or decided[ring_id].kind not in kinds:
+                    if ring_id not in kept:
                         sql(f"DELETE FROM {table} WHERE ring_id = ?", ring_id)
+
+    def index(self, ring_id: str, case: Case | None = None, *, is_news: bool = False) -> None:
+        """Within a transaction, derive a ring's row and its members' rows from the rest of it."""
+        database, now = self._database, self._clock()
+        if not (case := case or self._lookup.case(ring_id)):
+            return
+        before, row = database.rows("rings", "ring_id = ?", ring_id), case.row()
+        changed_at = before[0][3] if before and not is_news else now
+        facts = case.entry.revision, int(row.status != "closed"), changed_at
+        since = self._lookup.waiting.get(ring_id, now)
+        database.put("rings", [(ring_id, *facts, since, encode(row))])
+        old, new = set(database.rows("members", "ring_id = ?", ring_id)), _member_rows(case)
+        for name, _, role, *_ in old - new:
+            database.query(
+                "DELETE FROM members WHERE (id, ring_id, role) = (?, ?, ?)", name, ring_id, role
+            )
+        database.put("members", sorted(new - old))
+        self._lookup.note_waiting([ring_id])
+        changed = old | new if row.joined_into else old ^ new
+        self._on_accounts(name for name, _, role, *_ in changed if role == "account")
 
     def _write_seen(self, record: CaseRecord) -> None:
         ring_id, lookup, put = record.ring_id, self._lookup, self._database.put
@@ -102,10 +131,9 @@ class Archive:
         if not (new or record.details):
             return
         details = stored = lookup.details(ring_id)
-        verdict = lookup.in_force.rings.get(ring_id)
         joined = set(new.joined if new else ()).difference(old.joined if old else ())
         for added in filter(None, [record.details, *map(lookup.details, sorted(joined))]):
-            details = merged(details, added, verdict.time.timestamp() if verdict else 0.0)
+            details = merged(details, added, lookup.in_force.last_time)
         if details != stored:
             put("details", [(ring_id, encode(details))])
         entry = _with_past_members(new, old) if new else old
@@ -113,11 +141,6 @@ class Archive:
             return
         if entry.alert is None and record.sent:
             alert = replace(alert, alert_id=record.sent.alert_id, verdict=entry.verdict)
-        changed_at = self._clock()
-        if old and not record.sent:
-            [(*_, changed_at, _)] = self._database.rows("rings", "ring_id = ?", ring_id)
-        row = encode(Case(entry, alert, details).row())
-        put("rings", [(ring_id, entry.revision, int(alert.status != "closed"), changed_at, row)])
         if new:
             put("entries", [(ring_id, encode(replace(entry, alert=None)))])
             put("evidence", [(ring_id, encode(alert))])
@@ -125,19 +148,19 @@ class Archive:
                 put(
                     "alerts", [(alert.alert_id, ring_id, encode(lookup.in_force.as_decided(alert)))]
                 )
-            put("members", sorted(_member_rows(entry) - _member_rows(old)))
+        self.index(ring_id, Case(entry, alert, details), is_news=record.sent is not None)
 
     def _write_sent(self, alert: Alert, announces: datetime | None) -> None:
         ring_id, sql, put = alert.ring_id, self._database.query, self._database.put
-        if announces:
-            told = announces.timestamp(), ring_id
-            sql("DELETE FROM unannounced WHERE (time, ring_id) = (?, ?)", *told)
+        told, where = (announces and announces.timestamp(), ring_id), "(time, ring_id) = (?, ?)"
+        sql(f"DELETE FROM unannounced WHERE {where}", *told)
         is_kept = sql("SELECT 1 FROM rings WHERE ring_id = ?", ring_id)
         if not is_kept or sql("SELECT 1 FROM alerts WHERE alert_id = ?", alert.alert_id):
             return
         if self._chat is not None:
             before = self._lookup.last_sent(ring_id)
-            message = message_of(alert, before, announces_verdict=announces is not None)
+            is_verdict = bool(sql(f"SELECT 1 FROM decisions WHERE {where}", *told))
+            message = message_of(alert, before, announces_verdict=is_verdict)
             due = 0 if message.is_urgent or not self._chat else self._clock() + self._chat
             put("messages", [(alert.alert_id, ring_id, due, encode(message))])
         put("alerts", [(alert.alert_id, ring_id, encode(alert))])
@@ -158,11 +181,10 @@ def _with_past_members(new: Entry, old: Entry | None) -> Entry:
     return replace(new, accounts=accounts, targets=lasting(new.targets, old.targets if old else {}))
 
 
-def _member_rows(entry: Entry | None) -> set[tuple[str, str, str, int]]:
-    if entry is None:
-        return set()
+def _member_rows(case: Case) -> set[tuple[str, str, str, int, float]]:
+    entry, hits = case.entry, {"account": case.last_hits(), "target": {}}
     return {
-        (name, entry.ring_id, role, int(member.standing == "withdrawn"))
+        (name, entry.ring_id, role, int(each.standing == "withdrawn"), hits[role].get(name, 0.0))
         for role, members in (("account", entry.accounts), ("target", entry.targets))
-        for name, member in members.items()
+        for name, each in members.items()
     }

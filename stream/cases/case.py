@@ -85,7 +85,9 @@ class Row(Struct, frozen=True, kw_only=True):
 
     @property
     def awaits_review(self) -> bool:
-        return self.verdict is None or bool(self.unreviewed or self.unreviewed_targets)
+        """A ring that has joined another is reviewed as a part of that one."""
+        has_news = self.verdict is None or self.unreviewed or self.unreviewed_targets
+        return bool(has_news) and not self.joined_into
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,10 @@ class Case:
             for facts in self._facts("object", self.entry.targets, "user", self.entry.accounts)
             for means in [self.details.ratings.get(facts["id"], (None, None))]
         ]
+
+    def last_hits(self) -> dict[str, float]:
+        """Return the time of each account's latest hit. Without times, that is 0."""
+        return {event.user: event.time for event in self.events if event.hit}
 
     def row(self) -> Row:
         """An attack is over once it has been silent for longer than any of its earlier pauses."""

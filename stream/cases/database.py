@@ -24,15 +24,16 @@ VERSION = 3
 TABLES = {
     "decisions": ("time, ring_id", "decision"),
     "unannounced": ("time, ring_id", ""),
-    "rings": ("ring_id", "revision, is_open, changed_at, row"),
+    "erasures": ("time", "erasure"),
+    "rings": ("ring_id", "revision, is_open, changed_at, waiting_since, row"),
     "entries": ("ring_id", "entry"),
     "evidence": ("ring_id", "alert"),
     "details": ("ring_id", "details"),
-    "members": ("id, ring_id, role", "withdrawn"),
+    "members": ("id, ring_id, role", "withdrawn, last_hit"),
     "alerts": ("alert_id", "ring_id, alert"),
     "messages": ("alert_id", "ring_id, due, message"),
 }
-"""Each table's key, and its other columns. `rings` and `members` only index the four between."""
+"""Each table's key, and its other columns. `rings` and `members` only index the three between."""
 
 BUSY_SECONDS = 60.0
 
@@ -75,7 +76,7 @@ class Database:
         self._lock = threading.RLock()
         with explained(self._name):
             self._connection = connect(path) if path and not is_new else _with_tables(self._name)
-            self._connection.executescript("PRAGMA synchronous = EXTRA")
+            self._connection.executescript("PRAGMA synchronous = EXTRA; PRAGMA secure_delete = ON")
             [[self.identity]] = self._connection.execute("PRAGMA application_id")
 
     def query(self, sql: str, *values: object) -> list[Any]:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 import threading
-import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from msgspec.msgpack import decode, encode
 from msgspec.structs import replace
 
-from stream.alerts.decisions import Decision
+from stream.alerts.decisions import Decision, InForce
 from stream.alerts.entry import in_ring
 from stream.alerts.evidence import to_datetime
 from stream.alerts.format import Alert, VerdictKind
@@ -32,25 +31,28 @@ class News(NamedTuple):
 
 
 class Decisions:
-    """Any thread may use it. `on_new` is called once a new decision is on the disk.
+    """Any thread may use it. `on_new` is given a new decision's accounts, once it is on the disk.
 
     Attributes:
-        records: All of them, oldest first.
+        records: All of them, in the order in which they were taken.
+        erasures: Those that are not complete, as they are stored, by the time of their decision.
+        lock: Hold it from reading what stands until `add`.
     """
 
     def __init__(
         self,
         database: Database,
         lookup: Lookup,
-        on_new: Callable[[], None] = lambda: None,
-        clock: Callable[[], float] = time.time,
+        on_new: Callable[[Iterable[str]], None],
+        clock: Callable[[], float],
     ) -> None:
         self._database, self._lookup, self._on_new, self._clock = database, lookup, on_new, clock
-        self._lock = threading.Lock()
+        self.lock = threading.RLock()
         stored = (decode(row[-1], type=Decision) for row in database.rows("decisions"))
         self.records = sorted(stored, key=lambda decision: decision.time)
-        for decision in self.records:
-            lookup.in_force.apply(decision)
+        self.erasures: dict[float, bytes] = dict(database.rows("erasures"))
+        lookup.in_force = InForce(self.records)
+        lookup.note_waiting(lookup.revisions())
 
     def give(
         self,
@@ -61,6 +63,7 @@ class Decisions:
         *,
         author: str = "",
         left_out: Collection[str] = (),
+        everywhere: bool = False,
         version: str | None = None,
     ) -> bool:
         """Record a verdict on the ring's present members, and return whether the ring exists.
@@ -77,7 +80,7 @@ class Decisions:
             ValueError: If `left_out` has an account that the ring lacks, or has them all.
         """
         lookup, excepted = self._lookup, frozenset(left_out)
-        with self._lock:
+        with self.lock:
             with self._database.transaction():  # The ring must not change between these readings.
                 entry, seen = lookup.entry(ring_id), lookup.stored_row(ring_id)
                 row, last = lookup.row(ring_id, None), lookup.in_force.rings.get(ring_id)
@@ -95,35 +98,46 @@ class Decisions:
                 raise ValueError("it leaves out every account")
             decision = Decision(
                 kind=kind,
-                time=self._next_time(),
+                time=self.next_time(),
                 author=author,
                 note=note,
                 ring_id=ring_id,
                 accounts=accounts - excepted,
                 left_out=excepted,
                 targets=targets,
+                everywhere=everywhere,
                 event_time=-math.inf if now is None else now,
                 members=seen.version,
             )
-            if last and _is_repeat(decision, last, may_extend=version == row.version):
+            may_extend = version == row.version
+            if (
+                last
+                and _is_repeat(decision, last, may_extend)
+                and not (may_extend and row.unreviewed)
+            ):
                 return True
             if version not in (None, row.version):
                 raise OutdatedError
-            self._add(decision, [ring_id])
+            self.add(decision, [ring_id])
         return True
 
-    def take_back(self, ring_id: str, version: str | None = None, *, author: str = "") -> bool:
+    def take_back(
+        self, ring_id: str, version: str | None = None, *, note: str = "", author: str = ""
+    ) -> bool:
         """Leave a ring without a verdict, and return whether it or its verdict existed."""
-        with self._lock:
+        with self.lock:
             row, last = self._lookup.row(ring_id, None), self._lookup.in_force.rings.get(ring_id)
             if last is None:
                 return row is not None
             if row and version not in (None, row.version):
                 raise OutdatedError
             undone = Decision(
-                kind="taken back", time=self._next_time(), author=author, ring_id=ring_id
+                kind="taken back", time=self.next_time(), author=author, ring_id=ring_id
             )
-            self._add(replace(undone, accounts=last.accounts), [ring_id])
+            self.add(
+                replace(undone, note=note, accounts=last.accounts, left_out=last.left_out),
+                [ring_id],
+            )
         return True
 
     def news(self, known: int) -> list[News]:
@@ -134,16 +148,29 @@ class Decisions:
                 untold.setdefault(when, []).append(alert)
         return [News(each, untold.get(each.time.timestamp(), [])) for each in decisions]
 
-    def _next_time(self) -> datetime:
-        now = to_datetime(self._clock())
-        return max(now, self.records[-1].time + timedelta(microseconds=1)) if self.records else now
+    def next_time(self) -> datetime:
+        last = to_datetime(self._lookup.in_force.last_time)
+        return max(to_datetime(self._clock()), last + timedelta(microseconds=1))
 
-    def _add(self, decision: Decision, to_announce: Iterable[str]) -> None:
+    def add(self, decision: Decision, to_announce: Iterable[str]) -> None:
+        """Record a decision, of which the subscribers to some rings are to hear."""
+        lookup = self._lookup
         with self._database.transaction():
             store_decision(self._database, decision, to_announce)
-        self._lookup.in_force.apply(decision)
+        accounts = lookup.in_force.apply(decision)
         self.records.append(decision)
-        self._on_new()
+        self._on_new(accounts)
+        named = (
+            () if decision.ring_id else (r for name in accounts for r, _ in lookup.rings_of(name))
+        )
+        lookup.note_waiting({decision.ring_id, *named})
+
+    def amend(self, changed: Mapping[int, Decision], *added: Decision) -> None:
+        """Take the records that an erasure has just rewritten, by position, and its own."""
+        self.records = [*(changed.get(at, each) for at, each in enumerate(self.records)), *added]
+        self._lookup.in_force = InForce(self.records)
+        self.erasures = dict(self._database.rows("erasures"))
+        self._on_new(name for each in changed.values() for name in each.accounts | each.left_out)
 
 
 def store_decision(database: Database, decision: Decision, to_announce: Iterable[str]) -> None:
@@ -153,6 +180,13 @@ def store_decision(database: Database, decision: Decision, to_announce: Iterable
     database.put("unannounced", [(when, ring_id) for ring_id in to_announce])
 
 
-def _is_repeat(new: Decision, last: Decision, *, may_extend: bool) -> bool:
-    fields = ["kind", "note", "author", "left_out", *(["accounts", "targets"] * may_extend)]
+def _is_repeat(new: Decision, last: Decision, may_extend: bool) -> bool:
+    fields = [
+        "kind",
+        "note",
+        "author",
+        "left_out",
+        "everywhere",
+        *(["accounts", "targets"] * may_extend),
+    ]
     return all(getattr(new, name) == getattr(last, name) for name in fields)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 
 import numpy as np
 from msgspec import Struct
@@ -20,8 +19,9 @@ class Event(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
 
     Attributes:
         hit: Whether it lies in a period that some search called an attack.
-        hit_after: If it was stored first and called a hit later, the time of the verdict that stood
-            then, in Unix seconds. Under that verdict it stays what it was: no hit.
+        hit_after: If it was stored first and called a hit later, the time of the latest decision by
+            then, in Unix seconds. To that decision and earlier ones, it stays no hit.
+        id, shown: The values of `--event-id` and `--show`.
     """
 
     time: float
@@ -30,6 +30,8 @@ class Event(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     rating: float | None
     hit: bool
     hit_after: float = 0.0
+    id: str = ""
+    shown: dict[str, str] | None = None
 
 
 class Presence(Struct, frozen=True, array_like=True, gc=False):
@@ -40,18 +42,27 @@ class Presence(Struct, frozen=True, array_like=True, gc=False):
     events_on_targets: int
 
 
+class Common(Struct, frozen=True, array_like=True):
+    """A shown value that most of a ring's hits have, and its share of everyone else's events."""
+
+    value: str
+    elsewhere: float
+
+
 class Details(Struct, frozen=True, kw_only=True):
     """What one search holds of a ring, or many together.
 
     Attributes:
         events: By time, account and target.
         ratings: Each target's mean rating in the evidence window, with the ring and without it.
+        common: By shown field.
         is_evidence: Whether the search is the one that the counts of the ring's alert come from.
     """
 
     events: list[Event] = []
     presence: dict[str, Presence] = {}
     ratings: dict[str, tuple[float | None, float | None]] = {}
+    common: dict[str, Common] = {}
     is_evidence: bool = False
 
 
@@ -86,28 +97,43 @@ def details_of(group: Group, trail: Trail, *attacks: Alert, is_evidence: bool = 
     )
 
 
-def merged(old: Details, new: Details, verdict_time: float = 0.0) -> Details:
+def merged(old: Details, new: Details, decided_at: float = 0.0) -> Details:
     """Return the events of both, each once. Merging `new` again changes nothing.
 
-    Events that agree in account, target and time are as many as the most that one search held.
+    Events that agree in account, target and time are as many as their ids, or without ids as many
+    as the most that one search held. `decided_at` is the time of the latest decision.
     """
-    unmatched, events = Counter(map(_identity, old.events)), list(old.events)
+    events, unmatched = list(old.events), dict[tuple[float, str, str], list[int]]()
+    for at, event in enumerate(events):
+        unmatched.setdefault(_identity(event), []).append(at)
+    known = {(event.id, event.user, event.object) for event in events if event.id}
     for event in new.events:
-        unmatched[_identity(event)] -= 1
-        if unmatched[_identity(event)] < 0:
+        twins = unmatched.get(_identity(event), [])
+        is_known = (event.id, event.user, event.object) in known
+        wanted = None if not event.id else event.id if is_known else ""  # The id of its twin.
+        if (at := next((at for at in twins if wanted in (None, events[at].id)), -1)) >= 0:
+            twins.remove(at)
+            if event.id or event.shown:  # It may have been stored before those options were given.
+                shown = (event.shown or {}) | (events[at].shown or {})
+                events[at] = replace(events[at], id=events[at].id or event.id, shown=shown or None)
+        elif not is_known:
             events.append(event)
     hits = {_identity(event) for event in (*old.events, *new.events) if event.hit}
     for at, event in enumerate(events):
         if not event.hit and _identity(event) in hits:
-            events[at] = replace(event, hit=True, hit_after=verdict_time)
+            events[at] = replace(event, hit=True, hit_after=decided_at)
     # The counts must agree with the alert's, so only the window of its evidence replaces any.
     first, last = (old, new) if new.is_evidence else (new, old)
     presence = first.presence | last.presence
     for name in first.presence.keys() & last.presence.keys():
         first_seen = min(first.presence[name].first_seen, presence[name].first_seen)
         presence[name] = replace(presence[name], first_seen=first_seen)
-    ratings = first.ratings | last.ratings
-    return Details(events=sorted(events, key=_identity), presence=presence, ratings=ratings)
+    return Details(
+        events=sorted(events, key=_identity),
+        presence=presence,
+        ratings=first.ratings | last.ratings,
+        common=old.common | new.common,
+    )
 
 
 def as_rating(value: float) -> float | None:

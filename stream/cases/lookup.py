@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import glob
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
 from msgspec import Struct, msgpack
 from msgspec.structs import asdict, replace
 
-from stream.alerts.decisions import InForce
+from stream.alerts.decisions import Decision, InForce
 from stream.alerts.entry import Entry, digest, in_ring
 from stream.alerts.format import Alert, Status, Time, Verdict
 from stream.cases.case import Case, Row
@@ -21,6 +22,8 @@ SHORTEST_RING_ID = 6
 
 UNNAMED = {"account": None, "target": None, "reviewed": None}
 """The further fields of a row in the answer to a search, until they are filled."""
+
+_ACCOUNTS = "members WHERE role = 'account' AND NOT withdrawn"
 
 Kept = TypeVar("Kept")
 
@@ -42,10 +45,12 @@ class Lookup:
 
     Attributes:
         in_force: The decisions that stand, even those that no alert has told of yet.
+        waiting: The rings that await review, each with the wall time since which it does.
     """
 
     def __init__(self, database: Database) -> None:
         self.in_force = InForce()
+        self.waiting: dict[str, float] = {}
         self._query, self._rows = database.query, database.rows
 
     def queue(self, now: float | None) -> list[Row]:
@@ -60,6 +65,28 @@ class Lookup:
     def stored_row(self, ring_id: str) -> Row | None:
         """Return a ring's row as it was seen, without any decision."""
         return self._one(Row, "rings", ring_id)
+
+    def note_waiting(self, ring_ids: Iterable[str]) -> None:
+        """Bring `waiting` up to date for rings that have changed, or whose decisions have."""
+        for ring_id in ring_ids:
+            found, decided = (
+                self._rows("rings", "ring_id = ?", ring_id),
+                self.in_force.on_ring.get(ring_id),
+            )
+            if found and self._as_of(msgpack.decode(found[0][-1], type=Row), None).awaits_review:
+                self.waiting[ring_id] = max(
+                    found[0][-2], decided.time.timestamp() if decided else 0
+                )
+            else:
+                self.waiting.pop(ring_id, None)
+
+    def rings_of(self, account: str) -> list[tuple[str, float]]:
+        """Return the kept rings that name an account, each with the time of its last hit there."""
+        return self._query(f"SELECT ring_id, last_hit FROM {_ACCOUNTS} AND id = ?", account)
+
+    def accounts_of(self, ring_id: str) -> list[tuple[str, float]]:
+        """Return a ring's accounts, each with the time of its last hit there."""
+        return self._query(f"SELECT id, last_hit FROM {_ACCOUNTS} AND ring_id = ?", ring_id)
 
     def revisions(self) -> dict[str, int]:
         """Return the revision of each ring's entry."""
@@ -116,9 +143,11 @@ class Lookup:
                 found["target"] = next(each for each in case.targets if each.id == name)
             if name in case.entry.accounts:
                 found["account"] = next(each for each in case.accounts if each.id == name)
-                if decision := self.in_force.rings.get(ring_id):
-                    found["reviewed"] = decision.review_of(name)
-                    found["verdict"] = row.verdict if name in decision.accounts else None
+                reviewed = self.in_force.review_of(ring_id, name, case.last_hits().get(name, 0))
+                found |= {
+                    "reviewed": reviewed,
+                    "verdict": row.verdict if reviewed == "covered" else None,
+                }
             rings.append(found)
         return rings
 
@@ -164,10 +193,22 @@ class Lookup:
             row = replace(row, verdict=decision.verdict)
             if decision.kind == "innocent":
                 row = replace(row, status="closed")
-            elif decision.members != row.version and (entry := self.entry(row.ring_id)):
-                accounts = set(in_ring(entry.accounts)) - decision.accounts - decision.left_out
+            elif self._may_have_news(decision, row) and (entry := self.entry(row.ring_id)):
+                reviews = [
+                    self.in_force.review_of(row.ring_id, *each)
+                    for each in self.accounts_of(row.ring_id)
+                ]
                 targets = set(in_ring(entry.targets)) - decision.targets
-                row = replace(row, unreviewed=len(accounts), unreviewed_targets=len(targets))
+                row = replace(
+                    row,
+                    unreviewed=reviews.count("awaiting review"),
+                    unreviewed_targets=len(targets),
+                )
         is_over = now is None or row.over_at is None or now > row.over_at.timestamp()
         going_on = row.status != "closed" and not is_over
         return replace(row, going_on=going_on, version=digest(row.version, row.verdict))
+
+    def _may_have_news(self, confirmation: Decision, row: Row) -> bool:
+        """Tell whether a ring has other members or later hits than when it was confirmed."""
+        has_hit = row.last_hit and row.last_hit.timestamp() > confirmation.event_time
+        return confirmation.members != row.version or bool(has_hit and self.in_force.own)

@@ -5,12 +5,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
+from msgspec import structs
 
 from holoscope import Detector, Events, Ring, Settings, Watched
 from holoscope.numerics.arrays import Floats
@@ -18,12 +19,14 @@ from holoscope.numerics.keys import keys_of
 from holoscope.watch.watch_list import IdSet, WatchList, among_sorted
 from holoscope.window.trails import Group
 from stream.alerts import Alert, Tracker
-from stream.alerts.decisions import InForce
+from stream.alerts.decisions import Decision, InForce
 from stream.alerts.entry import Entry, in_ring
 from stream.alerts.ledger import Changes
 from stream.cases.archive import CaseRecord
 from stream.cases.decisions import News
 from stream.cases.details import Details, details_of
+from stream.cases.texts import with_texts
+from stream.event_texts import EventTexts
 
 
 @dataclass
@@ -42,19 +45,21 @@ class Recorder:
         with_details: Whether to gather the rings' events too. It costs a pass over each window.
 
     Attributes:
-        watch_list: The known bad accounts and the confirmed ones.
+        watch_list: The known bad accounts and the confirmed ones, unless they were cleared.
+        texts: The ids and the shown fields of the events that are searched.
         decisions_known: How many of the store's decisions it has taken.
     """
 
     def __init__(self, *, with_details: bool, keep: float) -> None:
         self.tracker, self.in_force, self.watch_list = Tracker(), InForce(), IdSet()
         self.tracker.keep, self.decisions_known = keep, 0
+        self.texts = EventTexts()
         self._with_details = with_details
         self._known_bad: frozenset[str] = frozenset()
         self._watched_rings = WatchList()
         self._outcome, self._before = Outcome(), Changes()
         self._recorded: dict[str, Floats] = {}
-        self._active_confirmations: set[str] = set()
+        self._active_confirmations: dict[int, Decision] = {}  # By their `id`.
 
     def watching(self, settings: Settings) -> Settings:
         """Take the known bad accounts, and return settings that follow the watch list."""
@@ -70,43 +75,52 @@ class Recorder:
     def step(self) -> Iterator[Outcome]:
         """Gather what the block records. If it raises, the ledger is as it was."""
         self._outcome = outcome = Outcome()
-        recorded, active = self._recorded, set(self._active_confirmations)
+        recorded, active = self._recorded, dict(self._active_confirmations)
         try:
             with self.tracker.ledger.transaction() as self._before:
                 yield outcome
+                outcome.case_records = with_texts(outcome.case_records, self.texts)
         except BaseException:
             self._recorded, self._active_confirmations = recorded, active
             raise
         outcome.changes = {name: self.tracker.ledger.entries.get(name) for name in self._before}
 
-    def decide(self, news: Iterable[News]) -> None:
+    def decide(self, news: Iterable[News], *, is_start: bool = False) -> None:
         """Within a step, take the next decisions, and tell of those that are still untold."""
         suppressions, affected = self.tracker.suppressions, set[str]()
         for decision, untold in news:
             self.decisions_known += 1
-            old = self.in_force.apply(decision)
-            if old and old.suppression:
+            if (old := self.in_force.rings.get(decision.ring_id)) and old.suppression:
                 suppressions.remove(old.suppression)
             if decision.suppression:
                 suppressions.add(decision.suppression)
-            affected |= decision.accounts | (old.accounts if old else set())
+            affected |= self.in_force.apply(decision)
+            if not is_start:  # A start notes all the events of the window instead.
+                self._active_confirmations[id(decision)] = decision
             for last in untold:
                 verdict = self.in_force.verdict_of(last.ring_id)
                 alert = self.tracker.judge(last, verdict, occasion=decision.time)
                 self.send(alert, announces=decision.time)
-                self._active_confirmations.add(last.ring_id)
         self._update_watch_list(affected)
+
+    def erase(self, without: Callable[[Entry], Entry], decisions: Sequence[Decision]) -> None:
+        """Within a step, take every entry `without` some accounts, and the decisions anew."""
+        for entry in list(self.tracker.ledger.entries.values()):
+            self.tracker.ledger.put(without(entry))
+        before = {*self.in_force.own, *self.in_force.verdicts_on}
+        self.tracker.keep_quiet(())
+        self.in_force, self.decisions_known, self._active_confirmations = InForce(), 0, {}
+        self.decide((News(decision, []) for decision in decisions), is_start=True)
+        self._update_watch_list(before)
 
     def note_events(self, batches: Iterable[Events]) -> None:
         """Note the confirmations to whose events these add, however long their rings are closed."""
-        confirmations = self.in_force.confirmations
-        for batch in batches if confirmations and self._with_details else ():
+        for batch in batches if self.decisions_known and self._with_details else ():
             own = batch.take(among_sorted(keys_of(batch.users), self.watch_list.keys))
-            for user, target in set(
-                zip(own.users.to_pylist(), own.objects.to_pylist(), strict=True)
-            ):
-                covering = (each for each in confirmations.get(user, ()) if target in each.targets)
-                self._active_confirmations.update(each.ring_id for each in covering)
+            for user, item in set(zip(own.users.to_pylist(), own.objects.to_pylist(), strict=True)):
+                for each in self.in_force.confirmations(user):
+                    if any(item in targets for targets in each.confirmed_targets.values()):
+                        self._active_confirmations[id(each)] = each
 
     def record(self, alerts: Sequence[Alert], detector: Detector, start: float | None) -> None:
         """Within a step, record what a search has changed, with the events that `detector` holds.
@@ -136,7 +150,10 @@ class Recorder:
     ) -> None:
         """Within a step, publish and store one of the tracker's alerts, as far as it is decided."""
         ring_id, sent = alert.ring_id, self.in_force.as_decided(alert)
-        entry = self.tracker.ledger.entries.get(ring_id)
+        entries, verdict = self.tracker.ledger.entries, self.in_force.verdict_of(ring_id)
+        if ring_id in entries:  # A verdict from the account topic may come before its ring.
+            self.tracker.ledger.put(structs.replace(entries[ring_id], verdict=verdict))
+        entry = entries.get(ring_id)
         self._outcome.alerts.append(sent)
         self._outcome.case_records.append(CaseRecord(ring_id, entry, details, sent, announces))
 
@@ -164,17 +181,23 @@ class Recorder:
         return details
 
     def _confirmed_events(self, detector: Detector) -> list[CaseRecord]:
-        active = filter(None, map(self.in_force.rings.get, sorted(self._active_confirmations)))
-        confirmed = [each for each in active if each.kind == "confirmed"]
-        groups: list[Group] = [(sorted(each.accounts), sorted(each.targets)) for each in confirmed]
-        self._active_confirmations = set()
+        active = sorted(self._active_confirmations.values(), key=lambda decision: decision.time)
+        self._active_confirmations = {}
+        rings = [(*ring, each) for each in active for ring in each.confirmed_targets.items()]
+        groups: list[Group] = [
+            (sorted(each.accounts), sorted(targets)) for _, targets, each in rings
+        ]
         return [
-            CaseRecord(each.ring_id, details=Details(events=details_of(group, trail).events))
-            for each, group, trail in zip(confirmed, groups, detector.trails(groups), strict=True)
+            CaseRecord(ring_id, details=Details(events=details_of(group, trail).events))
+            for (ring_id, *_), group, trail in zip(
+                rings, groups, detector.trails(groups), strict=True
+            )
             if len(trail.times)
         ]
 
     def _update_watch_list(self, accounts: set[str] | frozenset[str]) -> None:
-        confirmed = self.in_force.confirmations
-        watched = {name for name in accounts if name in confirmed or name in self._known_bad}
+        cleared = set(filter(self.in_force.clearing, accounts))
+        confirmed = filter(self.in_force.confirmations, accounts)
+        watched = (accounts & self._known_bad).union(confirmed) - cleared
         self.watch_list.change(watched, accounts - watched)
+        self.tracker.ledger.exempt(accounts, cleared)

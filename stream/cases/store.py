@@ -18,7 +18,7 @@ class CaseStore:
 
     Args:
         chat: As `Archive` takes it.
-        on_decision: Called after each new decision, on the thread that made it.
+        on_change: Given the accounts whose status may have changed, by a decision or a ring.
         clock: The wall time.
     """
 
@@ -27,13 +27,13 @@ class CaseStore:
         database: Database | None = None,
         *,
         chat: float | None = None,
-        on_decision: Callable[[], None] = lambda: None,
+        on_change: Callable[[Iterable[str]], None] = lambda _: None,
         clock: Callable[[], float] = time.time,
     ) -> None:
         self.database = database = database or Database()
         self.lookup = Lookup(database)
-        self.archive = Archive(database, self.lookup, chat, clock)
-        self.decisions = Decisions(database, self.lookup, on_decision, clock)
+        self.archive = Archive(database, self.lookup, chat, clock, on_change)
+        self.decisions = Decisions(database, self.lookup, on_change, clock)
         self.messages = MessageQueue(database)
 
     @classmethod

@@ -58,7 +58,12 @@ def detect(
         compile_once()
         with closing(ClusterShards(cluster)) as shards:
             snapshot = detect_on(
-                shards, files, input_options, settings, with_details=output.needs_events
+                shards,
+                files,
+                input_options,
+                settings,
+                with_details=output.needs_events,
+                sieve=output.texts.take,
             )
     detection, count, times, trails, suspects = snapshot
     rings = detection.rings
@@ -111,7 +116,7 @@ def _detect_here(
     samples = []
 
     def read() -> "Events":
-        events = read_files(files, options, settings, need_times=False)
+        events = read_files(files, options, settings, need_times=False, sieve=output.texts.take)
         samples.append(sample_of(events))
         compile_once()
         output.progress(f"Looking for rings in {len(events):,} events")

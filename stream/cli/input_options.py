@@ -41,6 +41,12 @@ Link = Annotated[
     list[str] | None,
     _field("A field whose value ties accounts together: a text, a device. May be repeated."),
 ]
+EventId = Annotated[
+    str | None, _field("The event's own id. Exports carry it, and a repeated event counts once.")
+]
+Show = Annotated[
+    list[str] | None, _field("A field for the analyst to read, such as the text. May be repeated.")
+]
 ShowLinkExamples = Annotated[
     bool, _option("Let the page show the start of a shared value.", "--link-examples")
 ]
@@ -75,6 +81,8 @@ def _file_options(
     weight: Weight = None,
     link: Link = None,
     link_examples: ShowLinkExamples = False,
+    event_id: EventId = None,
+    show: Show = None,
     join_ids: JoinIds = False,
     where: Where = None,
     timezone: Timezone = "UTC",
@@ -105,6 +113,8 @@ def _record_options(
     weight: Weight = None,
     link: Link = None,
     link_examples: ShowLinkExamples = False,
+    event_id: EventId = None,
+    show: Show = None,
     join_ids: JoinIds = False,
     where: Where = None,
     timezone: Timezone = "UTC",

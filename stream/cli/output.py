@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from stream.alerts.view import View
     from stream.cases.archive import CaseRecord
     from stream.cases.store import CaseStore
+    from stream.event_texts import EventTexts
 
 __all__ = [
     "Format",
@@ -129,6 +130,13 @@ class Output:
 
         return CaseStore()
 
+    @cached_property
+    def texts(self) -> EventTexts:
+        """Where the events' ids and shown fields go, as the files are read."""
+        from stream.event_texts import EventTexts
+
+        return EventTexts(keep=self.needs_events)
+
     def also_export_suspects(self, path: Path | None, known_bad: Collection[str]) -> None:
         """Have `finish` write the view's suspects."""
         if path is not None:
@@ -150,7 +158,9 @@ class Output:
     def record(self, case_records: Iterable[CaseRecord]) -> None:
         """Keep the rings' events for the files that `finish` writes."""
         if self.needs_events:
-            self._store.archive.write(case_records)
+            from stream.cases.texts import with_texts
+
+            self._store.archive.write(with_texts(list(case_records), self.texts))
 
     def emit(self, alerts: Iterable[Alert]) -> None:
         """Print alerts at once, a line each."""
@@ -198,7 +208,7 @@ class Output:
             from stream.report.takedown import events_csv
 
             lookup = self._store.lookup
-            _write(self._export, events_csv(lookup, lookup.revisions()))
+            _write(self._export, events_csv(lookup, lookup.revisions(), self.page))
         if self._suspects:
             from stream.report.csv_files import suspects_csv
 

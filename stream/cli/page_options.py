@@ -8,7 +8,17 @@ from holoscope.settings import Settings
 from stream.ingest.options import InputOptions
 from stream.report.options import PageOptions
 
-__all__ = ["DEFAULT_LISTEN", "Listen", "ObjectUrl", "PublicUrl", "Token", "UserUrl", "page_options"]
+__all__ = [
+    "DEFAULT_LISTEN",
+    "AuthorHeader",
+    "Listen",
+    "ObjectUrl",
+    "PublicUrl",
+    "ReadToken",
+    "Token",
+    "UserUrl",
+    "page_options",
+]
 
 DEFAULT_LISTEN = "127.0.0.1:9464"
 
@@ -20,6 +30,15 @@ def _option(text: str, metavar: str | None = None, **settings: Any) -> Any:
 Listen = Annotated[str, _option("Address of the rings page, probes and metrics.", "HOST:PORT")]
 Token = Annotated[
     str | None, _option("Guards the rings page; needed beyond loopback.", show_default=False)
+]
+ReadToken = Annotated[
+    str | None,
+    _option(
+        "A second token, which can read and look up but not decide.", "TOKEN", show_default=False
+    ),
+]
+AuthorHeader = Annotated[
+    str | None, _option("A trusted proxy's header that names each decision's author.", "NAME")
 ]
 PublicUrl = Annotated[
     str | None, _option("Where analysts reach the page. Default: the --listen address.", "URL")
@@ -38,4 +57,6 @@ def page_options(
         object_url=object_url,
         objects_are_users=settings.objects_are_users,
         link_examples=options.link_examples,
+        shown=options.show,
+        has_event_ids=options.event_id is not None,
     )

@@ -46,7 +46,7 @@ def replay(
     output.also_export_suspects(export_suspects, settings.known_bad)
     output.spare(files)
     output.progress("Reading events")
-    events = read_files(files, input_options, settings, need_times=True)
+    events = read_files(files, input_options, settings, need_times=True, sieve=output.texts.take)
     compile_once()
     view, any_alert = View(), False
     with closing(detector_on(cluster, settings)) as detector:

@@ -14,9 +14,11 @@ from stream.cli.detection_options import for_input, with_detection_options
 from stream.cli.input_options import Files, with_file_options
 from stream.cli.page_options import (
     DEFAULT_LISTEN,
+    AuthorHeader,
     Listen,
     ObjectUrl,
     PublicUrl,
+    ReadToken,
     Token,
     UserUrl,
     page_options,
@@ -40,6 +42,8 @@ def review(
     ],
     listen: Listen = DEFAULT_LISTEN,
     token: Token = None,
+    read_token: ReadToken = None,
+    author_header: AuthorHeader = None,
     public_url: PublicUrl = None,
     user_url: UserUrl = None,
     object_url: ObjectUrl = None,
@@ -57,17 +61,22 @@ def review(
 
     from holoscope import Detector
     from stream.doubts.files import read_files
+    from stream.report.access import Access
     from stream.service.port.listening import listening, site_url
     from stream.service.review import Review
     from stream.state import StateFolder
 
-    token = token or os.environ.get("HOLOSCOPE_TOKEN")
+    token, read_token = (
+        token or os.getenv("HOLOSCOPE_TOKEN"),
+        read_token or os.getenv("HOLOSCOPE_READ_TOKEN"),
+    )
+    access = Access(token, read_token, author_header)
     with (
         StateFolder(state_dir),
         closing(Review(state_dir, Detector(settings))) as served,
-        listening(listen, token, served, page, public_url) as port,
+        listening(listen, access, served, page, public_url) as port,
     ):
-        events = read_files(files, input_options, settings, need_times=False)
+        events = read_files(files, input_options, settings, need_times=False, sieve=served.sieve)
         compile_once()
         served.add(events)
         del events

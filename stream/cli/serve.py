@@ -18,9 +18,11 @@ from stream.cli.durations import DEFAULT_HISTORY, History, Window, duration_opti
 from stream.cli.input_options import with_record_options
 from stream.cli.page_options import (
     DEFAULT_LISTEN,
+    AuthorHeader,
     Listen,
     ObjectUrl,
     PublicUrl,
+    ReadToken,
     Token,
     UserUrl,
     page_options,
@@ -70,6 +72,9 @@ def serve(
     dead_letter_topic: Annotated[
         str, _option("Kafka", "Where records go that are not events.", "NAME")
     ] = "holoscope-dead-letters",
+    account_topic: Annotated[
+        str | None, _option("Kafka", "A compacted topic for each account's status.", "NAME")
+    ] = None,
     group: Annotated[
         str, _option("Kafka", "The consumer group that shows lag tools the offsets.", "NAME")
     ] = "holoscope",
@@ -124,6 +129,8 @@ def serve(
     ] = "5s",
     listen: Listen = DEFAULT_LISTEN,
     token: Token = None,
+    read_token: ReadToken = None,
+    author_header: AuthorHeader = None,
     public_url: PublicUrl = None,
     user_url: UserUrl = None,
     object_url: ObjectUrl = None,
@@ -158,6 +165,7 @@ def serve(
         input_topics=_listed(input_topic),
         alert_topic=alert_topic,
         dead_letter_topic=dead_letter_topic,
+        account_topic=account_topic,
         group=group,
         window=parse_duration(window),
         every=step,
@@ -180,8 +188,10 @@ def serve(
     )
     settings = for_input(settings, input_options)
     page = page_options(user_url, object_url, settings, input_options)
+    from stream.report.access import Access
     from stream.service.port.listening import host_and_port, listening, site_url
 
+    access = Access(token, read_token, author_header)
     host_and_port(listen)
     if check:
         _check(options, brokers, kafka_option, input_options, state_dir)
@@ -203,7 +213,7 @@ def serve(
         gc.freeze()  # Else a tenth of the polling goes to collections that walk the libraries.
         with (
             StateFolder(state_dir) as folder,
-            listening(listen, token, service, page, public_url) as port,
+            listening(listen, access, service, page, public_url) as port,
         ):
             service.run(folder, stop, public_url or site_url(listen, port))
         if service.is_detecting:

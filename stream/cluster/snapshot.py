@@ -7,7 +7,7 @@ import math
 import operator
 import os
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +59,7 @@ def detect_on(
     settings: Settings,
     *,
     with_details: bool = False,
+    sieve: Callable[[Events], Events] | None = None,
 ) -> Snapshot:
     """Find the rings in files. If a worker is lost, load them again on the workers that remain."""
     source: Events | list[_Piece]
@@ -69,8 +70,8 @@ def detect_on(
             for group in range(pq.read_metadata(path).num_row_groups)
         ]
     else:
-        log.info("This process reads the files. Workers read only Parquet, and keep no examples.")
-        source = read_files(files, options, settings, need_times=False)
+        log.info("This process reads the files. Workers read only Parquet, and keep no text.")
+        source = read_files(files, options, settings, need_times=False, sieve=sieve)
 
     def refill(error: WindowLostError) -> None:
         log.warning("Loading the files again, because %s.", error)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +18,14 @@ log = logging.getLogger(__name__)
 
 
 def read_files(
-    files: Sequence[Path], options: InputOptions, settings: Settings, *, need_times: bool
+    files: Sequence[Path],
+    options: InputOptions,
+    settings: Settings,
+    *,
+    need_times: bool,
+    sieve: Callable[[Events], Events] | None = None,
 ) -> Events:
-    events, lists = read_events(files, options, need_times=need_times), Lists(settings)
+    events, lists = read_events(files, options, need_times=need_times, sieve=sieve), Lists(settings)
     lists.see(events)
     for doubt in (*doubts_about(events), *lists.doubts()):
         log.warning("%s", doubt)

@@ -16,6 +16,15 @@ __all__ = ["NAMED_TIME_FORMATS", "InputOptions"]
 
 NAMED_TIME_FORMATS = ("s", "ms", "us", "ns", "excel", "iso", "day-first", "month-first")
 
+LINK, SHOWN, EVENT_ID = "link ", "show ", "event id"
+"""How a mapping, a batch and `Events.texts` name the further fields. Those of `--link` and `--show`
+have their own name after the first two."""
+
+_EXAMPLES = {"link": "text or device", "show": "text or country", "event-id": "review_id"}
+
+LONGEST_SHOWN = 500
+"""Characters. A longer value of a `--show` field is cut, and ends with an ellipsis."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class InputOptions:
@@ -29,6 +38,8 @@ class InputOptions:
         weight: Likewise.
         link: Further fields, named as `user` is, whose values tie accounts together.
         link_examples: Where to keep the text of some of those values, if that is allowed.
+        event_id: The field with the event's own id.
+        show: Further fields for the analyst to read.
         join_ids: Whether the spellings of one address, e-mail or link become one id.
         where: Conditions, each FIELD=VALUE. An event needs one of the values of every field.
         timezone: The zone of times that name none: "Europe/Paris" or "+05:30".
@@ -52,6 +63,8 @@ class InputOptions:
     weight: str | None = None
     link: tuple[str, ...] = ()
     link_examples: LinkExamples | None = field(default=None, compare=False)
+    event_id: str | None = None
+    show: tuple[str, ...] = ()
     join_ids: bool = False
     where: tuple[str, ...] = ()
     timezone: str = "UTC"
@@ -86,8 +99,9 @@ class InputOptions:
         login = self.schema_registry_token, self.schema_registry_oauth, self.schema_registry_header
         if not self.schema_registry and (self.schema_registry_ca or any(login)):
             raise InputError("A CA file or a login for the registry needs --schema-registry.")
-        if not all(name.strip() for name in self.link):
-            raise InputError("--link needs the name of a field, such as text or device.")
+        for flag, name in self.further().values():
+            if not name.strip():
+                raise InputError(f"--{flag} needs the name of a field, such as {_EXAMPLES[flag]}.")
         if self.link_examples is not None and not self.link:
             raise InputError("--link-examples needs --link.")
         for condition in self.where:
@@ -97,6 +111,12 @@ class InputOptions:
                     f'--where: cannot read "{condition}". Write FIELD=VALUE, such as event=review, '
                     "once for each value to keep."
                 )
+
+    def further(self) -> dict[str, tuple[str, str]]:
+        """Return the further fields by their names in a mapping, each as its flag and its name."""
+        further = {LINK + name: ("link", name) for name in self.link}
+        further |= {SHOWN + name: ("show", name) for name in self.show}
+        return further | ({} if self.event_id is None else {EVENT_ID: ("event-id", self.event_id)})
 
     def conditions(self) -> list[tuple[str, str]]:
         """Return the field and the value of each condition of `where`."""
@@ -109,7 +129,7 @@ class InputOptions:
         given = [
             self.user,
             self.object,
-            *self.link,
+            *(name for _, name in self.further().values()),
             *(each for each in optional if str(each).lower() != "none"),
         ]
         return [name for name in given if name] + [name for name, _ in self.conditions()]

@@ -7,7 +7,7 @@ history is searched too, though less often. On a busy platform the window holds 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
 from msgspec.structs import replace
@@ -72,6 +72,11 @@ class History:
         """Drop the events from `time` on, which are about to be added again."""
         older, self._events = self._events.take_before(time), Backlog()
         self.add(older)
+
+    def keep_only(self, without: Callable[[Events], Events]) -> None:
+        """Hold each batch `without` some of its events."""
+        batches, self._events = self._events.before(math.inf), Backlog()
+        self.add(map(without, batches))
 
     def reaches_beyond(self, window: Bounds) -> bool:
         return self._events.count_before(window.start) > 0

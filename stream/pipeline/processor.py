@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -95,6 +95,9 @@ class WindowProcessor:
         self._history.add(
             batch.take(slice(int(times_of(batch).searchsorted(start)))) for batch in events
         )
+
+    def erase_history(self, without: Callable[[Events], Events]) -> None:
+        self._history.keep_only(without)
 
     def configure(self, settings: Settings) -> None:
         self._detector.configure(self.recorder.watching(settings))

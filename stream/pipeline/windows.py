@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import sys
 from collections.abc import Iterable
@@ -116,12 +117,20 @@ class Windows:
             return -math.inf
         return max(self._last.start, self._open_end - self.schedule.window)
 
+    @property
+    def oldest_kept(self) -> float:
+        """Neither the last window nor the history holds an event before this time."""
+        return min(self._last.start, self.history_start) if self._last else -math.inf
+
     def admit(self, events: Events) -> Events:
-        """Take a batch, and return the part of it that a window or the history can hold."""
+        """Take a batch, and return the part of it that a window or the history can hold.
+
+        The windows hold it without its texts.
+        """
         usable = times_of(events) >= min(self.oldest_usable, self.history_start)
         if not usable.all():
             events = events.take(usable)
-        self._hold(in_time_order(events))
+        self._hold(in_time_order(dataclasses.replace(events, texts={}) if events.texts else events))
         return events
 
     def _hold(self, ordered: Events) -> None:

@@ -13,12 +13,16 @@ from stream.alerts.view import View
 from stream.cases.case import Case, Facts, Row
 from stream.cases.details import Event
 from stream.cases.lookup import UNNAMED, Lookup, Sent
+from stream.cases.texts import value_counts
 from stream.link_examples import LinkExamples
 
 MOST_EVENTS = 200_000
 """A page gets at most this many events of a ring. Its CSV from the service has them all."""
 
 MOST_SUSPECTS = 1_000
+
+RARE = 0.1
+"""A shown value is rare if under this share of everyone else's events have it."""
 
 Json = dict[str, Any]
 
@@ -74,8 +78,14 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
         return [asdict(each) | {"other_rings": others.get((role, each.id), [])} for each in members]
 
     accounts, targets = listed("account", case.accounts), listed("target", case.targets)
+    hits, in_force = case.last_hits(), lookup.in_force
     for each in accounts:
-        each["reviewed"] = decision and decision.review_of(each["id"])
+        name, last_hit = each["id"], hits.get(each["id"], 0.0)
+        each["reviewed"] = in_force.review_of(ring_id, name, last_hit)
+        each["offended_again"] = in_force.has_offended_again(ring_id, name, last_hit)
+        each["is_cleared"] = in_force.clearing(name) is not None
+        each["is_left_out"] = decision is not None and name in decision.left_out
+        each["confirmed_by"] = [other.ring_id or None for other in in_force.confirmations(name)]
     for each in targets:
         each["reviewed"] = decision and (
             "covered" if each["id"] in decision.targets else "awaiting review"
@@ -84,6 +94,7 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
         {each["id"]: at for at, each in enumerate(side)} for side in (accounts, targets)
     )
     events = _of_first_accounts(case)
+    fields = {name: None for event in events for name in event.shown or ()}
     return {
         "accounts": accounts,
         "targets": targets,
@@ -94,8 +105,30 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
             "time": [event.time for event in events] if case.timed else None,
             "rating": [event.rating for event in events],
             "in_attack": [event.hit for event in events],
+            "id": [event.id for event in events] if any(event.id for event in events) else None,
+            "shown": {
+                name: [(event.shown or {}).get(name, "") for event in events] for name in fields
+            },
         },
+        "shared_values": _shared_values(case),
     }
+
+
+def _shared_values(case: Case) -> list[Json]:
+    """Return the shown values that most of a ring's hits have, and that are rare elsewhere."""
+    hits = [event for event in case.events if event.hit]
+    counts = value_counts(hits if case.details.common else ())
+    return [
+        {
+            "field": name,
+            "value": common.value,
+            "hits": count,
+            "of": len(hits),
+            "elsewhere": common.elsewhere,
+        }
+        for name, common in case.details.common.items()
+        if 2 * (count := counts[name, common.value]) > len(hits) and common.elsewhere < RARE
+    ]
 
 
 def search_answer(lookup: Lookup, name: str, view: View) -> Json:

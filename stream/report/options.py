@@ -15,12 +15,15 @@ class PageOptions:
         user_url, object_url: Addresses in the team's own tools, with "{id}" for an id.
         objects_are_users: Whether an object with an account's id is that account.
         link_examples: The shared values that the page may show.
+        shown, has_event_ids: The fields of `--show`, and whether there is an `--event-id`.
     """
 
     user_url: str | None = None
     object_url: str | None = None
     objects_are_users: bool = False
     link_examples: LinkExamples | None = None
+    shown: tuple[str, ...] = ()
+    has_event_ids: bool = False
 
     def __post_init__(self) -> None:
         for flag, url in (("--user-url", self.user_url), ("--object-url", self.object_url)):

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Collection
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, ClassVar, TypeVar
 from urllib.parse import parse_qs
 from wsgiref.types import WSGIEnvironment
 
@@ -16,14 +16,18 @@ LONGEST_NOTE = 2_000
 LONGEST_AUTHOR = 100
 
 LARGEST_BODY = 2**19
-"""Bytes. The longest note fits, with some thousands of accounts to leave out."""
+"""Bytes of a verdict. The longest note fits, with some thousands of accounts to leave out."""
 
 LONGEST_ID = 4_096
 
 MOST_DISCARDED = 16 * 2**20
 """Bytes. Closing a connection that has unread data can cost the client the answer."""
 
-_FORM = '{"verdict": "confirmed" or "innocent", "note": "..."}'
+MOST_IDS = 1_000
+
+Note = Annotated[str, msgspec.Meta(max_length=LONGEST_NOTE)] | None
+Author = Annotated[str, msgspec.Meta(max_length=LONGEST_AUTHOR)] | None
+Id = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_ID)]
 
 
 class RefusedError(Exception):
@@ -36,29 +40,59 @@ class RefusedError(Exception):
 
 
 class VerdictRequest(msgspec.Struct, forbid_unknown_fields=True):
+    FORM: ClassVar[str] = '{"verdict": "confirmed" or "innocent", "note": "..."}'
+
     verdict: VerdictKind
-    note: Annotated[str, msgspec.Meta(max_length=LONGEST_NOTE)] | None = None
-    author: Annotated[str, msgspec.Meta(max_length=LONGEST_AUTHOR)] | None = None
+    note: Note = None
+    author: Author = None
     left_out: list[str] | None = msgspec.field(default=None, name="except")
+    everywhere: bool = False
+
+    def __post_init__(self) -> None:
+        if self.everywhere and self.verdict != "innocent":
+            raise ValueError("`everywhere` goes only with the verdict innocent")
 
 
-def verdict_in(environ: WSGIEnvironment) -> VerdictRequest:
-    """Read the body of a PUT."""
+class UndoRequest(msgspec.Struct, forbid_unknown_fields=True):
+    FORM: ClassVar[str] = 'nothing, or {"note": "...", "author": "..."}'
+
+    note: Note = None
+    author: Author = None
+
+
+class AccountsRequest(msgspec.Struct, forbid_unknown_fields=True):
+    FORM: ClassVar[str] = f'{{"ids": ["...", "..."]}}, with up to {MOST_IDS:,} ids as text'
+
+    ids: Annotated[list[Id], msgspec.Meta(max_length=MOST_IDS)]
+    note: Note = None
+    author: Author = None
+
+
+Body = TypeVar("Body", VerdictRequest, UndoRequest, AccountsRequest)
+
+
+def undo_in(environ: WSGIEnvironment) -> UndoRequest:
+    return body_in(environ, UndoRequest) if _length(environ) else UndoRequest()
+
+
+def body_in(environ: WSGIEnvironment, kind: type[Body]) -> Body:
+    """Read a request's JSON."""
     length = _length(environ)
     if length is None:
-        message = f"Send a Content-Length, and a body such as {_FORM}."
+        message = f"Send a Content-Length, and a body such as {kind.FORM}."
         raise RefusedError(HTTPStatus.LENGTH_REQUIRED, message)
-    if length > LARGEST_BODY:
-        message = f"The body is too large: {length:,} bytes, of {LARGEST_BODY:,} at most. "
+    largest = 2 * MOST_IDS * LONGEST_ID if kind is AccountsRequest else LARGEST_BODY
+    if length > largest:
+        message = f"The body is too large: {length:,} bytes, of {largest:,} at most. "
         raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message + "Shorten it.")
     environ["CONTENT_LENGTH"] = "0"  # Nothing is left to discard.
     try:
-        return msgspec.json.decode(environ["wsgi.input"].read(length), type=VerdictRequest)
+        return msgspec.json.decode(environ["wsgi.input"].read(length), type=kind)
     except OSError:
         message = "The body is shorter than its Content-Length."
         raise RefusedError(HTTPStatus.REQUEST_TIMEOUT, message) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        message = f"Cannot read the body: {printable(str(error))[:200]}. Send {_FORM}."
+        message = f"Cannot read the body: {printable(str(error))[:200]}. Send {kind.FORM}."
         raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
 
 

@@ -3,12 +3,17 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from http import HTTPStatus
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 import msgspec
 
+from stream.accounts.deciding import AccountKind, decide_on
+from stream.accounts.erasure import Erasure
+from stream.accounts.forgetting import forget, pending_erasures
+from stream.accounts.status import look_up
 from stream.alerts import Alert
 from stream.alerts.view import View
 from stream.cases.database import DatabaseError
@@ -16,17 +21,21 @@ from stream.cases.decisions import OutdatedError
 from stream.cases.store import CaseStore
 from stream.logs import printable
 from stream.report import answers
-from stream.report.access import check_access, check_origin, user_name
+from stream.report.access import Access, check_origin
+from stream.report.audit import decisions_csv
 from stream.report.csv_files import suspects_csv
 from stream.report.options import PageOptions
 from stream.report.page import render_page
 from stream.report.requests import (
+    AccountsRequest,
     RefusedError,
+    VerdictRequest,
+    body_in,
     discard_body,
     id_in,
     parameters_in,
+    undo_in,
     verdict_filter_in,
-    verdict_in,
 )
 from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 
@@ -63,9 +72,7 @@ class RingsSite:
 
     Args:
         view: Returns what to show now. It is called on the server's threads, as `store` is.
-        token: If given, every request needs it: as a bearer token, or as the password of HTTP
-            Basic authentication, which makes a browser ask for it.
-        loopback: Whether the server listens on loopback only. If not, no token means no site.
+        loopback: Whether the server listens on loopback only.
         store: Returns the case store, or None while it is being opened. Its argument says whether
             to wait for pending writes. By default, the store holds the view's rings.
         options: How the page shows ids.
@@ -74,15 +81,14 @@ class RingsSite:
     def __init__(
         self,
         view: Callable[[], View],
-        token: str | None,
+        access: Access,
         loopback: bool,
         store: Callable[[bool], CaseStore | None] | None = None,
         options: PageOptions | None = None,
     ) -> None:
-        self._view = view
-        self._token = token
-        self._options = options
-        self._examples = options.link_examples if options else None
+        self._latest_view = view
+        self._access = access
+        self._options = options or PageOptions()
         self._loopback = loopback
         self._store_if_open = store or (lambda _: CaseStore.of(view().alerts))
         self._routes: dict[str, Callable[[_Request], _Response]] = {
@@ -93,6 +99,12 @@ class RingsSite:
             "/api/suspects.csv": self._suspects_csv,
             "/api/confirmed/accounts.csv": self._confirmed_accounts,
             "/api/confirmed/events.csv": self._confirmed_events,
+            "/api/decisions.csv": self._decisions,
+            "/api/accounts/lookup": self._look_up,
+            "/api/accounts/confirm": partial(self._decide, "confirm"),
+            "/api/accounts/clear": partial(self._decide, "clear"),
+            "/api/accounts/reset": partial(self._decide, "reset"),
+            "/api/accounts/forget": partial(self._decide, "forget"),
             "/api/rings": self._recent,
             "/api/rings/{}": self._ring,
             "/api/rings/{}/alerts": self._alerts,
@@ -127,14 +139,17 @@ class RingsSite:
             path, ring_id = "/api/rings/{}" + (match[2] or ""), match[1]
         if path not in self._routes:
             raise RefusedError(HTTPStatus.NOT_FOUND, "Not found.")
-        is_write = path.endswith("/verdict")
-        methods = ["PUT", "DELETE"] if is_write else ["GET", "HEAD"]
+        methods = ["POST"] if path.startswith("/api/accounts/") else ["GET", "HEAD"]
+        methods = ["PUT", "DELETE"] if path.endswith("/verdict") else methods
         if environ["REQUEST_METHOD"] not in methods:
             allow = ("Allow", ", ".join(methods))
             raise RefusedError(HTTPStatus.METHOD_NOT_ALLOWED, f"Use {methods[0]}.", allow)
-        check_access(environ, self._token, loopback=self._loopback)
-        if is_write:
+        may_decide = self._access.may_decide(environ, loopback=self._loopback)
+        if "GET" not in methods:
             check_origin(environ)
+            if not may_decide and path != "/api/accounts/lookup":
+                message = "This token can only read. A decision needs the other one."
+                raise RefusedError(HTTPStatus.FORBIDDEN, message)
         # Links to the page gain parameters on their way through mail and chat.
         parameters = {} if path == "/" else parameters_in(environ, _PARAMETERS.get(path, ()))
         return self._routes[path](_Request(environ, ring_id, parameters))
@@ -144,6 +159,25 @@ class RingsSite:
             return store
         message = "The service is starting. Try again in a moment."
         raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "1"))
+
+    def _view(self) -> View:
+        """Return the view, with the decisions that the pipeline may not have taken yet."""
+        view, store = self._latest_view(), self._store_if_open(False)
+        if store is None:
+            return replace(view, alerts=[])
+        alerts, suspects, in_force = view.alerts, view.suspects, store.lookup.in_force
+        for _, erasure in pending_erasures(store):
+            alerts, suspects = (
+                list(map(erasure.alert, alerts)),
+                suspects and erasure.suspects(suspects),
+            )
+        if suspects and in_force.own:
+            suspects = [
+                each
+                for each in suspects
+                if not (in_force.clearing(each.id) or in_force.confirmations(each.id))
+            ]
+        return replace(view, alerts=alerts, suspects=suspects)
 
     def _page(self, _: _Request) -> _Response:
         store = self._store_if_open(True)
@@ -173,13 +207,15 @@ class RingsSite:
         return _download("confirmed-accounts", confirmed_accounts_csv(self._store().lookup))
 
     def _confirmed_events(self, _: _Request) -> _Response:
-        return _download("confirmed-events", confirmed_events_csv(self._store().lookup))
+        return _download(
+            "confirmed-events", confirmed_events_csv(self._store().lookup, self._options)
+        )
 
     def _ring(self, request: _Request) -> _Response:
         return _json(
             _found(
                 answers.ring_answer(
-                    self._store().lookup, request.ring_id, self._view(), self._examples
+                    self._store().lookup, request.ring_id, self._view(), self._options.link_examples
                 )
             )
         )
@@ -193,7 +229,26 @@ class RingsSite:
     def _events(self, request: _Request) -> _Response:
         lookup, ring_id = self._store().lookup, request.ring_id
         _found(lookup.stored_row(ring_id))
-        return _download(f"ring-{ring_id}-events", events_csv(lookup, [ring_id]))
+        return _download(f"ring-{ring_id}-events", events_csv(lookup, [ring_id], self._options))
+
+    def _decisions(self, _: _Request) -> _Response:
+        return _download("decisions", decisions_csv(self._store().decisions.records))
+
+    def _look_up(self, request: _Request) -> _Response:
+        ids = body_in(request.environ, AccountsRequest).ids
+        return _json({"accounts": look_up(self._store().lookup, ids)})
+
+    def _decide(self, kind: AccountKind | Literal["forget"], request: _Request) -> _Response:
+        given = body_in(request.environ, AccountsRequest)
+        if not given.ids:
+            raise RefusedError(HTTPStatus.BAD_REQUEST, "Name at least one account in `ids`.")
+        note, author = given.note or "", self._access.author(request.environ, given.author)
+        store, ids = self._store(), frozenset(given.ids)
+        if kind == "forget":
+            forget(store, Erasure(ids, self._options.objects_are_users), note=note, author=author)
+        else:
+            decide_on(store, kind, ids, self._latest_view().now, note=note, author=author)
+        return _json({"accounts": look_up(store.lookup, given.ids)})
 
     def _judge(self, request: _Request) -> _Response:
         environ, ring_id, version = (
@@ -201,18 +256,21 @@ class RingsSite:
             request.ring_id,
             request.parameters.get("version"),
         )
-        given = verdict_in(environ) if environ["REQUEST_METHOD"] == "PUT" else None
+        is_put = environ["REQUEST_METHOD"] == "PUT"
+        given = body_in(environ, VerdictRequest) if is_put else undo_in(environ)
+        note, author = given.note or "", self._access.author(environ, given.author)
         store, view = self._store(), self._view()
         try:
-            if given is None:
-                _found(store.decisions.take_back(ring_id, version, author=user_name(environ)))
+            if not isinstance(given, VerdictRequest):
+                _found(store.decisions.take_back(ring_id, version, note=note, author=author))
             else:
                 exists = store.decisions.give(
                     ring_id,
                     given.verdict,
-                    given.note or "",
+                    note,
                     view.now,
-                    author=given.author or user_name(environ),
+                    author=author,
+                    everywhere=given.everywhere,
                     left_out=given.left_out or (),
                     version=version,
                 )
@@ -224,7 +282,7 @@ class RingsSite:
             message = f"Cannot use `except`: {printable(str(error))[:200]}."
             raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
         # A verdict outlasts its ring, and can still be taken back.
-        answer = answers.ring_answer(store.lookup, ring_id, view, self._examples)
+        answer = answers.ring_answer(store.lookup, ring_id, view, self._options.link_examples)
         return _json(answer or {"ring_id": ring_id, "verdict": None})
 
 

@@ -11,6 +11,7 @@ from stream.alerts.evidence import to_datetime
 from stream.cases.details import Event
 from stream.cases.lookup import Lookup
 from stream.report.csv_files import as_cell, csv_lines
+from stream.report.options import PageOptions
 
 HEADER = ("ring_id", "user", "object", "timestamp", "rating", "in_attack")
 
@@ -18,7 +19,8 @@ HEADER = ("ring_id", "user", "object", "timestamp", "rating", "in_attack")
 def confirmed_accounts_csv(lookup: Lookup) -> Iterator[bytes]:
     """Yield a row for each confirmed account, with the latest of its confirmations."""
     yield csv_lines([("user", "ring_id", "confirmed_at", "author", "note")])
-    cell = cache(as_cell)
+    cell, in_force = cache(as_cell), lookup.in_force
+    names = sorted(in_force.own.copy().keys() | in_force.verdicts_on.copy().keys())
     yield csv_lines(
         (
             as_cell(name),
@@ -27,42 +29,71 @@ def confirmed_accounts_csv(lookup: Lookup) -> Iterator[bytes]:
             cell(last.author),
             cell(last.note),
         )
-        for name, (*_, last) in sorted(lookup.in_force.confirmations.copy().items())
+        for name in names
+        for last in in_force.confirmations(name)[-1:]
     )
 
 
-def confirmed_events_csv(lookup: Lookup) -> Iterator[bytes]:
+def confirmed_events_csv(lookup: Lookup, options: PageOptions | None = None) -> Iterator[bytes]:
     """Yield the events of the confirmed accounts on the targets that were reviewed with them."""
-    yield csv_lines([HEADER])
-    for ring_id, decision in lookup.in_force.rings.copy().items():
-        if decision.kind == "confirmed" and (alert := lookup.alert(ring_id)):
-            events = lookup.details(ring_id).events
-            when = decision.time.timestamp()
-            covered = (
-                replace(event, hit=False) if event.hit_after == when else event
-                for event in events
-                if event.user in decision.accounts and event.object in decision.targets
-            )
-            yield _event_lines(ring_id, covered, timed=alert.evidence_end is not None)
+    confirmations = cache(lookup.in_force.confirmations)
 
+    def covered(ring_id: str) -> Iterator[Event]:
+        for event in lookup.details(ring_id).events:
+            covering = [
+                each
+                for each in confirmations(event.user)
+                if event.object in each.confirmed_targets.get(ring_id, ())
+            ]
+            if covering:
+                was_hit = event.hit and event.hit_after < covering[-1].time.timestamp()
+                yield event if was_hit == event.hit else replace(event, hit=False)
 
-def events_csv(lookup: Lookup, ring_ids: Iterable[str]) -> Iterator[bytes]:
-    """Yield the events of each of these rings, whether or not they were reviewed."""
-    yield csv_lines([HEADER])
-    for case in filter(None, map(lookup.case, ring_ids)):
-        yield _event_lines(case.entry.ring_id, case.events, timed=case.timed)
-
-
-def _event_lines(ring_id: str, events: Iterable[Event], *, timed: bool) -> bytes:
-    cell = cache(as_cell)
-    return csv_lines(
-        (
-            ring_id,
-            cell(event.user),
-            cell(event.object),
-            to_datetime(event.time).isoformat().replace("+00:00", "Z") if timed else "",
-            "" if event.rating is None else f"{event.rating:.7g}",
-            "true" if event.hit else "false",
-        )
-        for event in events
+    rings = (
+        (ring_id, covered(ring_id), alert is None or alert.evidence_end is not None)
+        for ring_id in lookup.in_force.confirmed_rings()
+        for alert in [lookup.alert(ring_id)]
     )
+    return _events_csv(rings, options or PageOptions())
+
+
+def events_csv(
+    lookup: Lookup, ring_ids: Iterable[str], options: PageOptions | None = None
+) -> Iterator[bytes]:
+    """Yield the events of each of these rings, whether or not they were reviewed."""
+    cases = filter(None, map(lookup.case, ring_ids))
+    rings = ((case.entry.ring_id, case.events, case.timed) for case in cases)
+    return _events_csv(rings, options or PageOptions())
+
+
+def _events_csv(
+    rings: Iterable[tuple[str, Iterable[Event], bool]], options: PageOptions
+) -> Iterator[bytes]:
+    """Each ring comes as its id, its events, and whether they have times.
+
+    An event with an id of its own gets one row, under the first ring that has it.
+    """
+    shown = [f"shown_{name}" if name in (*HEADER, "event_id") else name for name in options.shown]
+    yield csv_lines([(*HEADER, *map(as_cell, shown), *["event_id"] * options.has_event_ids)])
+    cell, listed = cache(as_cell), set[tuple[str, str, str]]()
+
+    def is_first(event: Event) -> bool:
+        count = len(listed)
+        if event.id:
+            listed.add((event.id, event.user, event.object))
+        return not event.id or len(listed) > count
+
+    for ring_id, events, timed in rings:
+        yield csv_lines(
+            (
+                ring_id,
+                cell(event.user),
+                cell(event.object),
+                to_datetime(event.time).isoformat().replace("+00:00", "Z") if timed else "",
+                "" if event.rating is None else f"{event.rating:.7g}",
+                "true" if event.hit else "false",
+                *(as_cell((event.shown or {}).get(name, "")) for name in options.shown),
+                *([as_cell(event.id)] if options.has_event_ids else ()),
+            )
+            for event in filter(is_first, events)
+        )

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
+from stream.accounts.forgetting import without_erased
 from stream.cases.archive import CaseRecord
 from stream.cases.database import Database, DatabaseError
 from stream.cases.decisions import News
@@ -38,10 +39,12 @@ class CaseWriter:
 
     Attributes:
         problem: Why the case store cannot be written, until it can.
+        job: Further work on the store, which is set to None once it has succeeded.
     """
 
     def __init__(self, wake: threading.Event, *, keep: float, webhook: Webhook | None) -> None:
         self.problem: str | None = None
+        self.job: Callable[[], None] | None = None
         self._wake = wake
         self._keep = keep
         self._webhook = webhook
@@ -66,9 +69,9 @@ class CaseWriter:
     def records(self) -> tuple[CaseRecord, ...]:
         return tuple(self._records)
 
-    def open(self, database: Database) -> CaseStore:
+    def open(self, database: Database, on_change: Callable[[Iterable[str]], None]) -> CaseStore:
         chat = self._webhook.digest_seconds if self._webhook else None
-        return CaseStore(database, chat=chat, on_decision=self._wake.set)
+        return CaseStore(database, chat=chat, on_change=on_change)
 
     def start(self, store: CaseStore) -> None:
         """Write to `store` from now on, and let requests read it."""
@@ -101,7 +104,7 @@ class CaseWriter:
         if time.monotonic() < self._retry_at:
             return
         records, expire = self._records[: self._saved], self._expiry.is_due()
-        if records or expire or self.problem:
+        if records or expire or self.problem or self.job:
             self._future = in_background(
                 "case writer", lambda: self._work(records, expire), self._wake
             )
@@ -119,9 +122,12 @@ class CaseWriter:
 
     def _work(self, records: list[CaseRecord], expire: bool) -> int:
         assert self._store is not None
-        self._store.archive.write(records)
+        self._store.archive.write(without_erased(self._store, records))
         if expire:
             self._store.archive.expire(self._keep)
+        if self.job:
+            self.job()
+            self.job = None
         if self._webhook:
             self._webhook.look_again()
         return len(records)

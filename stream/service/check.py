@@ -18,10 +18,11 @@ from stream.doubts.events import doubts_about
 from stream.errors import InputError, ServiceError
 from stream.ingest.fields.values import shown
 from stream.ingest.records.decoder import RecordDecoder, RegistryUnavailableError
+from stream.kafka.compacted import LAYOUT, why_not_compacted, why_not_created
 from stream.kafka.connection import Connection
 from stream.kafka.metadata import fetch_metadata
 from stream.kafka.rights import creates_topics, lacks_right
-from stream.kafka.sample import sample_of
+from stream.kafka.spans import sample_of
 from stream.kafka.unpacking import Record
 from stream.pipeline.backlog import times_of
 from stream.service.intake import in_the_future, written
@@ -53,6 +54,8 @@ def checked(
             yield Line("ok", f"Connected to Kafka at {', '.join(connection.brokers)}.")
             for topic in (options.alert_topic, options.dead_letter_topic):
                 yield _output_topic(admin, topic)
+            if options.account_topic:
+                yield _account_topic(admin, options.account_topic)
             for topic in options.input_topics:
                 yield from _input_topic(connection, admin, topic, decoder, options.max_clock_skew)
     except ServiceError as error:
@@ -86,6 +89,22 @@ def _output_topic(admin: KafkaAdminClient, topic: str) -> Line:
     if creates:
         return Line("note", f"{missing}. The brokers will create it, if this login may ask them.")
     return Line("FAILED", f"{missing}, and the brokers create none on first use. Create it.")
+
+
+def _account_topic(admin: KafkaAdminClient, topic: str) -> Line:
+    if topic not in admin.list_topics():
+        try:
+            admin.create_topics({topic: LAYOUT}, validate_only=True)
+        except errors.KafkaError as error:
+            return Line("FAILED", why_not_created(topic, error))
+        return Line(
+            "note", f"Topic {topic!r} does not exist. The service will create it, compacted."
+        )
+    if lacks_right(admin, topic, "READ") or lacks_right(admin, topic, "WRITE"):
+        return Line("FAILED", f"Cannot use topic {topic!r}. Grant this login Read and Write on it.")
+    if fault := why_not_compacted(admin, topic):
+        return Line("FAILED", fault)
+    return Line("ok", f"Topic {topic!r} exists, and may be read and written to.")
 
 
 def _input_topic(

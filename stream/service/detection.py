@@ -11,6 +11,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 from holoscope import Events, Settings, WindowLostError
+from stream.accounts.erasure import Erasure
+from stream.alerts.decisions import Decision
 from stream.alerts.evidence import hit_span
 from stream.alerts.view import View
 from stream.cases.decisions import News
@@ -114,7 +116,6 @@ class Detection:
     def resume(self, processor_state: ProcessorState, detected_at: float, *, owed: bool) -> None:
         """After a restart, feed the detector the window that was examined last."""
         self.processor_state, self.detected_at, self.owed = processor_state, detected_at, owed
-        self._windows.history_start = processor_state.history.start
         self._metrics.last_detection.set(detected_at)
         if last := self._windows.progress.last:
             self._before_job = self._windows.progress
@@ -135,6 +136,28 @@ class Detection:
             recorder.decide(news)
         self.processor_state = self._processor.state()
         self._show(outcome, replace(self.view, alerts=recorder.tracker.recent()))
+
+    def erase(
+        self,
+        erasures: Sequence[Erasure],
+        decisions: Sequence[Decision],
+        without: Callable[[Events], Events],
+    ) -> None:
+        """Between windows, take some accounts out of the ledger and the history."""
+        recorder = self._processor.recorder
+        with recorder.step() as outcome:
+            for erasure in erasures:
+                recorder.erase(erasure.entry, decisions)
+        self._processor.erase_history(without)
+        self.processor_state = self._processor.state()
+        self._show(outcome, replace(self.view, alerts=recorder.tracker.recent()))
+
+    def feed_again(self, events: Iterable[Events]) -> None:
+        """Between windows, give the detector its window anew, from all the events so far."""
+        progress = self._before_job = self._windows.progress
+        self._windows.restore(progress, events)
+        if progress.last:
+            self._launch(self._windows.cut_again(progress.last), is_new=self.owed, afresh=True)
 
     def reconfigure(self, settings: Settings, events: Iterable[Events] | None) -> None:
         """Between windows, take other settings and examine the last window again.

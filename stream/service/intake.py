@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holoscope import Events
+from stream.accounts.erasure import Erased
 from stream.errors import InputError
+from stream.event_texts import EventTexts
 from stream.ingest.records.decoder import Decoded, RecordDecoder, RegistryUnavailableError
 from stream.kafka.cursor import Batch
 from stream.kafka.dead_letter import DeadLetter
@@ -45,6 +47,7 @@ class Intake:
 
     Attributes:
         records: The outcomes over the life of the state folder.
+        erased: Recognises the events that must not come back.
         in_snapshot: Whether the last batch had rows of a table's snapshot.
     """
 
@@ -56,12 +59,14 @@ class Intake:
         dead_letters: DeadLetters,
         refusals: Refusals,
         metrics: Metrics,
+        texts: EventTexts,
         *,
         max_clock_skew: float,
     ) -> None:
         self.records: Counter[str] = Counter()
         self.in_snapshot = False
-        self._decoder = decoder
+        self.erased = Erased()
+        self._decoder, self._texts = decoder, texts
         self._windows = windows
         self._watermark = watermark
         self._dead_letters = dead_letters
@@ -106,8 +111,19 @@ class Intake:
         letters += [DeadLetter.of(fetched[row], *invalid[row]) for row in sorted(invalid)]
         self._reject(letters)
 
+        dropped = {}
+        for outcome, test in (
+            ("erased", self.erased.spared),
+            ("repeat", self._texts.repeats.first_comers),
+        ):
+            before = len(_firsts(rows))
+            if not (wanted := test(events)).all():
+                events, rows = events.take(wanted), rows[wanted]
+            dropped[outcome] = before - len(_firsts(rows))
+
         usable = times_of(events) >= self._windows.oldest_usable
         kept = accepted = self._windows.admit(events)
+        self._texts.add(kept)
         if not usable.all():
             first, accepted = int(np.argmin(usable)), events.take(usable)
             self._warn_of_late(fetched[rows[first]], float(times_of(events)[first]))
@@ -119,6 +135,7 @@ class Intake:
             "accepted": accepted_records,
             "late": len(_firsts(rows)) - accepted_records,
             "invalid": len(letters),
+            **dropped,
             **decoded.skipped,
         }
         last_accepted = rows.max(initial=-1)

@@ -6,16 +6,21 @@ import logging
 import math
 import threading
 import time
+from collections.abc import Iterable
 from concurrent.futures import wait
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from kafka import TopicPartition
 
 from holoscope import Detector, Settings
+from stream.accounts.erasure import Erased
+from stream.accounts.forgetting import pending_erasures, without_erased
 from stream.alerts.view import View
 from stream.cases.recorder import Outcome
 from stream.cases.store import CaseStore
+from stream.event_texts import EventTexts
 from stream.ingest.records.decoder import RecordDecoder
 from stream.kafka.connection import Connection
 from stream.kafka.monitor import Monitor
@@ -25,11 +30,13 @@ from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Partition, Watermark
 from stream.pipeline.windows import Windows
+from stream.service.account_topic import AccountTopic
 from stream.service.background import in_background
 from stream.service.case_writer import CaseWriter
 from stream.service.dead_letters import DeadLetters
 from stream.service.detection import Detection
 from stream.service.doubts import Doubts
+from stream.service.erasing import Erasing
 from stream.service.health import Health
 from stream.service.intake import Intake
 from stream.service.metrics import Metrics
@@ -42,7 +49,7 @@ from stream.service.side_jobs import SideJobs
 from stream.service.webhook import Webhook
 from stream.state import Checkpoint, Rings, StateFolder
 from stream.state.resuming import resume
-from stream.state.store_file import open_database
+from stream.state.store_file import finish_erasures, open_database
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +116,13 @@ class Service:
         self._refusals = Refusals(options.dead_letter_topic)
         self._webhook = Webhook(options, self.metrics) if options.webhook else None
         self._case_writer = CaseWriter(self._wake, keep=options.keep_rings, webhook=self._webhook)
+        self._accounts = None
+        if options.account_topic:
+            same_ids = detector.settings.objects_are_users
+            self._accounts = AccountTopic(
+                connection, options.account_topic, self.metrics, objects_are_users=same_ids
+            )
+        self._erasing: Erasing | None = None
         self._detection = Detection(
             self._windows,
             self._processor,
@@ -142,6 +156,8 @@ class Service:
             *(in_background(name, each.run, self._wake) for name, each in self._publishers.items()),
         ]
         posting = []
+        if accounts := self._accounts:
+            threads.append(in_background("account topic", lambda: accounts.run(store), self._wake))
         if webhook := self._webhook:
             log.info("Alerts go to the webhook too, with links to %s", site)
             posting = [
@@ -160,8 +176,8 @@ class Service:
             self._monitor.stop()
             for publisher in self._publishers.values():
                 publisher.stop()
-            if webhook:
-                webhook.stop()
+            for each in filter(None, [webhook, accounts]):
+                each.stop()
             self._source.close()
             wait([*threads, *posting], timeout=1)
             store.close()
@@ -171,7 +187,9 @@ class Service:
         restored = folder.restore(*options.input_topics)
         saved = restored.checkpoint
         database = open_database(folder.path, is_expected=saved.store is not None)
-        store, self._store_identity = self._case_writer.open(database), database.identity
+        store = self._store = self._case_writer.open(database, self._note_accounts)
+        self._folder, texts = folder, EventTexts(folder.path)
+        metrics.queue.follow(store)
         if restored.recovered_from:
             metrics.state_recoveries.labels(restored.recovered_from).inc()
         self._windows.restore(saved.progress, restored.events)
@@ -185,10 +203,13 @@ class Service:
             self._doubts.see(events)
         restored.events.clear()
         self._saver = Saver(folder, metrics, self._wake, interval=options.checkpoint_interval)
+        self._texts = processor.recorder.texts = texts
+        self._read_texts()
         self._outbox.add(rings.outbox)
         self._outbox.release(len(rings.outbox))
         self._case_writer.add(rings.case_records)
         self._case_writer.release(len(rings.case_records))
+        self._windows.history_start = rings.processor_state.history.start
         self._pass_on(resume(processor.recorder, store, restored))
         self._case_writer.start(store)
         self._detection.resume(processor.state(), saved.detected_at, owed=saved.detection_owed)
@@ -207,8 +228,10 @@ class Service:
             self._dead_letters,
             self._refusals,
             metrics,
+            texts,
             max_clock_skew=options.max_clock_skew,
         )
+        self._intake.erased = Erased(store.decisions.records)
         self._intake.tally(saved.records)
         self._intake.in_snapshot = saved.in_snapshot
         self._reading = Reading(
@@ -236,7 +259,9 @@ class Service:
         checked = all(each.checked or each.problem for each in self._publishers.values())
         for name, publisher in self._publishers.items():
             self.health.report(name, publisher.problem)
-        if has_metadata and checked:
+        if self._accounts:
+            self.health.report("The account topic", self._accounts.problem)
+        if has_metadata and checked and self._has_all_decisions:
             self.health.started()
         self.metrics.waiting_events.set(self._windows.waiting)
         if math.isfinite(self._watermark.time):
@@ -245,8 +270,14 @@ class Service:
 
     def _start_next(self) -> None:
         """Take in new decisions and settings, which must not change during a detection."""
+        if self._store.decisions.erasures and not (self._erasing or self._case_writer.job):
+            if not self._saver.busy:
+                self._erase()
+            return
         if news := self._case_writer.new_decisions(self._processor.recorder.decisions_known):
             self._detection.decide(news)
+        if not self._has_all_decisions:
+            return
         if self._reloads and self._reloads.requested:
             if not self._saver.busy:
                 self._reload(self._reloads)
@@ -254,6 +285,49 @@ class Service:
             self._detection.start_next(self._watermark)
             if self._detection.between_windows:
                 self._use_the_pause()
+
+    @property
+    def _has_all_decisions(self) -> bool:
+        return self._accounts is None or self._accounts.has_taken_over
+
+    def _note_accounts(self, accounts: Iterable[str]) -> None:
+        """Any thread calls this, when decisions or rings have changed."""
+        if self._accounts:
+            self._accounts.note(accounts)
+        self._wake.set()
+
+    def _read_texts(self) -> None:
+        self._texts.clear()
+        for events in self._saver.events(with_texts=True) if self._decoder.has_texts else ():
+            self._texts.take(events)
+
+    def _erase(self) -> None:
+        """Take the first step that `Erasing` describes."""
+        recorder, pending = self._processor.recorder, pending_erasures(self._store)
+        decisions, erasures = list(self._store.decisions.records), [each for _, each in pending]
+        erased = self._intake.erased = Erased(decisions)
+        self._detection.erase(erasures, decisions[: recorder.decisions_known], erased.without)
+        self._saver.erase(erased.without, dict(recorder.tracker.ledger.entries))
+        self._read_texts()
+        for erasure in erasures:
+            self._side_jobs.erase(erasure)
+        self._detection.feed_again(self._saver.events())
+        self._erasing = Erasing(pending, self._rings())
+
+    def _follow_erasure(self, saved: Saved | None) -> bool:
+        """Take the later steps of an erasure, and return whether it needs a checkpoint now."""
+        if (erasing := self._erasing) is None:
+            return False
+        if saved:
+            erasing.note_saved(saved)
+        if erasing.is_done(self._accounts.erased if self._accounts else None):
+            done, self._erasing = erasing.pending, None
+            self._case_writer.job = partial(finish_erasures, self._folder.path, self._store, done)
+        return erasing.needs_checkpoint(self._rings())
+
+    def _rings(self) -> Rings:
+        queues = self._outbox.alerts(), self._dead_letters.letters(), self._case_writer.records()
+        return Rings(self._detection.processor_state, *queues)
 
     def _is_loading(self) -> bool:
         """Tell whether the first window should wait for more of what the topics have to give.
@@ -290,9 +364,13 @@ class Service:
             self._detection.reconfigure(new, None if same_ids else self._saver.events())
 
     def _pass_on(self, outcome: Outcome) -> None:
-        self._outbox.add(outcome.alerts)
-        self._case_writer.add(outcome.case_records)
+        alerts = outcome.alerts
+        for _, erasure in pending_erasures(self._store):  # The search may have begun before it.
+            alerts = list(map(erasure.alert, alerts))
+        self._outbox.add(alerts)
+        self._case_writer.add(without_erased(self._store, outcome.case_records))
         self._saver.add_changes(outcome.changes)
+        self._texts.expire(self._windows.oldest_kept)
 
     def _must_wait(self) -> bool:
         saver, letters = self._saver, self._dead_letters
@@ -322,7 +400,8 @@ class Service:
         self.health.report("Storing rings", self._case_writer.problem)
         self._outbox.forget_confirmed()
         self._dead_letters.forget_confirmed()
-        if self._saver.is_due(urgent=urgent):
+        is_needed = self._follow_erasure(saved)
+        if self._saver.is_due(urgent=urgent or is_needed):
             checkpoint = Checkpoint(
                 positions=self._source.positions(),
                 clocks=self._watermark.clocks(),
@@ -330,18 +409,13 @@ class Service:
                 records=dict(self._intake.records),
                 detected_at=self._detection.detected_at,
                 detection_owed=self._detection.owed,
-                store=self._store_identity,
+                store=self._store.database.identity,
                 in_snapshot=self._intake.in_snapshot,
             )
-            unconfirmed = (
-                self._outbox.alerts(),
-                self._dead_letters.letters(),
-                self._case_writer.records(),
+            state = Saved(
+                checkpoint, self._rings(), self._outbox.unsaved, self._case_writer.unsaved
             )
-            rings = Rings(self._detection.processor_state, *unconfirmed)
-            self._saver.start(
-                Saved(checkpoint, rings, self._outbox.unsaved, self._case_writer.unsaved)
-            )
+            self._saver.start(state, in_any_case=is_needed)
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
@@ -350,6 +424,8 @@ class Service:
             unconfirmed = (
                 len(self._outbox) + len(self._dead_letters) + len(self._case_writer.records())
             )
+            if self._accounts and self._accounts.has_taken_over:
+                unconfirmed += self._accounts.unpublished
             if not (self._saver.busy or self._saver.problem or unconfirmed):
                 log.info("Stopped, with the state saved.")
                 return

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import time
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from stream.cases.store import CaseStore
 
 OUTCOMES = (
     "accepted",
@@ -14,9 +18,39 @@ OUTCOMES = (
     "empty",
     "snapshot",
     "edit",
+    "repeat",
+    "erased",
 )
 DURATION_BUCKETS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600)
 DELAY_BUCKETS = (15, 30, 60, 120, 300, 900, 3600, 4 * 3600, 86_400, 7 * 86_400)
+
+
+class QueueMetrics:
+    """The work that waits for the analysts, and the erasures. `review` has these too."""
+
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self._undecided, self._age, self._erasures = (
+            Gauge(f"holoscope_{name}", text, registry=registry)
+            for name, text in (
+                ("rings_undecided", "Rings that await review."),
+                (
+                    "oldest_undecided_seconds",
+                    "How long the first of them has waited, by the clock.",
+                ),
+                ("erasures_pending", "Erasures that are not complete."),
+            )
+        )
+
+    def follow(self, store: CaseStore) -> None:
+        waiting = store.lookup.waiting
+
+        def age() -> float:
+            now = time.time()
+            return max(now - min(waiting.copy().values(), default=now), 0)
+
+        self._undecided.set_function(lambda: len(waiting))
+        self._age.set_function(age)
+        self._erasures.set_function(lambda: len(store.decisions.erasures))
 
 
 class Metrics:
@@ -61,6 +95,11 @@ class Metrics:
         )
 
         self.rings_open = gauge("rings_open", "Rings that are open.")
+        self.queue = QueueMetrics(self.registry)
+        self.account_records = counter("account_records", "Records that the account topic got.")
+        self.unpublished_accounts = gauge(
+            "unpublished_accounts", "Accounts still to compare with that topic."
+        )
         self.alerts = counter(
             "alerts", "Alerts that Kafka confirmed.", status=("opened", "updated", "closed")
         )

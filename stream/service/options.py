@@ -40,6 +40,7 @@ class ServiceOptions:
     max_clock_skew: float
     max_events: int
     checkpoint_interval: float
+    account_topic: str | None = None
     history: int = 0
     quick_looks: bool = False
     keep_rings: float = DEFAULT_KEEP_DAYS * 86_400.0
@@ -60,6 +61,7 @@ class ServiceOptions:
             *(("--input-topic", topic) for topic in self.input_topics),
             ("--alert-topic", self.alert_topic),
             ("--dead-letter-topic", self.dead_letter_topic),
+            *([] if self.account_topic is None else [("--account-topic", self.account_topic)]),
         ]
         for flag, topic in topics:
             if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or topic in (".", ".."):
@@ -69,7 +71,7 @@ class ServiceOptions:
         if len({topic for _, topic in topics}) < len(topics):
             raise InputError(
                 "--input-topic, --alert-topic and --dead-letter-topic must name three different "
-                "topics, or more with several inputs."
+                "topics, or more with several inputs or with --account-topic."
             )
 
 

@@ -15,20 +15,26 @@ from prometheus_client import CollectorRegistry
 
 from holoscope import Detector, Events
 from holoscope.detector import span_of
+from stream.accounts.erasure import Erased, Erasure
+from stream.accounts.forgetting import pending_erasures, without_erased
 from stream.alerts.view import View, counted
 from stream.cases.database import DatabaseError
 from stream.cases.recorder import Outcome, Recorder
 from stream.cases.store import CaseStore
 from stream.doubts.lists import warn_if_unmatched
 from stream.errors import InputError
+from stream.event_texts import EventTexts
 from stream.pipeline.lockstep import warn_of_lockstep
 from stream.service.health import Health
+from stream.service.metrics import QueueMetrics
 from stream.state import Checkpoint, Restored
 from stream.state.folder import checkpoints_in
 from stream.state.resuming import resume
-from stream.state.store_file import open_database
+from stream.state.store_file import finish_erasures, open_database
 
 log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 5.0
 
 
 class Review:
@@ -41,18 +47,27 @@ class Review:
             raise InputError(f"{folder} is the state of a service. Choose another --state-dir.")
         self.health, self.registry = Health(), CollectorRegistry()
         self._detector, self._settings = detector, detector.settings
-        self._changed = threading.Event()
-        self._store = CaseStore(open_database(folder), on_decision=self._changed.set, clock=clock)
+        self._store = CaseStore(open_database(folder), clock=clock)
         self._recorder = Recorder(with_details=True, keep=math.inf)
         nothing = Restored(Checkpoint(positions={}))
         self._unstored = resume(self._recorder, self._store, nothing).case_records
+        self._folder, self._erased = folder, Erased(self._store.decisions.records)
+        self._erasures: list[
+            Erasure
+        ] = []  # Those of this run, whose events the detector still has.
         self._view: View | None = None
+        self._recorder.texts = EventTexts(folder)
+        QueueMetrics(self.registry).follow(self._store)
 
     def view(self) -> View:
         return self._view or View()
 
     def store(self, wait: bool) -> CaseStore | None:
         return self._store if self._view else None
+
+    def sieve(self, events: Events) -> Events:
+        """Take a batch of a file, and return its events that are neither erased nor repeats."""
+        return self._recorder.texts.take(self._erased.without(events))
 
     def add(self, events: Events) -> None:
         """Add what is new in some files to the store, and become ready.
@@ -66,19 +81,20 @@ class Review:
             start, end = math.floor(first), math.floor(last) + 1
         outcome = self._search(events, start, end)
         self._unstored += outcome.case_records
+        self._recorder.texts.clear()
         news = {
             each.ring_id: "changed" if each.ring_id in old else "new" for each in outcome.alerts
         }
         warn_if_unmatched(self._detector.suspects(), self._settings.known_bad)
         self._detector.configure(self._recorder.watching(self._settings))
         view = View([], start, end, len(events), windows_examined=1, news=news if old else None)
-        self._view = self._with_decisions(view)
+        self._take_decisions(view)
         self.health.started()
         if old:
             new, total = len(news.keys() - old), len(self._recorder.tracker.ledger.entries)
             log.info("%s: %d new, %d changed.", counted(total, "ring"), new, len(news) - new)
         else:
-            log.info("%s.", self._view.headline())
+            log.info("%s.", self.view().headline())
 
     def run(self, stop: threading.Event) -> None:
         """Follow the decisions until `stop` is set."""
@@ -87,11 +103,12 @@ class Review:
                 self.follow_decisions()
             except DatabaseError as error:
                 log.error("%s The decision itself is saved.", error)
+                stop.wait(RETRY_SECONDS)
 
     def follow_decisions(self) -> None:
-        if self._changed.is_set():
-            self._changed.clear()
-            self._view = self._with_decisions(self.view())
+        decisions = self._store.decisions
+        if decisions.erasures or len(decisions.records) > self._recorder.decisions_known:
+            self._take_decisions(self.view())
 
     def close(self) -> None:
         self._store.close()
@@ -117,13 +134,21 @@ class Review:
             recorder.record(alerts, detector, start or 0)
         return outcome
 
-    def _with_decisions(self, view: View) -> View:
+    def _take_decisions(self, view: View) -> None:
         """Add each new decision to its ring's alerts. There are no subscribers to tell."""
-        recorder = self._recorder
+        recorder, store = self._recorder, self._store
+        pending = pending_erasures(store)
         with recorder.step() as outcome:
-            recorder.decide(self._store.decisions.news(recorder.decisions_known))
+            for _, erasure in pending:
+                recorder.erase(erasure.entry, store.decisions.records[: recorder.decisions_known])
+                self._erasures.append(erasure)
+            recorder.decide(store.decisions.news(recorder.decisions_known))
         self._unstored += outcome.case_records
-        self._store.archive.write(self._unstored)
+        store.archive.write(without_erased(store, self._unstored))
         self._unstored = []
         suspects = self._detector.suspects().ranking if recorder.watch_list else None
-        return replace(view, alerts=recorder.tracker.known(), suspects=suspects)
+        for erasure in self._erasures:
+            suspects = suspects and erasure.suspects(suspects)
+        self._view = replace(view, alerts=recorder.tracker.known(), suspects=suspects)
+        if pending:
+            finish_erasures(self._folder, store, pending)

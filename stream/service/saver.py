@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from holoscope import Events
+from stream.alerts.entry import Entry
 from stream.alerts.ledger import Changes
 from stream.service.background import in_background
 from stream.service.memory import release_unused
 from stream.service.metrics import Metrics
 from stream.state import Checkpoint, Rings, StateFolder
+from stream.state.segments import size_of
 
 RETRY_SECONDS = 1.0
 
@@ -55,6 +57,8 @@ class Saver:
         self._unsaved_events = 0
         self._batches_in_flight = 0
         self._changes, self._changes_in_flight = Changes(), Changes()
+        self._without: Callable[[Events], Events] = lambda events: events
+        self._entries_anew: dict[str, Entry] | None = None
         self._future: Future[Saved] | None = None
         self._last: Saved | None = None
         self._ended_at = time.monotonic()
@@ -70,15 +74,21 @@ class Saver:
     def add(self, events: Events) -> None:
         if len(events):
             self._unsaved.append(events)
-            self._unsaved_events += len(events)
+            self._unsaved_events += size_of(events)
 
     def add_changes(self, changes: Changes) -> None:
         self._changes |= changes
 
-    def events(self) -> Iterator[Events]:
+    def erase(self, without: Callable[[Events], Events], entries: dict[str, Entry]) -> None:
+        """Go on `without` some events, and save the ledger anew as `entries`. Not while `busy`."""
+        self._without, self._entries_anew = without, entries
+        self._unsaved = list(map(without, self._unsaved))
+        self._changes, self._changes_in_flight = {}, {}
+
+    def events(self, *, with_texts: bool = False) -> Iterator[Events]:
         """Return every event that is saved or waits to be. Not while `busy`."""
-        yield from self._folder.events()
-        yield from self._unsaved
+        yield from map(self._without, self._folder.events(with_texts=with_texts))
+        yield from (each if with_texts else replace(each, texts={}) for each in self._unsaved)
 
     def is_due(self, *, urgent: bool) -> bool:
         waited = time.monotonic() - self._ended_at
@@ -87,17 +97,21 @@ class Saver:
         pressing = urgent or bool(self.problem) or self._unsaved_events >= DUE_EVENTS
         return pressing or waited >= self._interval
 
-    def start(self, state: Saved) -> None:
+    def start(self, state: Saved, *, in_any_case: bool = False) -> None:
         """Save `state` with the events added so far, unless the last checkpoint says the same."""
         last = self._last
         is_same = last and (last.checkpoint, last.rings) == (state.checkpoint, state.rings)
-        if is_same and not (state.new_case_records or self._changes or self._changes_in_flight):
+        has_news = state.new_case_records or self._changes or self._changes_in_flight
+        if is_same and not (has_news or in_any_case):
             self._ended_at = time.monotonic()
             return
         added, changes = list(self._unsaved), self._changes_in_flight | self._changes
         self._changes, self._changes_in_flight = {}, changes
 
         def save() -> Saved:
+            if self._entries_anew is not None:
+                self._folder.erase(self._without, self._entries_anew)
+                self._entries_anew = None
             self._folder.save(state.checkpoint, state.rings, added, changes)
             return state
 
@@ -121,7 +135,7 @@ class Saver:
             return None
         self._last, self.problem, self._changes_in_flight = saved, None, {}
         del self._unsaved[: self._batches_in_flight]
-        self._unsaved_events = sum(map(len, self._unsaved))
+        self._unsaved_events = sum(map(size_of, self._unsaved))
         release_unused()
         self._metrics.last_checkpoint.set_to_current_time()
         return saved

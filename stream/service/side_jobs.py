@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from holoscope import Suspect
+from stream.accounts.erasure import Erasure
 from stream.doubts.lists import warn_if_unmatched
 from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.windows import Bounds, Windows
@@ -76,6 +77,10 @@ class SideJobs:
                     self._news_at = now
 
         self._start("quick look", look)
+
+    def erase(self, erasure: Erasure) -> None:
+        """Take some accounts out of the ranking, and rank again soon. Not while `busy`."""
+        self.suspects, self._ranked = self.suspects and erasure.suspects(self.suspects), (None, -1)
 
     def rank(self) -> None:
         """Start ranking the suspects, if the watch list or the window has changed."""

@@ -24,7 +24,7 @@ from stream.state.checkpoint import Checkpoint, Manifest, Rings, encode_manifest
 from stream.state.files import DamagedError, File, read_file, sync_folder, write_file
 from stream.state.format_3 import migrated_rings
 from stream.state.ledger_files import LedgerFile, read_ledger, with_changes
-from stream.state.segments import Segment, extended, read_segment
+from stream.state.segments import Segment, extended, read_segment, written
 
 log = logging.getLogger(__name__)
 
@@ -135,13 +135,28 @@ class StateFolder:
             return *migrated_rings(data), True
         return msgspec.msgpack.decode(data, type=Rings), *read_ledger(self.path, manifest.ledger)
 
-    def events(self) -> Iterator[Events]:
+    def events(self, *, with_texts: bool = False) -> Iterator[Events]:
         """Read the events of the last checkpoint again."""
         for segment in self._manifest.segments if self._manifest else ():
             try:
-                yield read_segment(self.path, segment)
+                yield read_segment(self.path, segment, with_texts=with_texts)
             except (DamagedError, OSError) as error:
                 raise ServiceError(f"Cannot read the window from {self.path}: {error}") from None
+
+    def erase(self, without: Callable[[Events], Events], entries: dict[str, Entry]) -> None:
+        """Have the next checkpoint hold its events `without` some, and these entries alone."""
+        segments = []
+        if self._manifest:
+            for old, events in zip(
+                self._manifest.segments, self.events(with_texts=True), strict=True
+            ):
+                if len(kept := without(events)) == len(events):
+                    segments.append(old)
+                elif len(kept):
+                    self._number += 1
+                    segments.append(written(kept, self.path / f"events-{self._number:012d}.arrow"))
+            self._manifest = replace(self._manifest, segments=segments, ledger=[])
+        self._unsaved = entries
 
     def save(
         self,

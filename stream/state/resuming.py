@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from msgspec.structs import replace
 
+from stream.accounts.forgetting import pending_erasures
 from stream.alerts.entry import Entry
 from stream.alerts.ledger import Ledger
 from stream.cases.archive import CaseRecord
@@ -29,6 +30,8 @@ def resume(recorder: Recorder, store: CaseStore, restored: Restored) -> Outcome:
     state, lookup, tracker = restored.rings.processor_state, store.lookup, recorder.tracker
     stored = lookup.revisions()
     entries = _latest_entries(store, stored, restored)
+    for _, erasure in pending_erasures(store):
+        entries = {ring_id: erasure.entry(entry) for ring_id, entry in entries.items()}
     tracker.ledger = Ledger(entries.values(), state.window, state.revision)
 
     is_new = restored.checkpoint.store != store.database.identity
@@ -37,10 +40,11 @@ def resume(recorder: Recorder, store: CaseStore, restored: Restored) -> Outcome:
         if restored.recovered_from:  # A checkpoint that is lost may have held alerts still to send.
             ahead = (name for name, revision in stored.items() if revision > state.revision)
             outcome.alerts += filter(None, map(lookup.last_sent, ahead))
-        recorder.decide(
+        news = [
             News(decision, [last for last in untold if (decision.time, last.ring_id) not in told])
             for decision, untold in store.decisions.news(0)
-        )
+        ]
+        recorder.decide(news, is_start=True)
         for ring_id, entry in list(tracker.ledger.entries.items()):
             verdict = recorder.in_force.verdict_of(ring_id)
             is_wanted = entry.is_open or (is_new and entry.alert is not None)

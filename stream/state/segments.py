@@ -17,28 +17,50 @@ from stream.state.files import DamagedError, File, read_file, write_file
 log = logging.getLogger(__name__)
 
 FULL_SEGMENT = 250_000
-"""Small segments are joined up to this many events, which bounds what a checkpoint rewrites."""
+"""Small segments are joined up to this size, which bounds what a checkpoint rewrites."""
+
+EVENT_BYTES = 40
+"""Sizes are counted in events. This many bytes of their texts count as one more."""
 
 _NUMBERS = ("times", "ratings", "weights")
-_LINK = "link:"
-"""The column with the keys of a link field has the field's name after this."""
+_LINK, _TEXT = "link:", "text:"
+"""The column with the keys of a link field, or with a text, has its name after these."""
 
 
-class Segment(msgspec.Struct, frozen=True):
+class Segment(msgspec.Struct, frozen=True, kw_only=True):
     file: File
-    events: int
+    size: int = msgspec.field(name="events")
     newest: float
 
 
-def read_segment(folder: Path, segment: Segment) -> Events:
-    """Check a segment and map it, so that it takes no memory until used. It outlives its file."""
-    read_file(folder, segment.file)
-    with pa.memory_map(os.fsencode(folder / segment.file.name)) as file:
+def size_of(events: Events) -> int:
+    return len(events) + sum(column.nbytes for column in events.texts.values()) // EVENT_BYTES
+
+
+def read_segment(folder: Path, segment: Segment, *, with_texts: bool = False) -> Events:
+    """Check a segment. Without its texts it is mapped, so it takes no memory until it is used.
+
+    It outlives its file.
+    """
+    data = read_file(folder, segment.file)
+    path = os.fsencode(folder / segment.file.name)
+    with pa.BufferReader(data) if with_texts else pa.memory_map(path) as file:
         batch = pa.ipc.open_file(file).get_batch(0)
+
+    def columns(prefix: str) -> dict[str, pa.Array]:
+        names = (name for name in batch.schema.names if name.startswith(prefix))
+        return {name.removeprefix(prefix): batch[name] for name in names}
+
     numbers = {name: batch[name].to_numpy() for name in _NUMBERS if name in batch.schema.names}
-    linked = (name for name in batch.schema.names if name.startswith(_LINK))
-    links = {name.removeprefix(_LINK): batch[name].to_numpy() for name in linked}
-    return Events(batch["users"], batch["objects"], links=links, **numbers)
+    links = {name: keys.to_numpy() for name, keys in columns(_LINK).items()}
+    texts = columns(_TEXT) if with_texts else {}
+    return Events(batch["users"], batch["objects"], links=links, texts=texts, **numbers)
+
+
+def written(events: Events, path: Path) -> Segment:
+    """Write some events, which are in time order."""
+    file = write_file(path, _encoded(events))
+    return Segment(file=file, size=size_of(events), newest=float(times_of(events)[-1]))
 
 
 def extended(
@@ -52,25 +74,26 @@ def extended(
     """
     kept = [segment for segment in segments if segment.newest >= start]
     batches = list(added)
-    size = sum(map(len, batches))
-    while kept and kept[-1].events <= min(2 * size, FULL_SEGMENT - size):
+    size = sum(map(size_of, batches))
+    while kept and kept[-1].size <= min(2 * size, FULL_SEGMENT - size):
         try:
-            batches.insert(0, read_segment(path.parent, kept[-1]))
+            batches.insert(0, read_segment(path.parent, kept[-1], with_texts=True))
         except DamagedError as damage:
             log.error("The state is damaged: %s. A restart will read the topic again.", damage)
             break
-        size += kept.pop().events
+        size += kept.pop().size
     events = in_time_order(Events.concat(batches))
     times = times_of(events)
     events = events.take(slice(int(times.searchsorted(start)), None))
     if len(events):
-        kept.append(Segment(write_file(path, _encoded(events)), len(events), float(times[-1])))
+        kept.append(written(events, path))
     return kept
 
 
 def _encoded(events: Events) -> memoryview:
     columns = {name: getattr(events, name) for name in ("users", "objects", *_NUMBERS)}
     columns |= {_LINK + name: keys for name, keys in events.links.items()}
+    columns |= {_TEXT + name: column for name, column in events.texts.items()}
     batch = pa.record_batch({name: data for name, data in columns.items() if data is not None})
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, batch.schema) as writer:

@@ -6,15 +6,23 @@ A new file is always made under a draft name, so a kill at any moment leaves a w
 from __future__ import annotations
 
 import logging
+import re
 import secrets
 import shutil
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import count
+from itertools import compress, count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from msgspec.msgpack import decode
+
+from holoscope.numerics.keys import keys_of_names
+from stream.accounts.erasure import Erasure
+from stream.accounts.forgetting import Pending, erase, finish
+from stream.alerts.decisions import Decision
 from stream.cases.database import (
     TABLES,
     VERSION,
@@ -25,6 +33,7 @@ from stream.cases.database import (
     is_intact,
     version_of,
 )
+from stream.cases.store import CaseStore
 from stream.errors import InputError, ServiceError
 from stream.state.files import sync_folder
 from stream.state.old_stores import copy_old_store
@@ -86,6 +95,8 @@ def restore(copy: Path | None, folder: Path) -> None:
         with closing(Database(draft)) as new:
             new.query("DELETE FROM messages")  # They were posted long ago.
             new.query(f"PRAGMA application_id = {secrets.randbits(31)}")
+            if path.exists():
+                _erase_again(path, new)
             if is_damaged and path.exists():
                 _salvage(path, new)
             [[decisions]] = new.query("SELECT count(*) FROM decisions")
@@ -95,6 +106,32 @@ def restore(copy: Path | None, folder: Path) -> None:
             log.info("The store that was there is kept as %s.", aside)
     sync_folder(folder)
     log.info("Restored %s. Decisions in it: %d.", path, decisions)
+
+
+def finish_erasures(folder: Path, store: CaseStore, done: Sequence[Pending]) -> None:
+    """End some erasures. The stores that a restore or damage set aside have the ids too, and go."""
+    for path in sorted(folder.glob(f"{FILE_NAME}.*")):
+        if re.fullmatch(r"\.(replaced|damaged)-\d+|\.new|\.check", path.suffix):
+            with explained(path):
+                path.unlink()
+            log.warning("Deleted %s, which may have held an erased account.", path)
+    finish(store, done)
+
+
+def _erase_again(path: Path, new: Database) -> None:
+    """Keep a backup from bringing back the accounts that the store at `path` has erased."""
+    with suppress(sqlite3.Error), closing(connect(path)) as old:
+        rows = [row for row in _readable_rows(old, "decisions") if row and is_intact(row)]
+        store = CaseStore(new)
+        in_force, known = store.lookup.in_force, {each.time for each in store.decisions.records}
+        members = (name for (name,) in new.query("SELECT DISTINCT id FROM members"))
+        names = sorted({*members, *in_force.own, *in_force.verdicts_on})
+        for decision in (decode(row[-2], type=Decision) for row in rows):
+            if decision.kind == "forget" and decision.time not in known:
+                found = np.isin(keys_of_names(names), np.array(decision.keys, np.uint64))
+                erase(
+                    store, Erasure(frozenset(compress(names, found)), decision.as_objects), decision
+                )
 
 
 def _salvage(path: Path, new: Database) -> None:
@@ -111,7 +148,8 @@ def _salvage(path: Path, new: Database) -> None:
     parts = ("rings", "entries", "evidence")
     whole = set.intersection(*({row[0] for row in rows[table]} for table in parts))
     with new.transaction():
-        new.query("DELETE FROM unannounced WHERE ?", bool(rows["decisions"]))
+        if rows["decisions"]:  # What was still to tell at the time of the backup has been told.
+            new.query("DELETE FROM unannounced")
         for table, found in rows.items():
             at = {"rings": 0, "entries": 0, "members": 1}.get(table)
             new.put(table, (row for row in found if at is None or row[at] in whole))

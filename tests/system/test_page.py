@@ -19,6 +19,7 @@ from stream.alerts.view import View
 from stream.cases.store import CaseStore
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
+from stream.report.access import Access
 from stream.report.options import PageOptions
 from stream.report.page import render_page
 from stream.report.site import RingsSite
@@ -208,7 +209,7 @@ def test_a_queue_of_2000_rings_is_filtered_and_sorted_in_a_small_document(page):
             (field.fill if name in ("fewest", "from", "to") else field.select_option)(value)
         return [int(text[5:]) for text in page.locator("#queue bdi").all_text_contents()]
 
-    with serving(RingsSite(lambda: view, None, True, lambda _: store)) as address:
+    with serving(RingsSite(lambda: view, Access(), True, lambda _: store)) as address:
         page.goto(address)
         assert page.inner_text("#queue-pager span") == "1\u201325 of 1,998 rings"
         assert page.locator("body *").count() < 1000
@@ -358,7 +359,7 @@ def test_a_phone_needs_no_sideways_scrolling(page, show):
 
 def test_the_live_page_shows_a_first_ring_by_itself_and_offers_later_news(page):
     views = [View(filling=True)]
-    with serving(RingsSite(lambda: views[-1], "secret", False)) as address:
+    with serving(RingsSite(lambda: views[-1], Access("secret"), False)) as address:
         page.clock.install()
         page.goto(address)
         assert "still filling" in page.inner_text(".notice")
@@ -373,7 +374,7 @@ def test_the_live_page_shows_a_first_ring_by_itself_and_offers_later_news(page):
 
 def test_the_live_page_says_that_nothing_is_accepted_for_as_long_as_it_is_so(page):
     views = [View(notice="Nothing is <accepted>.")]
-    with serving(RingsSite(lambda: views[-1], "secret", False)) as address:
+    with serving(RingsSite(lambda: views[-1], Access("secret"), False)) as address:
         page.clock.install()
         page.goto(address)
         page.wait_for_selector("main .notice")
@@ -394,7 +395,7 @@ def test_a_verdict_that_fails_says_so_and_another_sites_page_can_give_none(page)
         return [b"<p>Another site"]
 
     with (
-        serving(RingsSite(View, None, True, lambda _: store)) as address,
+        serving(RingsSite(View, Access(), True, lambda _: store)) as address,
         serving(elsewhere) as other,
     ):
         tab = page.context.new_page()

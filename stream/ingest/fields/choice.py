@@ -15,7 +15,14 @@ from stream.ingest.fields.columns import python_values
 from stream.ingest.fields.header import choose_by_content, holds_times
 from stream.ingest.fields.lists import holds_lists
 from stream.ingest.fields.lookup import columns_to_open, find, is_key, parents
-from stream.ingest.fields.mapping import Mapping, MappingError, Proposal, look_in_items, propose
+from stream.ingest.fields.mapping import (
+    Mapping,
+    MappingError,
+    Proposal,
+    in_use,
+    look_in_items,
+    propose,
+)
 from stream.ingest.fields.names import FIELDS, IDS, recognise, simplified
 from stream.ingest.fields.nesting import Inside, Path
 from stream.ingest.fields.selection import KIND, Selection, select
@@ -205,7 +212,7 @@ def _ask_about_times(
         proposal.is_open("timestamp") or mapping.get("timestamp", -1) in folders
     ):
         for at, name in enumerate(head.columns):
-            if at not in mapping.values() and at not in folders and holds_times(head, at):
+            if at not in in_use(mapping) and at not in folders and holds_times(head, at):
                 other = shown(head.columns[mapping["timestamp"]]) if "timestamp" in mapping else ""
                 proposal.questions["timestamp"] = (
                     f"the column {shown(name)} seems to hold times. "
@@ -275,9 +282,7 @@ def _is_list_column(columns: _Columns, at: int) -> bool:
 
 def _kind(head: Head, mapping: Mapping, outer: int) -> int | None:
     """Return a column with a name like "event", or one whose few words say which rows are rated."""
-    unused = {
-        at: name for at, name in enumerate(head.columns[:outer]) if at not in mapping.values()
-    }
+    unused = {at: name for at, name in enumerate(head.columns[:outer]) if at not in in_use(mapping)}
     if (named := kind_column(list(unused.values()))) is not None:
         return list(unused)[named]
     rated = [not is_missing(row[mapping["rating"]]) for row in head.sample if "rating" in mapping]

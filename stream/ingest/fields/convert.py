@@ -23,8 +23,8 @@ from stream.ingest.fields.columns import (
     values_at,
 )
 from stream.ingest.fields.event_buffer import EventBuffer
+from stream.ingest.fields.further import convert_links, convert_texts
 from stream.ingest.fields.layout import Layout
-from stream.ingest.fields.links import convert_links
 from stream.ingest.fields.names import IDS, simplified
 from stream.ingest.fields.selection import Selected
 from stream.ingest.fields.spellings import joined_spelling
@@ -60,6 +60,7 @@ class Converted(NamedTuple):
     ratings: NDArray[np.float32] | None
     weights: NDArray[np.float32] | None
     links: dict[str, NDArray[np.uint64]]
+    texts: dict[str, pa.LargeStringArray]
 
 
 def convert_batch(
@@ -88,8 +89,8 @@ def convert_batch(
     if stamps is not None and "clock" in batch:
         stamps = list(map(join_clock, python_values(stamps), python_values(batch["clock"])))
     times = None if stamps is None else convert_times(stamps, rule, faults)
-    links = convert_links(batch, options.link_examples)
-    return Converted(users, objects, times, numbers("rating"), numbers("weight"), links)
+    further = convert_links(batch, options.link_examples), convert_texts(batch, faults)
+    return Converted(users, objects, times, numbers("rating"), numbers("weight"), *further)
 
 
 def _joined(ids: pa.LargeStringArray) -> pa.LargeStringArray:
@@ -111,12 +112,13 @@ def drop_rows(converted: Converted, dropped: NDArray[np.intp]) -> tuple[Events, 
 
     Ratings and weights become None if the remaining events have none.
     """
-    users, objects = converted[:2]
+    users, objects, texts = converted.users, converted.objects, converted.texts
     rows = np.arange(len(users))
     numbers: list[NDArray[Any] | None] = list(converted[2:5])
     if len(dropped):
         rows = np.delete(rows, dropped)
         users, objects = (ids.take(buffers.from_numpy(rows)) for ids in (users, objects))
+        texts = {name: each.take(buffers.from_numpy(rows)) for name, each in texts.items()}
         numbers = [None if values is None else values[rows] for values in numbers]
     times, ratings, weights = numbers
     if ratings is not None and np.isnan(ratings).all():
@@ -124,7 +126,7 @@ def drop_rows(converted: Converted, dropped: NDArray[np.intp]) -> tuple[Events, 
     if weights is not None and (weights == 1).all():
         weights = None
     links = {name: keys[rows] for name, keys in converted.links.items()}
-    return Events(users, objects, times, ratings, weights, links), rows
+    return Events(users, objects, times, ratings, weights, links, texts), rows
 
 
 def convert_table(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from holoscope.events import Events
 from stream.ingest.fields import buffers
-from stream.ingest.fields.names import LINK
+from stream.ingest.options import LINK
 
 # Unwritten capacity takes no memory, and numpy fills large arrays faster than small ones.
 _FIRST_BYTES = 1 << 24
@@ -38,9 +39,10 @@ class _Growing:
 
 
 class EventBuffer:
-    """The events of all batches so far."""
+    """The events of all batches so far, without their texts. Each batch passes `sieve` first."""
 
-    def __init__(self) -> None:
+    def __init__(self, sieve: Callable[[Events], Events] | None = None) -> None:
+        self._sieve = sieve
         self._rows = 0
         self._texts = (_Growing(np.uint8), _Growing(np.uint8))
         self._offsets = (_Growing(np.int64), _Growing(np.int64))
@@ -50,6 +52,8 @@ class EventBuffer:
 
     def append(self, events: Events) -> None:
         """Add a batch. Either all batches have times or none has."""
+        if self._sieve and not len(events := self._sieve(events)):
+            return
         for ids, text, offsets in zip(
             (events.users, events.objects), self._texts, self._offsets, strict=True
         ):
@@ -74,6 +78,6 @@ class EventBuffer:
             buffers.from_text_parts(offsets.filled(), text.filled())
             for offsets, text in zip(self._offsets, self._texts, strict=True)
         )
-        numbers = {name: column.filled() for name, column in self._numbers.items()}
+        numbers: dict[str, Any] = {name: column.filled() for name, column in self._numbers.items()}
         links = {n.removeprefix(LINK): numbers.pop(n) for n in self._numbers if n not in _FILLERS}
         return Events(users, objects, links=links, **numbers) if self._rows else Events.empty()

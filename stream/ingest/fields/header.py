@@ -83,7 +83,7 @@ def choose_by_content(head: Head, options: InputOptions) -> Mapping:
         ignored = field not in ("user", "object") and str(name).lower() == "none"
         if not (name is None or ignored or re.fullmatch(r"\d+(\+\d+)?", name)):
             raise _ask(head, f"there is no header in which to find {shown(name)}")
-    if named := [name for name in options.link if not name.isdecimal()]:
+    if named := [name for _, name in options.further().values() if not name.isdecimal()]:
         raise _ask(head, f"there is no header in which to find {shown(named[0])}")
     proposal = propose_named(head.columns, options)
     if question := proposal.question():

@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 from stream.ingest.fields.changes import ENVELOPES
 from stream.ingest.fields.lookup import FILE, KEY, find, is_key, parents
-from stream.ingest.fields.names import FIELDS, IDS, LINK, recognise, simplified
+from stream.ingest.fields.names import FIELDS, IDS, recognise, simplified
 from stream.ingest.fields.values import listed, shown
-from stream.ingest.options import InputOptions
+from stream.ingest.options import EVENT_ID, LINK, SHOWN, InputOptions
 
 # From a field to its column's position. "clock" is a time of day stored apart from its date.
 Mapping: TypeAlias = dict[str, int]
@@ -59,7 +59,9 @@ class Proposal:
         sentences = list(self.questions.values())
         if causes:
             *others, last = (
-                f"--{name}" for name in (*FIELDS, "link") if name in (*self.absent, *self.unknown)
+                f"--{name}"
+                for name in (*FIELDS, "link", "show", "event-id")
+                if name in (*self.absent, *self.unknown)
             )
             advice = f"Pass {', '.join(others)} and {last}" if others else f"Pass {last}"
             if self.absent:
@@ -121,8 +123,9 @@ def propose(
         )
 
     for name, at in mapping.items():
-        if name.startswith(LINK) and at in map(mapping.get, IDS):
-            proposal.questions["link"] = "--link names the user or the object. Pass another field"
+        if name.startswith((LINK, EVENT_ID)) and at in map(mapping.get, IDS):
+            flag = options.further()[name][0]
+            proposal.questions[flag] = f"--{flag} names the user or the object. Pass another field"
     if found := scopes_of_ids():
         scopes = [scope for scope in reversed(found[0]) if scope in found[-1]]
     for name in (each for each in open_fields if each not in IDS):
@@ -155,14 +158,14 @@ def propose_named(
             proposal.mapping.update({key: each[0] for key, each in found.items()})
         elif name in IDS or not one_record:
             proposal.absent[name] = given
-    for given in options.link:
+    for name, (flag, given) in options.further().items():
         places = find(columns, given, one_record=one_record)
         if len(places) > 1:
-            proposal.questions["link"] = either("link", [columns[each] for each in places])
+            proposal.questions[flag] = either(flag, [columns[each] for each in places])
         elif places:
-            proposal.mapping[LINK + given] = places[0]
+            proposal.mapping[name] = places[0]
         elif not one_record:
-            proposal.absent["link"] = given
+            proposal.absent[flag] = given
     return proposal
 
 
@@ -206,7 +209,16 @@ def describe(columns: Sequence[str], mapping: Mapping) -> str:
         for name in FIELDS
         if name in sources or name != "weight"
     ]
-    return ", ".join(parts + [f"link = {sources[n]}" for n in sources if n.startswith(LINK)])
+    further = [name for name in sources if name.startswith((LINK, SHOWN, EVENT_ID))]
+    roles = (name if name == EVENT_ID else name.partition(" ")[0] for name in further)
+    return ", ".join(
+        parts + [f"{role} = {sources[n]}" for role, n in zip(roles, further, strict=True)]
+    )
+
+
+def in_use(mapping: Mapping) -> list[int]:
+    """Return the columns that have a role. To show one changes nothing about how it is read."""
+    return [at for name, at in mapping.items() if not name.startswith(SHOWN)]
 
 
 def either(name: str, columns: list[str]) -> str:
@@ -225,7 +237,7 @@ def _recognised(
     ranks = {
         at: (at in last_resort, match[1])
         for at, column in enumerate(columns)
-        if column.startswith(scope) and at not in taken.values()
+        if column.startswith(scope) and at not in in_use(taken)
         if (match := recognise(column[len(scope) :])) and match[0] == name
     }
     best = min(ranks.values(), default=None)

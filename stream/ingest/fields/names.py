@@ -6,8 +6,6 @@ import re
 
 FIELDS = ("user", "object", "timestamp", "rating", "weight")
 IDS = ("user", "object")
-LINK = "link "
-"""In a mapping and in a batch, a field of `--link` has its name after this."""
 
 _USERS = "user reviewer author account customer member rater voter visitor buyer follower editor"
 _OBJECTS = (

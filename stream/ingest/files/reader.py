@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -46,18 +46,23 @@ class _Settled(NamedTuple):
 
 
 def read_events(
-    paths: Iterable[str | os.PathLike[str]], options: InputOptions, *, need_times: bool
+    paths: Iterable[str | os.PathLike[str]],
+    options: InputOptions,
+    *,
+    need_times: bool,
+    sieve: Callable[[Events], Events] | None = None,
 ) -> Events:
     """Read files, the files in folders, and standard input for "-", as one batch of events.
 
     Rows are not sorted. The mapping, the count of skipped rows and any warnings are logged.
+    `sieve` gets each batch with its texts, and returns the events to keep.
 
     Raises:
         InputError: A file is unreadable, ambiguous, past a limit or has a bad row, or `need_times`
             is set and it has no times.
     """
     pa.set_cpu_count(min(pa.cpu_count(), usable_processors()))  # Arrow knows of no CPU quota.
-    buffer = EventBuffer()
+    buffer = EventBuffer(sieve)
     tallies = []
     files = files_at(paths, options)
     try:
@@ -80,7 +85,8 @@ def parquet_layouts(
 ) -> list[tuple[str, Layout]]:
     """Return each file with its layout if all are Parquet, for others to read. Else nothing."""
     files = files_at(paths, options)
-    if options.link_examples or not all(_is_parquet_file(file.path) for file in files):
+    needs_text = options.link_examples or options.event_id or options.show
+    if needs_text or not all(_is_parquet_file(file.path) for file in files):
         return []
     return [(each.file.path, each.layout) for each in _consistent(_settled(files, options, False))]
 

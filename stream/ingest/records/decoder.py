@@ -16,7 +16,7 @@ from holoscope.events import Events
 from stream.ingest.fields.columns import Faults
 from stream.ingest.fields.convert import convert_batch, drop_rows, rows_sharing_a_fault
 from stream.ingest.fields.lookup import KEY, is_key
-from stream.ingest.fields.names import FIELDS, LINK
+from stream.ingest.fields.names import FIELDS
 from stream.ingest.fields.nesting import flatten
 from stream.ingest.fields.table import Batch
 from stream.ingest.fields.time_columns import convert_times
@@ -67,12 +67,13 @@ class RecordDecoder:
     """Decodes JSON, and what a Schema Registry describes. Use it from one thread."""
 
     def __init__(self, options: InputOptions, tokens: Tokens | None = None) -> None:
+        self.has_texts = bool(options.event_id or options.show)
         self._rule = TimeRule.from_options(options)
         self._registry = SchemaRegistry(options, tokens) if options.schema_registry else None
         self._reader = RecordReader(options)
         self._uses_key = any(map(is_key, options.names()))
         self._options = options
-        self._plain = not (options.where or options.link) and all(
+        self._plain = not (options.where or options.further()) and all(
             getattr(options, field) in (None, field) for field in FIELDS
         )
         # An id that the user named may be the text of a list, which takes the long way.
@@ -156,8 +157,8 @@ class RecordDecoder:
         for field in ("rating", "weight"):
             if batch[field].count(None) == len(found):
                 del batch[field]
-        for at, name in enumerate(self._options.link):
-            batch[LINK + name] = [links[at] for links in map(attrgetter("links"), found)]
+        for at, name in enumerate(self._options.further()):
+            batch[name] = [values[at] for values in map(attrgetter("further"), found)]
         converted = convert_batch(
             batch, self._rule, faults, self._options, decimal_comma=False, allow_nan=False
         )

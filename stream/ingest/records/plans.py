@@ -16,8 +16,8 @@ from stream.ingest.fields.checks import (
 )
 from stream.ingest.fields.lists import Walk
 from stream.ingest.fields.lookup import columns_to_open, find, on_the_way
-from stream.ingest.fields.mapping import Mapping, describe, look_in_items, propose
-from stream.ingest.fields.names import FIELDS, IDS, LINK
+from stream.ingest.fields.mapping import Mapping, describe, in_use, look_in_items, propose
+from stream.ingest.fields.names import FIELDS, IDS
 from stream.ingest.fields.nesting import Inside, Path
 from stream.ingest.fields.values import listed, shown
 from stream.ingest.fields.where import kind_column, matches, wanted_values
@@ -38,7 +38,7 @@ class Plan:
 
     Attributes:
         paths: Where each field is, and each field of `--where` under its condition's name.
-        keys: The key of each of `FIELDS`, the clock and the links. None if a path leads further in.
+        keys: The key of each of `FIELDS`, the clock and the further fields, if all are at the top.
         wanted: The values that `--where` keeps, for the conditions whose field is here.
         unmet: Whether a condition needs a field that is not here.
         question: Why there is no mapping.
@@ -126,13 +126,13 @@ class Planner:
             plan.to_open = list(range(len(shape))) if plan.question else plan.to_open
         for name in proposal.absent.values():
             plan.ways += [paths[at] for at in on_the_way(names, name, one_record=True)]
-        if not options.where and (kind := kind_column(shape)) not in (None, *mapping.values()):
+        if not options.where and (kind := kind_column(shape)) not in (None, *in_use(mapping)):
             plan.kind = shape[kind or 0]
         if plan.question or plan.unmet:
             return plan
 
         if all(len(path) == 1 for path in plan.paths.values()):
-            fields = (*FIELDS, "clock", *(LINK + name for name in options.link))
+            fields = (*FIELDS, "clock", *options.further())
             plan.keys = tuple(shape[mapping[each]] if each in mapping else None for each in fields)
         plan.snapshot = {shape[at]: marks for at, marks in snapshot_marks(shape).items()}
         plan.own_time = "timestamp" in mapping and not is_connectors_time(
@@ -146,8 +146,11 @@ class Planner:
                 if surer and not is_usually_unique(taken):
                     doubt = name_doubt(name, taken, names[surer[0]])
                     self.say_once(logging.WARNING, f"Records: {doubt}.")
-            for name in (name for name in options.link if LINK + name not in mapping):
-                self.say_once(logging.WARNING, f"Some records lack the --link field {shown(name)}.")
+            for key, (flag, name) in options.further().items():
+                if key not in mapping:
+                    self.say_once(
+                        logging.WARNING, f"Some records lack the --{flag} field {shown(name)}."
+                    )
         return plan
 
     def _log(self, names: list[str], mapping: Mapping) -> None:

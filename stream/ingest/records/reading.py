@@ -18,7 +18,7 @@ from stream.ingest.fields.changes import (
 from stream.ingest.fields.checks import LARGEST_RATING, is_page_number
 from stream.ingest.fields.lists import Walk, too_many_events
 from stream.ingest.fields.lookup import KEY
-from stream.ingest.fields.names import FIELDS, IDS, LINK
+from stream.ingest.fields.names import FIELDS, IDS
 from stream.ingest.fields.nesting import Inside, Path, is_page, opened
 from stream.ingest.fields.schemaless import flat_row, untyped_value
 from stream.ingest.fields.times import join_clock
@@ -39,10 +39,10 @@ class Fields(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     weight: int | float | str | None = None
 
 
-class LinkedFields(Fields):
-    """The same, with the raw value of each field of `--link`."""
+class FurtherFields(Fields):
+    """The same, with the raw value of each of `InputOptions.further`."""
 
-    links: tuple[Any, ...] = ()
+    further: tuple[Any, ...] = ()
 
 
 class Skipped(StrEnum):
@@ -67,7 +67,7 @@ class RecordReader:
         self.snapshot_rows = 0
         self._options = options
         self._planner = Planner(options)
-        self._links = [LINK + name for name in options.link]
+        self._further = list(options.further())
         self._named_ids = [name for name in IDS if getattr(options, name)]
         self._by_position = any(name.partition(".")[0].isdecimal() for name in options.names())
         self._watch_ratings = options.rating is None
@@ -184,10 +184,10 @@ class RecordReader:
         self, plan: Plan, flat: dict[Any, Any], inside: Inside | None
     ) -> list[Fields] | Skipped:
         if plan.keys:
-            user, target, stamp, rating, weight, clock, *links = map(flat.get, plan.keys)
+            user, target, stamp, rating, weight, clock, *further = map(flat.get, plan.keys)
             if not (_may_be_list(user) or _may_be_list(target)):
                 stamp = stamp if plan.keys[len(FIELDS)] is None else join_clock(stamp, clock)
-                return [_fields(user, target, stamp, rating, weight, links=links)]
+                return [_fields(user, target, stamp, rating, weight, further=further)]
         cells = list(flat.values())
         lists: set[Path] = set(inside.lists if inside else ())
         for name in IDS:
@@ -203,8 +203,8 @@ class RecordReader:
             if all(matches(event[name], values) for name, values in plan.wanted.items()):
                 if "clock" in event:
                     event["timestamp"] = join_clock(event["timestamp"], event["clock"])
-                links = list(map(event.get, self._links))
-                events.append(_fields(*map(event.get, FIELDS), links=links))
+                further = list(map(event.get, self._further))
+                events.append(_fields(*map(event.get, FIELDS), further=further))
         return events or (Skipped.FILTERED if found else Skipped.EMPTY)
 
     def _watch(self, plan: Plan, flat: dict[str, Any], event: Fields) -> None:
@@ -228,8 +228,8 @@ class RecordReader:
             )
 
 
-def _fields(*values: Any, links: list[Any]) -> Fields:
-    return LinkedFields(*values, links=tuple(links)) if links else Fields(*values)  # type: ignore[misc]
+def _fields(*values: Any, further: list[Any]) -> Fields:
+    return FurtherFields(*values, further=tuple(further)) if further else Fields(*values)  # type: ignore[misc]
 
 
 def _may_be_list(value: object) -> bool:

@@ -15,6 +15,7 @@ from prometheus_client import CollectorRegistry
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
 from stream.errors import InputError, ServiceError
+from stream.report.access import Access
 from stream.report.options import PageOptions
 from stream.report.site import RingsSite
 from stream.service.health import Health
@@ -39,17 +40,17 @@ class Served(Protocol):
 
 @contextmanager
 def listening(
-    address: str, token: str | None, served: Served, page: PageOptions, public_url: str | None
+    address: str, access: Access, served: Served, page: PageOptions, public_url: str | None
 ) -> Iterator[int]:
     """Serve on `HOST:PORT` for as long as the block runs, and yield the port."""
     prefix = unquote(urlsplit(public_url or "").path, "latin-1").rstrip("/")  # As WSGI has paths.
     with _listener(address) as listener:
         host, port = listener.getsockname()[:2]
         loopback = ipaddress.ip_address(host).is_loopback
-        site = RingsSite(served.view, token, loopback, served.store, page)
+        site = RingsSite(served.view, access, loopback, served.store, page)
         with serving(listener, routes(served.registry, served.health, site, prefix)):
             log.info("Listening on http://%s:%d/", address.rpartition(":")[0], port)
-            if not loopback and not token:
+            if not loopback and not access.token:
                 log.warning("The rings page is off: beyond loopback it needs --token.")
             yield port
 

@@ -216,7 +216,7 @@ def test_each_verdict_is_a_record_of_its_own_and_only_the_latest_stands():
     for kind, now in ("confirmed", 100), ("innocent", 200), ("confirmed", 300):
         store.decisions.give(judged.ring_id, kind, "", now)
         assert store.lookup.in_force.rings == {judged.ring_id: store.decisions.records[-1]}
-        assert len(store.lookup.in_force.confirmations) == 2 * (kind == "confirmed")
+        assert len(store.lookup.in_force.confirmations("a")) == (kind == "confirmed")
     cleared = Suppression(frozenset("ab"), frozenset("x"), 200)
     assert [each.suppression for each in store.decisions.records] == [None, cleared, None]
 

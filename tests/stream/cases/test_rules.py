@@ -21,6 +21,10 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from stream.accounts.deciding import decide_on
+from stream.accounts.erasure import Erasure
+from stream.accounts.forgetting import forget
+from stream.accounts.status import look_up
 from stream.alerts import Alert
 from stream.alerts.entry import in_ring
 from stream.alerts.evidence import to_datetime
@@ -28,7 +32,7 @@ from stream.state.store_file import back_up, restore
 from tests.rig import STEPS, Gangs, Rig
 from tests.serving import DAY, START
 
-ACCOUNTS = [f"a{n}" for n in range(12)]
+ACCOUNTS = [f"account-{n:02}" for n in range(12)]
 strikes = st.lists(
     st.tuples(
         st.sampled_from(["x/1", "x/2", "y/1", "y/2", "z/1"]),
@@ -45,14 +49,17 @@ with_rings = precondition(lambda self: self.rigs[0].store.lookup.revisions())
 
 
 class Desk(RuleBasedStateMachine):
-    """The model is `verdicts`: for each ring, what was decided on which accounts and targets."""
+    """The model is `verdicts`: for each ring, what was decided on which accounts and targets.
+
+    `own` has the decision on each single account, with the targets that it covers in each ring.
+    """
 
     def __init__(self):
         super().__init__()
         self.folder, self.wall_time = Path(tempfile.mkdtemp()), 2e9
         self.rigs = [Rig(self.folder / name, lambda: self.wall_time, 1_000) for name in "ab"]
         self.log, self.now, self.verdicts, self.events = [], START, {}, Counter()
-        self.backup, self.unjudged = None, set()
+        self.backup, self.unjudged, self.own, self.erased = None, set(), {}, set()
 
     def teardown(self):
         for rig in self.rigs:
@@ -64,6 +71,22 @@ class Desk(RuleBasedStateMachine):
         self.extend_log([("x/1", ACCOUNTS[:first], True), ("y/1", ACCOUNTS[-3:], False)], 1)
         for rig in self.rigs:
             rig.serve() if serve else rig.review(self.log)
+
+    def covered(self, user):
+        """Return the rings, each with targets, on which an account's events are confirmed."""
+        kind, rings = self.own.get(user, (None, {}))
+        by_verdicts = [
+            (ring_id, targets)
+            for ring_id, (verdict, accounts, targets) in self.verdicts.items()
+            if verdict == "confirmed" and user in accounts
+        ]
+        return [] if kind == "clear" or user in self.erased else [*by_verdicts, *rings.items()]
+
+    def catch_up(self, kill):
+        self.rigs[0].kill_before = kill
+        for rig in self.rigs:
+            rig.catch_up()
+        self.rigs[0].kill_before = None
 
     def extend_log(self, attacks, days):
         added = [("passer", "shop", self.now + day * DAY) for day in range(days)]
@@ -89,9 +112,9 @@ class Desk(RuleBasedStateMachine):
         self.rigs[0].kill_before = None
         later = {
             (ring_id, user, item, f"{to_datetime(time):%Y-%m-%dT%H:%M:%SZ}")
-            for ring_id, (kind, accounts, targets) in self.verdicts.items()
             for user, item, time in added
-            if kind == "confirmed" and user in accounts and item in targets
+            for ring_id, targets in self.covered(user)
+            if item in targets
         }
         assert later <= {row[:4] for row in self.rigs[0].confirmed()[1]}
 
@@ -130,10 +153,39 @@ class Desk(RuleBasedStateMachine):
                 else:
                     decisions.take_back(ring_id)
         self.events = Counter({row: n for row, n in self.events.items() if row[0] != ring_id})
-        self.rigs[0].kill_before = kill
+        self.catch_up(kill)
+
+    @rule(
+        kind=st.sampled_from(["confirm", "clear", "reset"]),
+        user=st.sampled_from(ACCOUNTS),
+        kill=st.none() | st.sampled_from(STEPS),
+    )
+    def decide_on_an_account(self, kind, user, kill):
+        if user in self.erased:
+            return
+        self.wall_time += 0.001
+        lookup = self.rigs[0].store.lookup
+        rings = {
+            name: set(in_ring(lookup.entry(name).targets)) for name, _ in lookup.rings_of(user)
+        }
+        before = self.own.pop(user, (None, {}))[1]
+        if kind != "reset":
+            is_repeat = before and all(
+                each <= before.get(name, set()) for name, each in rings.items()
+            )
+            self.own[user] = kind, {} if kind == "clear" else before if is_repeat else rings
         for rig in self.rigs:
-            rig.catch_up()
-        self.rigs[0].kill_before = None
+            decide_on(rig.store, kind, [user], self.now)
+        self.events = Counter({row: n for row, n in self.events.items() if row[1] != user})
+        self.catch_up(kill)
+
+    @rule(user=st.sampled_from(ACCOUNTS), kill=st.none() | st.sampled_from(STEPS))
+    def erase(self, user, kill):
+        self.wall_time += 0.001
+        self.erased.add(user)
+        for rig in self.rigs:
+            forget(rig.store, Erasure(frozenset([user])), note=f"For {user}.")
+        self.catch_up(kill)
 
     @rule()
     def the_same_events_again_change_nothing(self):
@@ -190,12 +242,12 @@ class Desk(RuleBasedStateMachine):
     @rule()
     def make_a_backup(self):
         back_up(self.rigs[0].path, self.folder / "backup")
-        self.backup = dict(self.verdicts), self.events
+        self.backup = dict(self.verdicts), dict(self.own), self.events
 
     @precondition(lambda self: self.backup)
     @rule()
     def go_back_to_the_backup(self):
-        self.verdicts, self.events = dict(self.backup[0]), self.backup[1]
+        self.verdicts, self.own, self.events = (each.copy() for each in self.backup)
         for rig in self.rigs:
             is_serving = rig.is_serving
             rig.stop()
@@ -217,12 +269,14 @@ class Desk(RuleBasedStateMachine):
     @invariant()
     def the_confirmed_accounts_and_events_change_only_by_a_decision(self):
         accounts, rows = self.rigs[0].confirmed()
-        confirmed = {name: each for name, each in self.verdicts.items() if each[0] == "confirmed"}
-        assert accounts == {user for _, users, _ in confirmed.values() for user in users}
-        assert self.events <= Counter(rows)
+        own = {user for user, (kind, _) in self.own.items() if kind == "confirm"} - self.erased
+        everyone = {user for _, users, _ in self.verdicts.values() for user in users}
+        assert accounts == own.union(filter(self.covered, everyone))
+        assert Counter(
+            row for row in self.events.elements() if row[1] not in self.erased
+        ) <= Counter(rows)
         for ring_id, user, item, *_ in rows:
-            assert user in confirmed[ring_id][1]
-            assert item in confirmed[ring_id][2]
+            assert any(name == ring_id and item in targets for name, targets in self.covered(user))
         self.events = Counter(rows)
 
     @invariant()
@@ -236,7 +290,19 @@ class Desk(RuleBasedStateMachine):
                 if row := lookup.row(ring_id, None):
                     assert (alert.status == "closed") == (row.status == "closed")
             if alert.verdict and alert.verdict.verdict == "confirmed" and ring_id in self.verdicts:
-                assert {user.id for user in alert.users} <= self.verdicts[ring_id][1]
+                assert {user.id for user in alert.users} <= self.rigs[0].confirmed()[0]
+
+    @invariant()
+    def the_accounts_statuses_agree_with_the_downloads_and_no_file_has_an_erased_one(self):
+        rig = self.rigs[0]
+        statuses = {each.user: each.status for each in look_up(rig.store.lookup, ACCOUNTS)}
+        cleared = {user for user, (kind, _) in self.own.items() if kind == "clear"} - self.erased
+        assert {user for user in ACCOUNTS if statuses[user] == "cleared"} == cleared
+        assert {user for user in ACCOUNTS if statuses[user] == "confirmed"} == rig.confirmed()[
+            0
+        ] & {*ACCOUNTS}
+        files = b"".join(path.read_bytes() for path in rig.path.iterdir())
+        assert [user for user in self.erased if user.encode() in files] == []
 
     @invariant()
     def a_restart_changes_no_id_and_no_alert(self):

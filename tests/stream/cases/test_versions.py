@@ -55,5 +55,7 @@ def test_a_confirmation_of_version_1_covers_the_accounts_that_the_ring_had_then(
         [row] = store.lookup.queue(None)
         assert (row.verdict.note, row.user_count, row.unreviewed) == ("Seen by hand.", 28, 20)
         in_force = store.lookup.in_force
-        assert in_force.confirmations.keys() == {str(number) for number in range(8)}
+        assert set(filter(in_force.confirmations, map(str, range(99)))) == {
+            str(number) for number in range(8)
+        }
         assert in_force.as_decided(store.lookup.alert(row.ring_id)).verdict is None

@@ -10,6 +10,7 @@ import pytest
 from stream.alerts import encode
 from stream.alerts.view import View
 from stream.cases.store import CaseStore
+from stream.report.access import Access
 from stream.report.site import RingsSite
 from tests.made_up import AWKWARD_IDS, alert, day
 
@@ -30,12 +31,13 @@ def store():
     return CaseStore.of(VIEW.alerts)
 
 
-def get(path, *, token=None, loopback=True, store=None, **environ):
+def get(path, *, token=None, loopback=True, store=None, access=None, **environ):
+    access = access or Access(token)
     path, _, query = path.partition("?")
     environ |= {"PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": query}
     setup_testing_defaults(environ)
     answers = []
-    site = validator(RingsSite(lambda: VIEW, token, loopback, store and (lambda _: store)))
+    site = validator(RingsSite(lambda: VIEW, access, loopback, store and (lambda _: store)))
     chunks = site(environ, lambda status, headers: answers.append((int(status[:3]), dict(headers))))
     body = b"".join(chunks).decode()
     chunks.close()

@@ -1,18 +1,27 @@
-"""Reads the values of `--link` fields. Whatever a value is, it is text, and never a fault."""
+"""Reads the fields of `--link` and `--show`, which take any value, and of `--event-id`."""
 
 from __future__ import annotations
 
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from holoscope.link_keys import link_keys
 from stream.ingest.fields import buffers
-from stream.ingest.fields.columns import Column, is_text, python_values, uniform
-from stream.ingest.fields.names import LINK
+from stream.ingest.fields.columns import (
+    Column,
+    Faults,
+    convert_ids,
+    is_text,
+    python_values,
+    uniform,
+    values_at,
+)
 from stream.ingest.fields.table import Batch
-from stream.ingest.fields.values import BadValueError
+from stream.ingest.fields.values import BadValueError, is_blank
+from stream.ingest.options import EVENT_ID, LINK, LONGEST_SHOWN, SHOWN
 from stream.link_examples import LinkExamples
 
 
@@ -25,6 +34,27 @@ def convert_links(batch: Batch, examples: LinkExamples | None) -> dict[str, NDAr
         if examples is not None:
             examples.add(keys.tolist(), python_values(texts))
     return links
+
+
+def convert_texts(batch: Batch, faults: Faults) -> dict[str, pa.LargeStringArray]:
+    """Return the shown fields of a batch, and its events' ids. An event may lack its id."""
+    texts = {name: _cut(_texts(batch[name])) for name in batch if name.startswith(SHOWN)}
+    if EVENT_ID in batch:
+        own: Faults = {}
+        ids = convert_ids(batch[EVENT_ID], EVENT_ID, own)
+        rows = np.array(sorted(own), np.int64)
+        for row, value in zip(rows.tolist(), values_at(batch[EVENT_ID], rows), strict=True):
+            if not is_blank(value):
+                faults.setdefault(row, own[row])
+        texts[EVENT_ID] = ids
+    return texts
+
+
+def _cut(texts: pa.LargeStringArray) -> pa.LargeStringArray:
+    if np.diff(buffers.text_parts(texts)[0]).max(initial=0) <= LONGEST_SHOWN:
+        return texts
+    cut = pc.utf8_replace_slice(texts, LONGEST_SHOWN - 1, 2**31, "…")
+    return pc.if_else(pc.greater(pc.utf8_length(texts), LONGEST_SHOWN), cut, texts)
 
 
 def _texts(column: Column) -> pa.LargeStringArray:

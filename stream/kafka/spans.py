@@ -1,10 +1,10 @@
-"""Reads a few of a topic's oldest and newest records. It commits nothing."""
+"""Reads given spans of a topic's offsets, such as its two ends. It commits nothing."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 
 from kafka import TopicPartition
 
@@ -42,25 +42,39 @@ def _read(
     ranges: Mapping[TopicPartition, OffsetRange],
     wanted: Mapping[TopicPartition, range],
 ) -> list[Record]:
+    records: list[Record] = []
+    with suppress(LogChangedError):  # Retention has just deleted them.
+        for record in records_in(connection, ranges, wanted):
+            records.append(record)
+    return sorted(records, key=lambda record: (record.timestamp, record.partition, record.offset))
+
+
+def records_in(
+    connection: Connection,
+    ranges: Mapping[TopicPartition, OffsetRange],
+    wanted: Mapping[TopicPartition, range],
+) -> Iterator[Record]:
+    """Yield the records in each span, in the order of their offsets.
+
+    Raises:
+        ServiceError: If a partition cannot be read.
+        LogChangedError: If a span is no longer in its log.
+    """
     wanted = {key: span for key, span in wanted.items() if span}
     if not wanted:
-        return []
+        return
     starts = {key: Position(span.start) for key, span in wanted.items()}
-    records: list[Record] = []
     done: set[TopicPartition] = set()
     deadline = time.monotonic() + PATIENCE_SECONDS
     with closing(Cursor(connection, starts, {key: ranges[key] for key in wanted})) as cursor:
         while done != wanted.keys():
-            try:
-                batch = cursor.poll(done)
-            except LogChangedError:  # Retention has just deleted them.
-                break
+            batch = cursor.poll(done)
             for key, part in batch.items():
-                records += part[: len(wanted[key])]  # Compaction leaves gaps among the offsets.
+                deadline = time.monotonic() + PATIENCE_SECONDS
+                yield from part[: len(wanted[key])]  # Compaction leaves gaps among the offsets.
             done = {key for key, at in cursor.next_offsets().items() if at >= wanted[key].stop}
             if cursor.refusals or (time.monotonic() > deadline and done != wanted.keys()):
                 unread = dict.fromkeys(wanted.keys() - done, "no answer")
                 (_, number), cause = min((cursor.refusals or unread).items())
                 raise ServiceError(f"Its partition {number} cannot be read ({cause}).")
-            time.sleep(0.01)
-    return sorted(records, key=lambda record: (record.timestamp, record.partition, record.offset))
+            time.sleep(0 if batch else 0.01)

@@ -1,0 +1,1 @@
+"""Single accounts: their status, the decisions on them, and their erasure."""

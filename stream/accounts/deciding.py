@@ -1,0 +1,69 @@
+"""Confirms, clears or resets single accounts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import Literal
+
+from stream.alerts.decisions import Decision
+from stream.alerts.entry import in_ring
+from stream.cases.store import CaseStore
+
+AccountKind = Literal["confirm", "clear", "reset"]
+
+
+def decide_on(
+    store: CaseStore,
+    kind: AccountKind,
+    ids: Collection[str],
+    now: float | None,
+    *,
+    note: str = "",
+    author: str = "",
+) -> None:
+    """Record one decision on some accounts. The same request again changes nothing.
+
+    A confirmation covers their events on the present targets of the rings that name them. A
+    clearing forgives what they have done up to `now`, the stream's event time.
+    """
+    lookup, in_force = store.lookup, store.lookup.in_force
+    with store.decisions.lock:
+        hits = {name: dict(lookup.rings_of(name)) for name in ids}
+        ring_ids = sorted({ring_id for rings in hits.values() for ring_id in rings})
+        entries = filter(None, map(lookup.entry, ring_ids))
+        rings = {
+            each.ring_id: frozenset(in_ring(each.targets) * (kind == "confirm")) for each in entries
+        }
+
+        def is_news(name: str) -> bool:
+            last = in_force.own.get(name)
+            if last is None or kind == "reset":
+                return kind != "reset" or (last is not None and last.kind != "reset")
+            has_more = any(
+                in_force.has_offended_again(ring_id, name, last_hit)
+                or not rings.get(ring_id, frozenset()) <= last.rings.get(ring_id, frozenset())
+                for ring_id, last_hit in hits[name].items()
+            )
+            return has_more or (last.kind, last.note, last.author) != (kind, note, author)
+
+        if accounts := frozenset(filter(is_news, ids)):
+            last_hits = (time for name in accounts for time in hits[name].values())
+            decision = Decision(
+                kind=kind,
+                time=store.decisions.next_time(),
+                author=author,
+                note=note,
+                accounts=accounts,
+                rings=rings,
+                event_time=max([-math.inf if now is None else now, *last_hits]),
+            )
+            store.decisions.add(decision, confirmed_rings_of(store, accounts))
+
+
+def confirmed_rings_of(store: CaseStore, accounts: Collection[str]) -> list[str]:
+    """Return the kept rings whose alerts change with these accounts: those that are confirmed."""
+    lookup = store.lookup
+    ring_ids = {ring_id for name in accounts for ring_id, _ in lookup.rings_of(name)}
+    verdicts = filter(None, map(lookup.in_force.rings.get, sorted(ring_ids)))
+    return [each.ring_id for each in verdicts if each.kind == "confirmed"]
