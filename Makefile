@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 SIDE_BY_SIDE := --numprocesses 2 --dist loadfile
 
-.PHONY: demo install test test-kafka test-lowest test-system lint
+.PHONY: demo install test test-kafka test-lowest test-system lint lint-page
 
 demo: install
 	$(BIN)/holoscope demo --report rings.html
@@ -25,8 +25,8 @@ test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/holoscope demo --report $(LOWEST)/rings.html
 	$(LOWEST)/bin/pytest tests/stream/ingest
 
-# Also needs Chromium and Prometheus: see .ci/install-system.
-test-system: .venv/installed-system
+# Also needs Chromium, Node.js and Prometheus: see .ci/install-system.
+test-system: .venv/installed-system node_modules/installed
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m system tests/system
 
 lint: .venv/installed-dev
@@ -34,6 +34,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports --no-cache
+
+# Needs Node.js 18 or later.
+lint-page: node_modules/installed
+	node_modules/.bin/eslint stream/report/assets
+
+node_modules/installed: package.json
+	npm install --silent --no-package-lock --ignore-scripts --no-audit --no-fund
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -38,7 +38,7 @@ class Account(NamedTuple):
 
 
 class Period(NamedTuple):
-    """One attack on a target, with both ends included.
+    """One attack on a target, from the ring's first hit to its last, both included.
 
     Attributes:
         events: Everybody's events on the target in the period.
@@ -55,7 +55,7 @@ class Period(NamedTuple):
 
 
 class Burst(NamedTuple):
-    """A rise in an object's histogram, from its awakening point to its peak (bin centres)."""
+    """A rise in an object's histogram, from its awakening point to its peak. Both are events."""
 
     awakening: float
     peak: float
@@ -63,7 +63,7 @@ class Burst(NamedTuple):
 
 
 class Drop(NamedTuple):
-    """The largest fall in an object's histogram, from a peak to its dying point (bin centres)."""
+    """The largest fall in an object's histogram, from a peak to its dying point, both events."""
 
     peak: float
     dying: float

@@ -93,7 +93,6 @@ class Rig:
         self._review = self._stack.enter_context(closing(Review(self.path, Gangs(), self._clock)))
         self._review.add(self._review.sieve(events_of(rows)))
         self.store = self._review.store(True)
-        return self._review.view().news
 
     def serve(self):
         """Start as `Service` does."""

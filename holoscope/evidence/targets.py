@@ -11,7 +11,7 @@ from holoscope.evidence.priority import priority_of
 from holoscope.evidence.summary import Facts, action_of, summary_of
 from holoscope.findings import Finding
 from holoscope.numerics.arrays import Floats, Ints, Keys, Singles
-from holoscope.numerics.ragged import Ragged, spans
+from holoscope.numerics.ragged import Ragged, search_rows, spans
 from holoscope.numerics.sorting import distinct
 from holoscope.rings import (
     Account,
@@ -24,7 +24,6 @@ from holoscope.rings import (
     Timeline,
 )
 from holoscope.window.features import Shape, Span, shapes_of
-from holoscope.window.histogram import Histograms
 from holoscope.window.histories import Histories, MemberRows, histories_of, names_of
 from holoscope.window.overview import Overview
 from holoscope.window.shards import Shards
@@ -42,7 +41,7 @@ class _Targets:
     def __init__(self, histories: Histories, users: Keys, span: Span) -> None:
         self.histories, self.member_rows = histories, MemberRows(histories, users)
         self.times = Ragged(histories.offsets, np.ascontiguousarray(histories.rows["time"]))
-        self.shapes = shapes_of(histories.histograms, span)
+        self.shapes = shapes_of(histories.histograms, span, self.times)
         self._rated = not np.isnan(histories.rows["rating"]).all()
         self._ratings: dict[int, _Ratings] = {}
 
@@ -94,7 +93,7 @@ def _ring(
     own = Ragged(offsets, np.ascontiguousarray(rows["time"]))
     periods, period_numbers = _periods(finding, places, held, (own, np.sort(positions)), span)
     hits, charted = period_numbers >= 0, min(len(items), CHARTED_TARGETS)
-    timelines = _timelines(held.histories.histograms, items, own, charted * overview.timed)
+    timelines = _timelines(held, items, own, charted * overview.timed)
 
     targets, events, ratings = [], np.diff(held.times.offsets)[items].tolist(), rows["rating"]
     scores, deviations = (
@@ -162,6 +161,7 @@ def _periods(
     """Return each target's periods, and for each of the ring's events the number of its period.
 
     That is -1 outside the periods. Without attacks, all the events on a target are one period.
+    A period runs from its first hit to its last, however wide the search drew it.
     `ring` has the times of its events, target by target, and their sorted positions in `held`.
     """
     (ranking, items), (own, positions), attacks = places, ring, finding.attacks
@@ -169,8 +169,12 @@ def _periods(
         return [()] * len(items), np.repeat(np.arange(len(items)), np.diff(own.offsets))
     attacks = attacks.at(np.isin(attacks.objects, finding.objects))
     ranks = np.argsort(ranking)[finding.objects.searchsorted(attacks.objects)]
-    bounds = attacks.starts, attacks.ends
-    offsets, hits = spans(*own.within(ranks, *bounds))
+    first_hits, after_hits = own.within(ranks, attacks.starts, attacks.ends)
+    ranks, first_hits, after_hits = (
+        each[first_hits < after_hits] for each in (ranks, first_hits, after_hits)
+    )
+    bounds = own.entries[first_hits], own.entries[after_hits - 1]
+    offsets, hits = spans(first_hits, after_hits)
     numbers = np.full(len(own.entries), -1)
     numbers[hits] = np.repeat(np.arange(len(ranks)), np.diff(offsets))
     firsts, stops = held.times.within(items[ranks], *bounds)
@@ -192,16 +196,33 @@ def _meetings(members: Ints, periods: Ints, targets: Ints, times: Floats | None)
     return Meetings(objects, float(np.median(np.diff(times[arrivals])[follows])))
 
 
-def _timelines(histograms: Histograms, items: Ints, own: Ragged, count: int) -> list[Timeline]:
-    """Return the timelines of the first `count` targets. `own` has the ring's times on each."""
-    origins, sizes, (offsets, totals) = histograms.selected(items[:count])
-    ranks = np.repeat(np.arange(count), np.diff(own.offsets[: count + 1]))
-    bins = ((own.entries[: len(ranks)] - origins[ranks]) / sizes[ranks]).astype(np.int64)
-    ring, everyone = np.bincount(offsets[ranks] + bins, None, len(totals)).tolist(), totals.tolist()
+def _timelines(held: _Targets, items: Ints, own: Ragged, count: int) -> list[Timeline]:
+    """Return the timelines of the first `count` targets. `own` has the ring's times on each.
+
+    Each has its histogram's bin size, and begins with its first event.
+    """
+    items, everyone = items[:count], held.times
+    starts, sizes = (
+        everyone.entries[everyone.offsets[items]],
+        held.histories.histograms.sizes[items],
+    )
+    lengths = everyone.entries[everyone.offsets[items + 1] - 1] - starts
+    offsets, bins = spans(np.zeros(count, np.int64), (lengths // sizes).astype(np.int64) + 1)
+    ranks = np.repeat(np.arange(count), np.diff(offsets))
+    edges = starts[ranks] + bins * sizes[ranks]
+
+    def counts(times: Ragged, rows: Ints) -> list[int]:
+        firsts = search_rows(*times, rows[ranks], edges)
+        stops = np.roll(firsts, -1)
+        stops[offsets[1:] - 1] = times.offsets[rows + 1]
+        counted: list[int] = (stops - firsts).tolist()
+        return counted
+
+    totals, ring = counts(everyone, items), counts(own, np.arange(count))
     return [
-        Timeline(origin, size, tuple(everyone[first:stop]), tuple(ring[first:stop]))
-        for origin, size, (first, stop) in zip(
-            origins.tolist(), sizes.tolist(), pairwise(offsets.tolist()), strict=True
+        Timeline(start, size, tuple(totals[first:stop]), tuple(ring[first:stop]))
+        for start, size, (first, stop) in zip(
+            starts.tolist(), sizes.tolist(), pairwise(offsets.tolist()), strict=True
         )
     ]
 

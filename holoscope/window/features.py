@@ -14,6 +14,7 @@ from holoscope.rings import Burst, Drop
 from holoscope.window.bursts import largest_drop, multi_burst
 from holoscope.window.edges import Edges
 from holoscope.window.histogram import DAY, MAX_BINS, Histograms, refreshed_histograms
+from holoscope.window.marks import move_to_events
 from holoscope.window.surges import SURGE, refreshed_surges
 
 STEEPEST_BURST = 65_535
@@ -106,13 +107,16 @@ def refreshed(
     return Features(histograms, drops, refreshed_surges(old.surges, edges, changed)), recomputed
 
 
-def shapes_of(histograms: Histograms, span: Span) -> list[Shape]:
-    """Return the shape of each histogram."""
+def shapes_of(histograms: Histograms, span: Span, times: Ragged | None = None) -> list[Shape]:
+    """Return the shape of each histogram, dated by its events' `times`, or else by its bins."""
     count = len(histograms.origins)
     # A histogram has at most a burst for each bin. A row of either table has the
     # object, the centres of the first and the last bin, and the change between them.
     bursts, drops = np.empty((len(histograms.counts.entries), 4)), np.empty((count, 4))
     found = _describe(histograms, span, _Scratch.new(), bursts, drops)
+    if times is not None:
+        move_to_events(bursts[:found], histograms.sizes, times)
+        move_to_events(drops, histograms.sizes, times)
     rises: list[list[Burst]] = [[] for _ in range(count)]
     for item, awakening, peak, rise in bursts[:found].tolist():
         rises[int(item)].append(Burst(awakening, peak, int(rise)))

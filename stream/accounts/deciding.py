@@ -61,6 +61,13 @@ def decide_on(
             store.decisions.add(decision, confirmed_rings_of(store, accounts))
 
 
+def rings_to_tell(store: CaseStore, decision: Decision) -> list[str]:
+    """Return the rings whose subscribers are to hear of a decision."""
+    if decision.ring_id:
+        return [decision.ring_id] if store.lookup.alert(decision.ring_id) else []
+    return confirmed_rings_of(store, decision.accounts)
+
+
 def confirmed_rings_of(store: CaseStore, accounts: Collection[str]) -> list[str]:
     """Return the kept rings whose alerts change with these accounts: those that are confirmed."""
     lookup = store.lookup

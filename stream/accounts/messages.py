@@ -14,7 +14,7 @@ from functools import cache
 import msgspec
 from msgspec.structs import replace
 
-from stream.accounts.deciding import confirmed_rings_of
+from stream.accounts.deciding import rings_to_tell
 from stream.accounts.erasure import Erasure
 from stream.accounts.forgetting import forget
 from stream.accounts.status import Account, Decided, look_up
@@ -98,12 +98,9 @@ def take_over(store: CaseStore, accounts: Iterable[Account], *, objects_are_user
             if first.kind == "forget":
                 erasure = Erasure(frozenset(later), objects_are_users)
                 forget(store, erasure, note=first.note, author=first.author, time=time)
-            elif ring_id:
-                store.decisions.add(
-                    _decision(later), [ring_id] if store.lookup.alert(ring_id) else []
-                )
             else:
-                store.decisions.add(_decision(later), confirmed_rings_of(store, later))
+                decision = _decision(later)
+                store.decisions.add(decision, rings_to_tell(store, decision))
     return taken
 
 

@@ -31,6 +31,7 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
         rings: If it is about single accounts: their rings, each with the targets that it covers.
         event_time: How far the events had come.
         members: A digest of the ring's members at the time.
+        undoes: The time of the decision that it undoes, by putting back the one before that.
         erased: How many of its accounts have been erased.
         keys, as_objects: Of an erasure: the ids' hashes, and whether they are objects too.
     """
@@ -47,6 +48,7 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
     rings: dict[str, frozenset[str]] = {}
     event_time: float = -math.inf
     members: str = ""
+    undoes: datetime | None = None
     erased: int = 0
     keys: tuple[int, ...] = ()
     as_objects: bool = False

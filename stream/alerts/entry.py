@@ -45,6 +45,11 @@ class Search(NamedTuple):
     def length(self) -> float:
         return self.end - self.start
 
+    @property
+    def reach(self) -> float:
+        """The whole second up to which it held events: its end, unless it is unfinished."""
+        return self.end if self.observed is None else min(math.ceil(self.observed), self.end)
+
 
 class Member(Struct, frozen=True, array_like=True, gc=False):
     """An account or a target of a ring.
@@ -228,7 +233,7 @@ def is_innocent(verdict: Verdict | None) -> bool:
 
 def dated(alert: Alert, window: Search) -> Alert:
     """Return an alert as one that this window caused."""
-    start, end = to_datetime(window.start), to_datetime(window.end)
+    start, end = to_datetime(window.start), to_datetime(window.reach)
     return replace(alert, window_start=start, window_end=end)
 
 

@@ -177,6 +177,9 @@ class Alert(Struct, frozen=True, kw_only=True):
     partial_verdict: Annotated[
         Verdict | None, Meta(description="The latest, while some accounts named await review.")
     ] = None
+    decided_at: Annotated[
+        Time | None, Meta(description="If a decision caused this alert, when, by the wall clock.")
+    ] = None
     part: Annotated[Ordinal, Meta(description="Counts from 1 to `parts`.")]
     parts: Annotated[Ordinal, Meta(description="How many messages the alert is split into.")]
     user_count: Annotated[int, Meta(description="The accounts in all parts together.")]

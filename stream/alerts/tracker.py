@@ -142,7 +142,7 @@ class Tracker:
                 (each.last_seen.number for each in self.ledger.entries.values()), default=0
             )
         window = Search(number, float(start or 0), float(end or 0), observed)
-        return self._observe(rings, window, (start, end), recount, rings_among)
+        return self._observe(rings, window, (start, end and window.reach), recount, rings_among)
 
     def observe_history(
         self,
@@ -160,7 +160,7 @@ class Tracker:
         last = self.ledger.window or Search(0, 0, 0)
         last = last if end is None else Search(last.number, 0, end)
         search = last._replace(start=float(start or 0), is_window=False)
-        bounds = start, None if start is None else search.end
+        bounds = start, None if start is None else search.reach
         return self._observe(rings, search, bounds, recount, rings_among)
 
     def dump(self) -> bytes:

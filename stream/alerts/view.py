@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -10,6 +10,7 @@ import msgspec
 
 from holoscope.rings import Suspect
 from stream.alerts import Alert
+from stream.alerts.entry import Search
 from stream.alerts.evidence import to_datetime
 
 
@@ -25,7 +26,6 @@ class View:
         filling: Whether the events read so far span less than one window.
         observed: How far the events have come, if the last window is unfinished.
         suspects: Most suspect first. None without a watch list.
-        news: After a review of further files, "new" or "changed" for each ring that is.
         notice: Why the service accepts no events, while it does not.
     """
 
@@ -37,7 +37,6 @@ class View:
     filling: bool = False
     observed: float | None = None
     suspects: Sequence[Suspect] | None = None
-    news: Mapping[str, str] | None = None
     notice: str | None = None
 
     @property
@@ -63,7 +62,8 @@ class View:
         """Say what was examined."""
         held = counted(self.events, "event")
         if self.window_start is not None and self.window_end is not None:
-            start, end = to_datetime(self.window_start), to_datetime(self.window_end)
+            reach = Search(0, self.window_start, self.window_end, self.observed).reach
+            start, end = to_datetime(self.window_start), to_datetime(reach)
             held += f" from {minute(start)} to {minute(end)} UTC"
         if not self.windows_examined:
             text = "No window has been examined."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from itertools import islice
 
@@ -76,6 +76,13 @@ class Archive:
                     if record.sent:
                         self._write_sent(record.sent, record.announces)
 
+    def mark(self, marks: Mapping[str, str]) -> None:
+        """Mark rings as "new" or "changed" until their next decision. A new one stays new."""
+        with self._database.transaction():
+            now, standing = self._lookup.in_force.last_time, self._lookup.marks()
+            rows = ((ring_id, now, standing.get(ring_id, mark)) for ring_id, mark in marks.items())
+            self._database.put("marks", rows)
+
     def expire(self, keep: float) -> None:
         """Delete the closed rings that have not changed for `keep` seconds.
 
@@ -90,7 +97,7 @@ class Archive:
             for (ring_id,) in sql(old, self._clock() - keep):
                 self._on_accounts(name for name, _ in self._lookup.accounts_of(ring_id))
                 self._lookup.waiting.pop(ring_id, None)
-                for table in ("rings", "entries", "members", "alerts", "messages"):
+                for table in ("rings", "entries", "members", "marks", "alerts", "messages"):
                     sql(f"DELETE FROM {table} WHERE ring_id = ?", ring_id)
             confirmed = set(in_force.confirmed_rings())
             for table, kept in (

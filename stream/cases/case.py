@@ -78,6 +78,7 @@ class Row(Struct, frozen=True, kw_only=True):
     first_hit: datetime | None
     last_hit: datetime | None
     over_at: datetime | None
+    time_step_seconds: float = 0.0
     joined_into: str | None = None
     unreviewed: int = 0
     unreviewed_targets: int = 0
@@ -148,7 +149,7 @@ class Case:
         said: Action = next((word for word in words if f" {word} " in alert.summary), "hit")
         same = ("ring_id", "status", "kinds", "score", "priority", "summary", "opened_at")
         return Row(
-            **{name: getattr(alert, name) for name in (*same, "joined_into")},
+            **{name: getattr(alert, name) for name in (*same, "time_step_seconds", "joined_into")},
             action=alert.action or said,
             user_count=len(accounts),
             object_count=len(targets),

@@ -30,6 +30,7 @@ TABLES = {
     "evidence": ("ring_id", "alert"),
     "details": ("ring_id", "details"),
     "members": ("id, ring_id, role", "withdrawn, last_hit"),
+    "marks": ("ring_id", "time, mark"),
     "alerts": ("alert_id", "ring_id, alert"),
     "messages": ("alert_id", "ring_id, due, message"),
 }

@@ -122,16 +122,16 @@ def merged(old: Details, new: Details, decided_at: float = 0.0) -> Details:
     for at, event in enumerate(events):
         if not event.hit and _identity(event) in hits:
             events[at] = replace(event, hit=True, hit_after=decided_at)
-    # The counts must agree with the alert's, so only the window of its evidence replaces any.
-    first, last = (old, new) if new.is_evidence else (new, old)
-    presence = first.presence | last.presence
-    for name in first.presence.keys() & last.presence.keys():
-        first_seen = min(first.presence[name].first_seen, presence[name].first_seen)
-        presence[name] = replace(presence[name], first_seen=first_seen)
+    # The counts must agree with the alert's, so they all come from the window of its evidence.
+    counted, other = (new, old) if new.is_evidence or not old.presence else (old, new)
+    presence = dict(counted.presence)
+    for name, seen in other.presence.items():
+        own = presence.get(name) or Presence(seen.first_seen, 0, 0)
+        presence[name] = replace(own, first_seen=min(own.first_seen, seen.first_seen))
     return Details(
         events=sorted(events, key=_identity),
         presence=presence,
-        ratings=first.ratings | last.ratings,
+        ratings=counted.ratings,
         common=old.common | new.common,
     )
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import glob
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
 from msgspec import Struct, msgpack
@@ -17,7 +15,6 @@ from stream.cases.case import Case, Row
 from stream.cases.database import Database
 from stream.cases.details import Details
 
-MOST_SIMILAR = 20
 SHORTEST_RING_ID = 6
 
 UNNAMED = {"account": None, "target": None, "reviewed": None}
@@ -38,6 +35,7 @@ class Sent(Struct, frozen=True):
     object_count: int
     verdict: Verdict | None = None
     partial_verdict: Verdict | None = None
+    decided_at: Time | None = None
 
 
 class Lookup:
@@ -151,25 +149,17 @@ class Lookup:
             rings.append(found)
         return rings
 
-    def meant_by(self, text: str) -> list[str]:
-        """Return the ids that text from a chat message or a terminal may stand for.
+    def member_ids(self) -> list[str]:
+        return [name for (name,) in self._query("SELECT DISTINCT id FROM members")]
 
-        There "…" stands for a part that is left out. Release 1.1.0 added zero-width spaces.
-        """
-        pieces = text.replace("\u200b", "").strip("`").split("…")
-        pattern, query = "*".join(map(glob.escape, pieces)), "SELECT DISTINCT id FROM members"
-        found = self._query(f"{query} WHERE instr(id, ?) ORDER BY id", max(pieces, key=len))
-        return [name for (name,) in found if fnmatchcase(name, pattern)][:MOST_SIMILAR]
-
-    def similar(self, name: str) -> list[str]:
-        """Return some other ids that hold this text, whatever the case of their ASCII letters."""
-        found = self._query(
-            "SELECT DISTINCT id FROM members WHERE instr(lower(id), lower(?1)) AND id != ?1 "
-            "ORDER BY id LIMIT ?2",
-            name,
-            MOST_SIMILAR,
-        )
-        return [other for (other,) in found]
+    def marks(self) -> dict[str, str]:
+        """Return the rings that a review found new or changed, unless they got a verdict since."""
+        return {
+            ring_id: mark
+            for ring_id, time, mark in self._rows("marks")
+            if (verdict := self.in_force.rings.get(ring_id)) is None
+            or verdict.time.timestamp() <= time
+        }
 
     def other_rings(self, ring_id: str) -> dict[tuple[str, str], list[str]]:
         """For each role and id in a ring, return the other rings that name it in that role."""

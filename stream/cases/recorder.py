@@ -150,6 +150,7 @@ class Recorder:
     ) -> None:
         """Within a step, publish and store one of the tracker's alerts, as far as it is decided."""
         ring_id, sent = alert.ring_id, self.in_force.as_decided(alert)
+        sent = structs.replace(sent, decided_at=announces)
         entries, verdict = self.tracker.ledger.entries, self.in_force.verdict_of(ring_id)
         if ring_id in entries:  # A verdict from the account topic may come before its ring.
             self.tracker.ledger.put(structs.replace(entries[ring_id], verdict=verdict))

@@ -9,10 +9,14 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from holoscope import Suspect
+from stream.accounts.status import Decided
+from stream.alerts.decisions import Decision
 from stream.alerts.view import View
 from stream.cases.case import Case, Facts, Row
 from stream.cases.details import Event
 from stream.cases.lookup import UNNAMED, Lookup, Sent
+from stream.cases.search import matching
 from stream.cases.texts import value_counts
 from stream.link_examples import LinkExamples
 
@@ -34,7 +38,7 @@ def queue_answer(lookup: Lookup, view: View, verdict: str | None = None) -> Json
     suspects = None if view.suspects is None else len(view.suspects)
     rows = [row for row in rows if _passes(row, verdict)]
     examined = {"headline": headline, "coverage": view.coverage(), "notice": view.notice}
-    return examined | {"rings": rows, "suspects": suspects, "news": view.news}
+    return examined | {"rings": rows, "suspects": suspects, "news": lookup.marks()}
 
 
 def _passes(row: Row, verdict: str | None) -> bool:
@@ -47,8 +51,17 @@ def _passes(row: Row, verdict: str | None) -> bool:
 def suspects_answer(view: View) -> Json:
     """Return the first MOST_SUSPECTS of the ranking, and its length."""
     ranking = view.suspects or ()
-    rows = [each._asdict() | {"reason": each.reason} for each in ranking[:MOST_SUSPECTS]]
-    return {"count": len(ranking), "suspects": rows}
+    return {"count": len(ranking), "suspects": list(map(_suspect, ranking[:MOST_SUSPECTS]))}
+
+
+def _suspect(suspect: Suspect) -> Json:
+    return suspect._asdict() | {"reason": suspect.reason}
+
+
+def account_history(decisions: Sequence[Decision], name: str) -> list[Decided]:
+    """Return every decision that named an account, oldest first."""
+    own = (each for each in decisions if name in each.accounts or name in each.left_out)
+    return [Decided.of(each, name) for each in sorted(own, key=lambda each: each.time)]
 
 
 def ring_answer(
@@ -85,6 +98,7 @@ def details_answer(lookup: Lookup, ring_id: str) -> Json | None:
         each["offended_again"] = in_force.has_offended_again(ring_id, name, last_hit)
         each["is_cleared"] = in_force.clearing(name) is not None
         each["is_left_out"] = decision is not None and name in decision.left_out
+        each["is_in_verdict"] = each["is_left_out"] or bool(decision and name in decision.accounts)
         each["confirmed_by"] = [other.ring_id or None for other in in_force.confirmations(name)]
     for each in targets:
         each["reviewed"] = decision and (
@@ -131,16 +145,28 @@ def _shared_values(case: Case) -> list[Json]:
     ]
 
 
-def search_answer(lookup: Lookup, name: str, view: View) -> Json:
-    """Return the rings that name an id, or else the ring that has it, and some similar ids."""
-    rings, similar = lookup.naming(name, view.now), lookup.similar(name)
-    if not rings:
-        meant = lookup.meant_by(name)
-        if len(meant) == 1 and meant != [name]:
-            return search_answer(lookup, meant[0], view)
+def search_answer(lookup: Lookup, text: str, view: View) -> Json:
+    """Return the rings that name an id, or else the ring that has it, and some similar ids.
+
+    If the id is a suspect, `suspect` has its row of the ranking.
+    """
+    ranks = {each.id: at for at, each in enumerate(view.suspects or ())}
+    ids = {
+        *lookup.member_ids(),
+        *ranks,
+        *lookup.in_force.own.copy(),
+        *lookup.in_force.verdicts_on.copy(),
+    }
+    meant, similar = matching(text, ids)
+    name = meant[0] if text not in ids and len(meant) == 1 else text
+    if not (rings := lookup.naming(name, view.now)):
         rows = (lookup.row(ring_id, view.now) for ring_id in lookup.rings_starting_with(name))
-        rings, similar = [asdict(row) | UNNAMED for row in rows if row], similar or meant
-    return {"id": name, "rings": rings, "similar": similar}
+        rings = [asdict(row) | UNNAMED for row in rows if row]
+    suspect = None
+    if view.suspects and name in ranks:
+        suspect = _suspect(view.suspects[ranks[name]]) | {"rank": ranks[name] + 1}
+    similar = [other for other in similar if other != name]
+    return {"id": name, "rings": rings, "similar": similar, "suspect": suspect}
 
 
 def _of_first_accounts(case: Case) -> list[Event]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from itertools import zip_longest
 
 from stream.alerts.decisions import Decision
@@ -19,6 +20,7 @@ HEADER = (
     "accounts",
     "left_out",
     "erased_accounts",
+    "undoes",
 )
 
 LONGEST_CELL = 30_000
@@ -30,10 +32,16 @@ def decisions_csv(decisions: Iterable[Decision]) -> Iterator[bytes]:
     yield csv_lines([HEADER])
     for number, each in enumerate(sorted(decisions, key=lambda decision: decision.time), 1):
         kind = "innocent everywhere" if each.everywhere else each.kind
-        time, author = f"{each.time:%Y-%m-%dT%H:%M:%S.%fZ}", as_cell(each.author)
+        time, author = _written(each.time), as_cell(each.author)
         lists = zip_longest(_cells(each.accounts), _cells(each.left_out), fillvalue="[]")
         facts = str(number), time, author, kind, each.ring_id, as_cell(each.note)
-        yield csv_lines((*facts, *cells, str(each.erased)) for cells in lists)
+        yield csv_lines(
+            (*facts, *cells, str(each.erased), _written(each.undoes)) for cells in lists
+        )
+
+
+def _written(time: datetime | None) -> str:
+    return f"{time:%Y-%m-%dT%H:%M:%S.%fZ}" if time else ""
 
 
 def _cells(ids: frozenset[str]) -> list[str]:

@@ -5,6 +5,7 @@ import hashlib
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import jinja2
 import msgspec
@@ -16,22 +17,30 @@ from stream.report.options import PageOptions
 from stream.report.requests import LONGEST_AUTHOR, LONGEST_NOTE
 
 _SCRIPTS = (
-    "text choices source tables charts downloads queue bulk search suspects overview verdict "
-    "targets lockstep meetings accounts keys page"
+    "text choices source notices drafts tables charts downloads queue moving bulk search suspects "
+    "overview verdict targets lockstep meetings accounts account keys page"
 )
+
+
+class Viewer(NamedTuple):
+    """Who opened the live page. `author` is their name, if a proxy gives it."""
+
+    may_decide: bool = True
+    author: str | None = None
 
 
 def render_page(
     view: View,
     *,
-    live: bool = False,
+    viewer: Viewer | None = None,
     store: CaseStore | None = None,
     options: PageOptions | None = None,
 ) -> str:
     """Return the page, for the rings of `store` or else for those of `view`.
 
-    A report holds every ring. A `live` page asks its own server for them, unless there is only one.
+    A report holds every ring. A `viewer`'s live page asks its server, unless there is only one.
     """
+    live = viewer is not None
     lookup = (store or CaseStore.of(view.alerts)).lookup
     queue, options = queue_answer(lookup, view), options or PageOptions()
     ring_ids = [row.ring_id for row in queue["rings"] if not live or len(queue["rings"]) == 1]
@@ -48,9 +57,12 @@ def render_page(
         "rings": rings,
         "suspects": suspects,
         "options": replace(options, link_examples=None),
+        "viewer": viewer and viewer._asdict(),
     }
     data = msgspec.json.encode(whole).decode().replace("<", "\\u003c")
-    return _template().render(view=view, queue=queue, data=data, live=live)
+    return _template().render(
+        view=view, queue=queue, data=data, live=live, decides=viewer and viewer.may_decide
+    )
 
 
 @cache

@@ -9,7 +9,7 @@ from wsgiref.types import WSGIEnvironment
 
 import msgspec
 
-from stream.alerts.format import VerdictKind
+from stream.alerts.format import Time, VerdictKind
 from stream.logs import printable
 
 LONGEST_NOTE = 2_000
@@ -53,7 +53,7 @@ class VerdictRequest(msgspec.Struct, forbid_unknown_fields=True):
             raise ValueError("`everywhere` goes only with the verdict innocent")
 
 
-class UndoRequest(msgspec.Struct, forbid_unknown_fields=True):
+class TakeBackRequest(msgspec.Struct, forbid_unknown_fields=True):
     FORM: ClassVar[str] = 'nothing, or {"note": "...", "author": "..."}'
 
     note: Note = None
@@ -68,11 +68,18 @@ class AccountsRequest(msgspec.Struct, forbid_unknown_fields=True):
     author: Author = None
 
 
-Body = TypeVar("Body", VerdictRequest, UndoRequest, AccountsRequest)
+class UndoRequest(msgspec.Struct, forbid_unknown_fields=True):
+    FORM: ClassVar[str] = '{"time": "..."}, with the time of the decision'
+
+    time: Time
+    author: Author = None
 
 
-def undo_in(environ: WSGIEnvironment) -> UndoRequest:
-    return body_in(environ, UndoRequest) if _length(environ) else UndoRequest()
+Body = TypeVar("Body", VerdictRequest, TakeBackRequest, AccountsRequest, UndoRequest)
+
+
+def take_back_in(environ: WSGIEnvironment) -> TakeBackRequest:
+    return body_in(environ, TakeBackRequest) if _length(environ) else TakeBackRequest()
 
 
 def body_in(environ: WSGIEnvironment, kind: type[Body]) -> Body:
@@ -120,6 +127,13 @@ def verdict_filter_in(parameters: dict[str, str]) -> str | None:
         message = "The verdict to filter by must be confirmed, innocent or undecided."
         raise RefusedError(HTTPStatus.BAD_REQUEST, message)
     return verdict
+
+
+def wants_bom(parameters: dict[str, str]) -> bool:
+    """Tell whether a CSV is to begin with a byte-order mark, by which Excel knows UTF-8."""
+    if (wanted := parameters.get("bom", "false")) not in ("true", "false"):
+        raise RefusedError(HTTPStatus.BAD_REQUEST, "Pass bom=true or bom=false.")
+    return wanted == "true"
 
 
 def id_in(parameters: dict[str, str]) -> str:

@@ -1,7 +1,9 @@
 """The rings page and its API, as a WSGI application."""
 
+import codecs
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
@@ -14,6 +16,7 @@ from stream.accounts.deciding import AccountKind, decide_on
 from stream.accounts.erasure import Erasure
 from stream.accounts.forgetting import forget, pending_erasures
 from stream.accounts.status import look_up
+from stream.accounts.undoing import undo
 from stream.alerts import Alert
 from stream.alerts.view import View
 from stream.cases.database import DatabaseError
@@ -25,17 +28,19 @@ from stream.report.access import Access, check_origin
 from stream.report.audit import decisions_csv
 from stream.report.csv_files import suspects_csv
 from stream.report.options import PageOptions
-from stream.report.page import render_page
+from stream.report.page import Viewer, render_page
 from stream.report.requests import (
     AccountsRequest,
     RefusedError,
+    UndoRequest,
     VerdictRequest,
     body_in,
     discard_body,
     id_in,
     parameters_in,
-    undo_in,
+    take_back_in,
     verdict_filter_in,
+    wants_bom,
 )
 from stream.report.takedown import confirmed_accounts_csv, confirmed_events_csv, events_csv
 
@@ -65,6 +70,7 @@ class _Request(NamedTuple):
     environ: WSGIEnvironment
     ring_id: str
     parameters: dict[str, str]
+    may_decide: bool
 
 
 class RingsSite:
@@ -101,6 +107,8 @@ class RingsSite:
             "/api/confirmed/events.csv": self._confirmed_events,
             "/api/decisions.csv": self._decisions,
             "/api/accounts/lookup": self._look_up,
+            "/api/decisions/undo": self._undo,
+            "/api/accounts/history": self._history,
             "/api/accounts/confirm": partial(self._decide, "confirm"),
             "/api/accounts/clear": partial(self._decide, "clear"),
             "/api/accounts/reset": partial(self._decide, "reset"),
@@ -139,7 +147,9 @@ class RingsSite:
             path, ring_id = "/api/rings/{}" + (match[2] or ""), match[1]
         if path not in self._routes:
             raise RefusedError(HTTPStatus.NOT_FOUND, "Not found.")
-        methods = ["POST"] if path.startswith("/api/accounts/") else ["GET", "HEAD"]
+        methods = (
+            ["POST"] if path.startswith(("/api/accounts/", "/api/decisions/")) else ["GET", "HEAD"]
+        )
         methods = ["PUT", "DELETE"] if path.endswith("/verdict") else methods
         if environ["REQUEST_METHOD"] not in methods:
             allow = ("Allow", ", ".join(methods))
@@ -147,12 +157,15 @@ class RingsSite:
         may_decide = self._access.may_decide(environ, loopback=self._loopback)
         if "GET" not in methods:
             check_origin(environ)
-            if not may_decide and path != "/api/accounts/lookup":
+            if not may_decide and path not in ("/api/accounts/lookup", "/api/accounts/history"):
                 message = "This token can only read. A decision needs the other one."
                 raise RefusedError(HTTPStatus.FORBIDDEN, message)
         # Links to the page gain parameters on their way through mail and chat.
-        parameters = {} if path == "/" else parameters_in(environ, _PARAMETERS.get(path, ()))
-        return self._routes[path](_Request(environ, ring_id, parameters))
+        known = ["bom"] if path.endswith(".csv") else _PARAMETERS.get(path, ())
+        parameters = {} if path == "/" else parameters_in(environ, known)
+        mark = codecs.BOM_UTF8 * wants_bom(parameters)
+        response = self._routes[path](_Request(environ, ring_id, parameters, may_decide))
+        return response._replace(body=mark + response.body)
 
     def _store(self) -> CaseStore:
         if store := self._store_if_open(True):
@@ -179,9 +192,10 @@ class RingsSite:
             ]
         return replace(view, alerts=alerts, suspects=suspects)
 
-    def _page(self, _: _Request) -> _Response:
-        store = self._store_if_open(True)
-        page = render_page(self._view(), live=True, store=store, options=self._options)
+    def _page(self, request: _Request) -> _Response:
+        store, author = self._store_if_open(True), self._access.proxy_author(request.environ)
+        viewer = Viewer(request.may_decide, author)
+        page = render_page(self._view(), viewer=viewer, store=store, options=self._options)
         return _Response(page.encode(), "text/html; charset=utf-8")
 
     def _recent(self, _: _Request) -> _Response:
@@ -244,11 +258,38 @@ class RingsSite:
             raise RefusedError(HTTPStatus.BAD_REQUEST, "Name at least one account in `ids`.")
         note, author = given.note or "", self._access.author(request.environ, given.author)
         store, ids = self._store(), frozenset(given.ids)
-        if kind == "forget":
-            forget(store, Erasure(ids, self._options.objects_are_users), note=note, author=author)
-        else:
-            decide_on(store, kind, ids, self._latest_view().now, note=note, author=author)
-        return _json({"accounts": look_up(store.lookup, given.ids)})
+        with _recording(store) as recorded:
+            if kind == "forget":
+                forget(
+                    store, Erasure(ids, self._options.objects_are_users), note=note, author=author
+                )
+            else:
+                decide_on(store, kind, ids, self._latest_view().now, note=note, author=author)
+        return _json({"accounts": look_up(store.lookup, given.ids)} | recorded)
+
+    def _history(self, request: _Request) -> _Response:
+        ids, records = (
+            body_in(request.environ, AccountsRequest).ids,
+            self._store().decisions.records,
+        )
+        histories = (
+            {"user": name, "decisions": answers.account_history(records, name)} for name in ids
+        )
+        return _json({"accounts": list(histories)})
+
+    def _undo(self, request: _Request) -> _Response:
+        given, store = body_in(request.environ, UndoRequest), self._store()
+        try:
+            with _recording(store) as recorded:
+                undo(store, given.time, author=self._access.author(request.environ, given.author))
+        except LookupError:
+            message = "No decision that can be undone has this time."
+            raise RefusedError(HTTPStatus.NOT_FOUND, message) from None
+        except OutdatedError:
+            raise RefusedError(
+                HTTPStatus.CONFLICT, "Someone has decided on it again since."
+            ) from None
+        return _json(recorded)
 
     def _judge(self, request: _Request) -> _Response:
         environ, ring_id, version = (
@@ -257,24 +298,25 @@ class RingsSite:
             request.parameters.get("version"),
         )
         is_put = environ["REQUEST_METHOD"] == "PUT"
-        given = body_in(environ, VerdictRequest) if is_put else undo_in(environ)
+        given = body_in(environ, VerdictRequest) if is_put else take_back_in(environ)
         note, author = given.note or "", self._access.author(environ, given.author)
         store, view = self._store(), self._view()
         try:
-            if not isinstance(given, VerdictRequest):
-                _found(store.decisions.take_back(ring_id, version, note=note, author=author))
-            else:
-                exists = store.decisions.give(
-                    ring_id,
-                    given.verdict,
-                    note,
-                    view.now,
-                    author=author,
-                    everywhere=given.everywhere,
-                    left_out=given.left_out or (),
-                    version=version,
-                )
-                _found(exists)
+            with _recording(store) as recorded:
+                if isinstance(given, VerdictRequest):
+                    exists = store.decisions.give(
+                        ring_id,
+                        given.verdict,
+                        note,
+                        view.now,
+                        author=author,
+                        everywhere=given.everywhere,
+                        left_out=given.left_out or (),
+                        version=version,
+                    )
+                else:
+                    exists = store.decisions.take_back(ring_id, version, note=note, author=author)
+            _found(exists)
         except OutdatedError:
             message = "The ring's members or its verdict have changed since you opened it."
             raise RefusedError(HTTPStatus.CONFLICT, f"{message} Look at it again.") from None
@@ -283,7 +325,16 @@ class RingsSite:
             raise RefusedError(HTTPStatus.BAD_REQUEST, message) from None
         # A verdict outlasts its ring, and can still be taken back.
         answer = answers.ring_answer(store.lookup, ring_id, view, self._options.link_examples)
-        return _json(answer or {"ring_id": ring_id, "verdict": None})
+        return _json((answer or {"ring_id": ring_id, "verdict": None}) | recorded)
+
+
+@contextmanager
+def _recording(store: CaseStore) -> Iterator[dict[str, object]]:
+    """Yield a field for the answer: the time of the decision that the block records, if any."""
+    with store.decisions.lock:
+        known, field = len(store.decisions.records), dict[str, object]()
+        yield field
+        field["recorded"] = next((each.time for each in store.decisions.records[known:]), None)
 
 
 def _json(answer: object) -> _Response:

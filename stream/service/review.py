@@ -87,7 +87,8 @@ class Review:
         }
         warn_if_unmatched(self._detector.suspects(), self._settings.known_bad)
         self._detector.configure(self._recorder.watching(self._settings))
-        view = View([], start, end, len(events), windows_examined=1, news=news if old else None)
+        view = View([], start, end, len(events), windows_examined=1)
+        self._store.archive.mark(news if old else {})
         self._take_decisions(view)
         self.health.started()
         if old:

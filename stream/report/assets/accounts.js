@@ -11,13 +11,22 @@ const sharedIds = (members) =>
   new Set(embedded.options.objects_are_users ? standingMembers(members).map((each) => each.id) : []);
 
 /** Return the badges of a member: its standing, and whether it is on the other side too. */
-function memberBadges({ id, standing, reviewed }, otherSide, words) {
+function memberBadges({ id, standing, reviewed, offended_again, is_in_verdict }, otherSide, words) {
+  const isOpen = reviewed && reviewed !== "covered" && (standing !== "withdrawn" || is_in_verdict);
   const badges = [
     standing !== "named" && badge(standing),
-    standing !== "withdrawn" && reviewed && reviewed !== "covered" && badge(reviewed),
+    standing === "withdrawn" && reviewed === "covered" && is_in_verdict && badge("still covered", "both"),
+    isOpen && (offended_again ? badge("cleared, and offended again", reviewed) : badge(reviewed)),
     otherSide.has(id) && badge(words, "both"),
   ];
   return badges.filter(Boolean).flatMap((each) => [" ", each]);
+}
+
+/** Say so if an account is confirmed whatever this ring's verdict says. */
+function confirmedElsewhere({ ring_id }, { confirmed_by }) {
+  const others = confirmed_by.filter((other) => other !== ring_id);
+  if (!others.length) return [];
+  return [" ", badge(others.some(Boolean) ? "confirmed in another ring" : "confirmed by itself", "both")];
 }
 
 function otherRings({ id, other_rings }) {
@@ -26,37 +35,59 @@ function otherRings({ id, other_rings }) {
   return listed(other_rings.map(link));
 }
 
-/** Return an account's events on the targets, with their times and ratings. */
-function accountEvents({ events, targets }, account, position) {
-  const own = [...events.account.keys()].filter((at) => events.account[at] === position);
-  const item = (at) => {
-    const rating = events.rating[at] === null ? "" : `, rated ${events.rating[at]}`;
-    const outside = events.in_attack[at] ? "" : " (outside the attack)";
-    const time = events.time && html("time", {}, eventTime(1000 * events.time[at]));
-    return html("li", {}, time, " ", idLabel(targets[events.target[at]].id), rating, outside);
-  };
-  const notes = [
-    account.first_seen && `First seen ${minute(account.first_seen)}.`,
-    `Score ${figure(account.score)}.`,
-    !own.length && "Its events are not on this page.",
-    own.length > EVENTS_LISTED && `These are the first ${EVENTS_LISTED}; the CSV has all.`,
-  ];
-  const search = searchLink(account.id, "Find it in all rings");
+/** Return the events of the member with this id. Its `role` is "account" or "target". */
+function eventsOf({ events, accounts, targets }, role, id) {
+  const position = (role === "account" ? accounts : targets).findIndex((each) => each.id === id);
+  return [...events[role].keys()]
+    .filter((at) => events[role][at] === position)
+    .map((at) => ({
+      account: accounts[events.account[at]].id,
+      target: targets[events.target[at]].id,
+      time: events.time && 1000 * events.time[at],
+      rating: events.rating[at],
+      isHit: events.in_attack[at],
+      id: events.id?.[at],
+      shown: Object.entries(events.shown).flatMap(([name, values]) => (values[at] ? [[name, values[at]]] : [])),
+    }));
+}
+
+/** Return an event in words. `other` names its target, or its account. */
+function eventLine({ time, rating, isHit, id, shown }, other, step = timeStep) {
+  const field = ([name, value]) => html("span", { class: "field" }, html("small", {}, `${visible(name)} `), written(value));
   return [
-    html("p", { class: "note" }, `${notes.filter(Boolean).join(" ")} `, search),
-    html("ol", { class: "events" }, ...own.slice(0, EVENTS_LISTED).map(item)),
+    time === null ? "" : html("time", {}, eventTime(time, step)),
+    " ",
+    other,
+    rating === null ? "" : `, rated ${rating}`,
+    isHit ? "" : " (outside the attack)",
+    ...[...shown, ...(id ? [["id", id]] : [])].map(field),
+  ];
+}
+
+/** Return a list of events, each with a label for its `other` side. */
+function eventList(events, other) {
+  const items = events.slice(0, EVENTS_LISTED).map((event) => html("li", {}, ...eventLine(event, other(event))));
+  const rest = events.length > EVENTS_LISTED && `These are the first ${EVENTS_LISTED}; the CSV has all.`;
+  const note = events.length ? rest : "Its events are not on this page.";
+  return [html("ol", { class: "events" }, ...items), note ? html("p", { class: "note" }, note) : ""];
+}
+
+function accountEvents(details, account) {
+  const seen = account.first_seen ? `First seen ${eventMinute(account.first_seen)}. ` : "";
+  return [
+    html("p", { class: "note" }, `${seen}Score ${figure(account.score)}. `, searchLink(account.id, "Find it in all rings")),
+    ...eventList(eventsOf(details, "account", account.id), ({ target }) => idLabel(target)),
   ];
 }
 
 /** Return the box that says whether the next verdict covers an account. */
-function coverBox({ leftOut }, { id, standing }) {
-  if (!live || standing === "withdrawn") return null;
-  const box = html("input", { type: "checkbox", "aria-label": "The verdict covers this account" });
-  box.checked = !leftOut.has(id);
+function coverBox(ring, account) {
+  if (!mayDecide || !isInVerdict(account)) return null;
+  const box = html("input", { type: "checkbox", "aria-label": `The verdict covers ${visible(account.id)}` });
+  box.checked = new Map(draftOf(ring).ticks).get(account.id) ?? !account.is_left_out;
   box.onchange = () => {
-    if (box.checked) leftOut.delete(id);
-    else leftOut.add(id);
-    showScope(leftOut);
+    tick(ring, account.id, box.checked);
+    showScope(ring);
   };
   return box;
 }
@@ -65,15 +96,18 @@ function coverBox({ leftOut }, { id, standing }) {
 function showAccounts(ring, wanted) {
   const { details } = ring;
   const targetIds = sharedIds(details.targets);
+  const span = ring.evidence_end ? evidenceSpan(ring) + eventZone() : "the whole log";
+  byId("account-note").textContent =
+    `Hits are over the ring's whole life. The share of an account's events that went to the ring's targets is for ${span}.`;
   const rows = (account, rank) => {
     const { events, events_on_targets: spent, hits, partners } = account;
     const toggle = html("button", { "aria-expanded": false }, counted(partners, "target"));
     if (hits > partners) toggle.append(html("i", {}, `, ${whole(hits)} hits`));
     const cells = [
       [whole(rank + 1)],
-      [coverBox(ring, account), ...linkedId(account.id, "user"), ...memberBadges(account, targetIds, "also a target")],
+      [coverBox(ring, account), ...linkedId(account.id, "user"), ...memberBadges(account, targetIds, "also a target"), ...confirmedElsewhere(ring, account)],
       [figure(account.score)],
-      [account.first_seen ? minute(account.first_seen) : "–"],
+      [account.first_seen ? eventMinute(account.first_seen) : "–"],
       events ? [percent(spent / events), html("i", {}, ` · ${whole(spent)} of ${whole(events)}`)] : ["–"],
       otherRings(account),
       [toggle],
@@ -83,12 +117,13 @@ function showAccounts(ring, wanted) {
     toggle.onclick = () => {
       detailRow.hidden = !detailRow.hidden;
       toggle.setAttribute("aria-expanded", !detailRow.hidden);
-      cell.replaceChildren(...accountEvents(details, account, rank));
+      cell.replaceChildren(...accountEvents(details, account));
     };
     if (account.id === wanted) toggle.click();
     return [html("tr", {}, ...cells.map((cell) => html("td", {}, ...cell))), detailRow];
   };
   searchableList({
+    ring,
     members: details.accounts,
     noun: "account",
     pageSize: ACCOUNTS_A_PAGE,

@@ -1,37 +1,63 @@
 // One verdict for several rings of the queue. Each ring still gets its own, and may refuse it.
 
-/** Show the bar for the ticked rings. Return how to make a ring's box, and how to untick all. */
-function offerBulkVerdicts() {
-  /** The rows as they were when they were ticked, so that no verdict covers later accounts. */
-  const ticked = new Map();
-  const refresh = () => {
+/** The ticked rings' rows, as they were then, so that no verdict covers later accounts. */
+const ticked = new Map();
+
+/** Give a ring the verdict. It keeps its draft, its left-out accounts and, without a new one, its note. */
+async function judgeRow(row, verdict, note) {
+  const isPlain = !row.verdict && !drafts.has(row.ring_id);
+  const ring = isPlain ? null : await source.ring(row.ring_id);
+  const draft = ring ? draftOf(ring) : { note: "" };
+  const notes = [...new Set([draft.note, note].filter(Boolean))].join("\n");
+  const everywhere = Boolean(draft.everywhere) && verdict === "innocent";
+  const answer = await source.judge(row, { verdict, note: notes, everywhere, except: ring ? [...leftOutOf(ring)] : [] });
+  if (!answer) throw new Error("It is no longer kept.");
+  keepDraft(row.ring_id, null);
+  return answer.recorded;
+}
+
+async function judgeTicked(verdict) {
+  const [rows, note, times] = [[...ticked.values()], byId("bulk-note").value, []];
+  ticked.clear();
+  keepDraft("bulk", null);
+  byId("bulk").inert = true;
+  for (const row of rows) {
+    try {
+      times.push(await judgeRow(row, verdict, note));
+    } catch (error) {
+      keepDraft("bulk", { note });
+      notify("failure", `Not saved. ${error.message.trim()} It was for ring `, ringLink(row.ring_id), ".");
+    }
+  }
+  offerUndo(() => [`Marked ${counted(times.length, "ring")} ${verdict}.`], times.filter(Boolean));
+  await redraw();
+}
+
+/** Show the bar for the ticked rings. Return how to make a ring's box, and how to follow the `rows` shown. */
+function offerBulkVerdicts(draw) {
+  let shown = [];
+  function refresh() {
     const accounts = sum([...ticked.values()].map((row) => row.user_count));
     byId("bulk").hidden = !ticked.size;
     byId("bulk-count").textContent = `${counted(ticked.size, "ring")}, ${counted(accounts, "account")}`;
-  };
-
-  async function judgeAll(verdict) {
-    const [note, failures] = [byId("bulk-note").value, []];
-    byId("bulk").inert = true;
-    for (const row of ticked.values()) {
-      try {
-        // Whoever was left out of an earlier verdict stays out.
-        const accounts = row.verdict ? (await source.ring(row.ring_id)).details.accounts : [];
-        const except = accounts.filter(({ reviewed }) => reviewed === "left out").map(({ id }) => id);
-        if (!(await source.judge(row, { verdict, note, author, except }))) throw new Error("It is gone.");
-      } catch (error) {
-        failures.push(html("p", { class: "failure" }, "Not saved for ring ", ringLink(row.ring_id), `: ${error.message}`));
-      }
-    }
-    await visit({ inPlace: true });
-    byId("bulk-result")?.append(`Marked ${counted(ticked.size - failures.length, "ring")} ${verdict}.`, ...failures);
+    const count = shown.filter((row) => ticked.has(row.ring_id)).length;
+    Object.assign(byId("select-all"), { checked: count > 0, indeterminate: count > 0 && count < shown.length });
+    byId("select-all-label").hidden = !shown.length;
+    byId("select-all-count").textContent = `Select all ${counted(shown.length, "ring")} that match`;
   }
-
+  if (!mayDecide) return { box: () => null, follow() {} };
   offerAuthor(byId("bulk-author"));
-  for (const verdict of ["confirmed", "innocent"]) byId(`bulk-${verdict}`).onclick = () => judgeAll(verdict);
+  byId("bulk-note").value = drafts.get("bulk")?.note ?? "";
+  byId("bulk-note").oninput = ({ target }) => keepDraft("bulk", { note: target.value });
+  for (const verdict of ["confirmed", "innocent"]) byId(`bulk-${verdict}`).onclick = () => judgeTicked(verdict);
+  byId("select-all").onchange = () => {
+    const wasAll = shown.every((row) => ticked.has(row.ring_id));
+    ticked.clear();
+    for (const row of wasAll ? [] : shown) ticked.set(row.ring_id, row);
+    draw();
+  };
   return {
     box(row) {
-      if (!live) return null;
       const box = html("input", { type: "checkbox", "aria-label": `Choose ring ${row.ring_id}` });
       box.checked = ticked.has(row.ring_id);
       box.onchange = () => {
@@ -41,8 +67,11 @@ function offerBulkVerdicts() {
       };
       return box;
     },
-    clear() {
-      ticked.clear();
+    follow(rows) {
+      shown = rows;
+      // A ring that is out of sight gets no verdict.
+      const ids = new Set(rows.map((row) => row.ring_id));
+      for (const id of ticked.keys()) if (!ids.has(id)) ticked.delete(id);
       refresh();
     },
   };

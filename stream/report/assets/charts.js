@@ -29,9 +29,9 @@ function timelineSpan({ start, bin_seconds, events }) {
   return [Date.parse(start), Date.parse(start) + events.length * bin_seconds * 1000];
 }
 
-/** Return up to five round times between two others, each with its label. */
+/** Return a few round times between two others, each with its label. */
 function timeTicks(from, to) {
-  const offset = clockOffset(from);
+  const offset = areDates() ? 0 : clockOffset(from);
   return utcTicks(from + offset, to + offset).map(([time, text]) => [time - offset, text]);
 }
 
@@ -49,15 +49,17 @@ function utcTicks(from, to) {
     }
     return ticks;
   }
-  const minutes = [1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 4320, 10_080, 20_160, 40_320];
-  const step = 60_000 * minutes.find((size) => to - from <= 5 * 60_000 * size);
+  const minutes = [1 / 12, 1 / 4, 1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 4320, 10_080, 20_160, 40_320, 57_600];
+  const step = Math.max(60_000 * minutes.find((size) => to - from <= 4 * 60_000 * size), 1000 * timeStep);
   for (let time = Math.ceil(from / step) * step; time <= to; time += step) {
-    const midnight = time % DAY === 0;
-    const parts = midnight ? { day: "numeric", month: "short" } : { timeStyle: "short" };
-    ticks.push([time, utc(time, parts)]);
+    const clock = { timeStyle: step < 60_000 ? "medium" : "short" };
+    ticks.push([time, utc(time, time % DAY === 0 ? { day: "numeric", month: "short" } : clock)]);
   }
   return ticks;
 }
+
+/** Return the dates that a chart covers. Its ticks may be times of day alone. */
+const datesOf = (from, to) => [...new Set([from, to].map((time) => eventTime(time).slice(0, 10)))].join(" to ");
 
 /** Draw a target's events between two times, with its attack periods, bursts and drop. */
 function timelineChart(target, [from, to]) {
@@ -91,7 +93,7 @@ function timelineChart(target, [from, to]) {
     if (time < from - bin || time > to + bin) return [];
     const count = Math.min(events[Math.floor((time - start) / bin)] ?? 0, tallest);
     const transform = `translate(${x(time)},${height(count / tallest) - 7})`;
-    const title = svg("title", {}, `${kind} point: ${minute(time)} ${zone()}`);
+    const title = svg("title", {}, `${kind} point: ${eventMinute(time)}${eventZone()}`);
     return [svg("path", { class: kind, d: MARKS[kind], transform }, title)];
   });
 
@@ -103,7 +105,8 @@ function timelineChart(target, [from, to]) {
       gridLine(left, right, height(count / tallest)),
       label(left - 4, height(count / tallest) + 3, "end", compact(count)),
     ]),
-    label(left, CHART.top - 14, "start", `events per ${duration(bin)}`),
+    label(0, CHART.top - 14, "start", `per ${duration(bin)}`),
+    label(right, CHART.top - 14, "end", datesOf(from, to)),
     bars("others", events),
     bars("ring", ring_events),
     ...marks,
@@ -115,7 +118,7 @@ function timelineChart(target, [from, to]) {
     const share = ((offsetX / picture.clientWidth) * width - left) / (right - left);
     const at = Math.floor((from + share * (to - from) - start) / bin);
     const counts = `${counted(events[at] ?? 0, "event")}, ${whole(ring_events[at] ?? 0)} by the ring`;
-    tip.textContent = `From ${minute(start + at * bin)} ${zone()}: ${counts}`;
+    tip.textContent = `From ${eventMinute(start + at * bin)}${eventZone()}: ${counts}`;
   };
   return picture;
 }

@@ -18,7 +18,7 @@ function remember(name, value, lasting = false) {
 }
 
 let localTime = recalled("local-time", false, true);
-let author = recalled("author", "", true);
+let typedAuthor = recalled("author", "", true);
 
 /** Return the milliseconds by which the chosen clock is ahead of UTC at some time. */
 const clockOffset = (time) => (localTime ? -60_000 * new Date(time).getTimezoneOffset() : 0);
@@ -29,12 +29,17 @@ const minute = (time) => second(time).slice(0, 16);
 
 /** The seconds to which the times of the ring on the page are known, or 0. */
 let timeStep = 0;
+const areDates = (step = timeStep) => step >= DAY / 1000;
 /** Return an event's time, no finer than it is known. A date is the same in every zone. */
-const eventTime = (time) =>
-  timeStep >= DAY / 1000 ? new Date(time).toISOString().slice(0, 10) : (timeStep ? minute : second)(time);
+const eventTime = (time, step = timeStep, finest = second) =>
+  areDates(step) ? new Date(time).toISOString().slice(0, 10) : (step ? minute : finest)(time);
+const eventMinute = (time, step = timeStep) => eventTime(time, step, minute);
+/** Return what follows such a time in a sentence. */
+const eventZone = (step = timeStep) => (areDates(step) ? "" : ` ${zone()}`);
 
-/** Make a field show and change the name that goes with verdicts. */
+/** Make a field show and change the name that goes with decisions, unless a proxy gives that. */
 function offerAuthor(field) {
-  field.value = author;
-  field.oninput = () => remember("author", (author = field.value.trim()), true);
+  const given = embedded.viewer?.author ?? null;
+  Object.assign(field, { value: given ?? typedAuthor, disabled: given !== null });
+  field.oninput = () => remember("author", (typedAuthor = field.value.trim()), true);
 }

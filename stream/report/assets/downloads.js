@@ -41,14 +41,19 @@ async function downloadEvents(ring) {
     throw new Error("This ring has too many events for a report. Run again with --export-events.");
   }
   const { events, accounts, targets } = ring.details;
+  const { shown, has_event_ids } = embedded.options;
   const row = (account, at) => [
     accounts[account].id,
     targets[events.target[at]].id,
     events.time && timestamp(events.time[at]),
     events.rating[at],
     events.in_attack[at],
+    ...shown.map((name) => events.shown[name]?.[at] ?? ""),
+    ...(has_event_ids ? [events.id?.[at] ?? ""] : []),
   ];
-  const header = ["user", "object", "timestamp", "rating", "in_attack"];
+  const own = ["user", "object", "timestamp", "rating", "in_attack"];
+  const column = (name) => csvCell(["ring_id", ...own, "event_id"].includes(name) ? `shown_${name}` : name);
+  const header = [...own, ...shown.map(column), ...(has_event_ids ? ["event_id"] : [])];
   downloadCsv(ring, "events", header, events.account.map(row));
 }
 

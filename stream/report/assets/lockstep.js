@@ -67,7 +67,7 @@ function drawLockstep(ring) {
     Object.assign(canvas, { width: width * scale, height: height * scale });
     const pen = canvas.getContext("2d");
     pen.scale(scale, scale);
-    pen.font = "10.5px system-ui, sans-serif";
+    pen.font = "12px system-ui, sans-serif";
     for (const [time, text] of timeTicks(from, to)) {
       pen.fillStyle = colour("line");
       pen.fillRect(x(time), 0, 1, bottom);
@@ -93,6 +93,7 @@ function drawLockstep(ring) {
   function zoom(span) {
     const padding = Math.max(10_000 - (span[1] - span[0]), 0) / 2;
     [from, to] = [span[0] - padding, span[1] + padding];
+    byId("lockstep-dates").textContent = datesOf(from, to);
     byId("lockstep-reset").hidden = span === everything;
     draw();
   }
@@ -102,7 +103,7 @@ function drawLockstep(ring) {
     const mark = marks.reduce((best, each) => (distance(each) < distance(best) ? each : best));
     if (distance(mark) > LOCKSTEP.reach) return;
     const [account, target] = [details.accounts[mark.account], details.targets[mark.target]];
-    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${eventTime(mark.time)} ${zone()}`];
+    const words = [idLabel(account.id), " on ", idLabel(target.id), ` at ${eventTime(mark.time)}${eventZone()}`];
     byId("lockstep-mark").replaceChildren(...words);
   }
 

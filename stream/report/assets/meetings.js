@@ -24,7 +24,7 @@ function arrivalText(arrivals, account) {
   if (delay === undefined) return "–";
   if (delay === null) return "●";
   if (delay > 0) return `+ ${duration(delay)}`;
-  return [...arrivals.values()].filter((each) => each === 0).length > 1 ? (timeStep >= DAY / 1000 ? "same date" : "same moment") : "first";
+  return [...arrivals.values()].filter((each) => each === 0).length > 1 ? (areDates() ? "same date" : "same moment") : "first";
 }
 
 function showMeetings(ring) {
@@ -36,7 +36,7 @@ function showMeetings(ring) {
   const timed = rows[0].start !== undefined;
   const cells = (tag, list) => html("tr", {}, ...list.map((each) => html(tag, {}, each)));
   const names = accounts.map((at) => idLabel(ring.details.accounts[at].id));
-  byId("meeting-heading").append(cells("th", ["Target", ...(timed ? [`Began, ${zone()}`] : []), ...names]));
+  byId("meeting-heading").append(cells("th", ["Target", ...(timed ? [`Began${eventZone()}`] : []), ...names]));
   byId("meeting-note").textContent = timed
     ? "A row for each meeting. A cell says how long after the first member that account came."
     : "A row for each target, with a dot for each account that hit it.";

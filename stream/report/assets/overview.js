@@ -7,11 +7,15 @@ const EVIDENCE = {
   watched: ["Watched", "These accounts were already known, and came to the same object together."],
   review_bomb: ["Review bomb", "A burst of ratings breaks with its target's past. That is one target, and a real crowd with one opinion looks the same."],
 };
+const MET_ONCE = ["A meeting", "These accounts came to one object together, far closer than chance gives."];
 const WITHOUT_TIMES = ["Shared targets", "These accounts have far more targets in common than chance gives."];
 
 const hasMet = ({ kinds }) => kinds.includes("meetings") || kinds.includes("watched");
-const ringLink = (id) => html("a", { href: `#${id}` }, html("code", {}, id));
 const ringEvents = ({ objects }) => sum(objects.map((target) => target.ring_events));
+
+/** Return the window of a ring's counts. It does not hold its end, so of dates the last is the one before. */
+const evidenceSpan = ({ evidence_start, evidence_end }) =>
+  `${eventMinute(evidence_start)} to ${eventMinute(Date.parse(evidence_end) - areDates())}`;
 
 function showFigures(ring) {
   const allEvents = sum(ring.objects.map((target) => target.events));
@@ -30,12 +34,11 @@ function showFigures(ring) {
     change && ["Rating before, during", `${change.before.toFixed(1)} → ${change.during.toFixed(1)}`],
     gap !== null && ["Typical gap", timeStep > gap ? `under ${duration(1000 * timeStep, 1)}` : gap > 0 && gap < 1 ? "under a second" : duration(1000 * gap, 1)],
   ];
-  const bound = timeStep ? eventTime : minute;
   const dates = [
-    attack && `Attack from ${bound(attack[0])} to ${bound(attack[1])}.`,
-    !snapshot && ring.opened_at && `First alert ${minute(ring.opened_at)}.`,
+    attack && `Attack from ${eventMinute(attack[0])} to ${eventMinute(attack[1])}.`,
+    !snapshot && ring.opened_at && `First alert ${eventMinute(ring.opened_at)}.`,
     ring.evidence_end
-      ? `Counts are for ${minute(ring.evidence_start)} to ${minute(ring.evidence_end)}, all ${zone()}.`
+      ? `Counts are for ${evidenceSpan(ring)}${areDates() ? "" : `, all ${zone()}`}.`
       : "The events have no times, so there are no timelines.",
   ];
   for (const [name, value] of figures.filter(Boolean)) {
@@ -52,7 +55,7 @@ function wholeRing({ details, evidence_start }) {
   const beganBefore = began < Date.parse(evidence_start);
   if (!hasEarlier && !beganBefore) return null;
   return (
-    `The figures above are for one window${beganBefore ? `, but the first hit was on ${minute(began)} ${zone()}` : ""}. ` +
+    `The figures above are for one window${beganBefore ? `, but the first hit was on ${eventMinute(began)}${eventZone()}` : ""}. ` +
     `The lists and downloads hold the whole ring: ${counted(accounts.length, "account")}, ` +
     `${counted(targets.length, "target")} and ${counted(details.event_count, "event")}.`
   );
@@ -64,6 +67,11 @@ function linkEvidence({ field, values, accounts, events, other_accounts }, examp
   return [`Shared ${visible(field)}`, counts, ...(example ? [" The commonest: ", html("code", {}, html("bdi", {}, visible(example)))] : [])];
 }
 
+function sharedValue({ field, value, hits, of, elsewhere }) {
+  const counts = `${whole(hits)} of its ${counted(of, "hit")} have a value that ${percent(elsewhere)} of the other events have: `;
+  return [`The same ${visible(field)}`, counts, html("code", {}, written(value))];
+}
+
 function showEvidence(ring) {
   const { kinds, details } = ring;
   const targetIds = sharedIds(details.targets);
@@ -71,11 +79,12 @@ function showEvidence(ring) {
   const earlier = wholeRing(ring);
   const isPartial = details.event_count < ringEvents(ring);
   const points = [
-    ...(ring.evidence_end ? kinds.map((kind) => EVIDENCE[kind]) : [kinds.length && WITHOUT_TIMES]),
+    ...(ring.evidence_end ? kinds.map((kind) => (kind === "meetings" && ring.meetings?.objects <= 1 ? MET_ONCE : EVIDENCE[kind])) : [kinds.length && WITHOUT_TIMES]),
     ...ring.links.map((link) => linkEvidence(link, ring.link_examples?.[link.field])),
+    ...details.shared_values.map(sharedValue),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
     both && ["Its own targets", `${counted(both, "account")} of the ring ${both > 1 ? "are targets" : "is a target"} too.`],
-    ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${minute(ring.earlier.last_hit)} ${zone()}.`],
+    ring.earlier && ["It has returned", `${whole(ring.earlier.returned)} of its ${counted(ring.earlier.accounts, "account")} were seen again, after a last hit on ${eventMinute(ring.earlier.last_hit)}${eventZone()}.`],
     ring.joined.length && ["Joined by", "These rings turned out to be part of it: ", ...listed(ring.joined.map(ringLink))],
     ring.joined_into && ["Joined", "It turned out to be part of ring ", ringLink(ring.joined_into), ", where it goes on."],
     earlier && ["Earlier", earlier],
@@ -88,12 +97,14 @@ function showEvidence(ring) {
 function showHistory({ alerts }) {
   byId("history-section").hidden = snapshot;
   const item = (at) => {
-    const { window_end, status, user_count, object_count } = alerts[at];
+    const { window_end, decided_at, status, user_count, object_count } = alerts[at];
     const [verdict, before] = [alerts[at], alerts[at - 1] ?? {}].map(anyVerdict);
     const size = `${counted(user_count, "account")}, ${counted(object_count, "target")}`;
     const isNews = verdict && verdict.time !== before?.time;
-    const judged = isNews ? [" ", badge(verdict.verdict), " ", html("bdi", {}, visible(verdict.note))] : [];
-    const time = window_end && html("time", {}, minute(window_end));
+    const judged = isNews ? [" ", badge(verdict.verdict), " ", written(verdict.note)] : [];
+    // A decision is dated by the wall clock, and a search by the events.
+    const decided = decided_at ?? (isNews && verdict.time);
+    const time = decided ? html("time", {}, `Decided ${minute(decided)}`) : window_end && html("time", {}, eventMinute(window_end));
     return html("li", {}, time, ` ${status}: ${size}`, ...judged, before && !verdict ? ", verdict taken back" : "");
   };
   const [list, pager] = [byId("history"), byId("history-pager")];
@@ -111,6 +122,6 @@ function showOverview(ring) {
   showHistory(ring);
   byId("accounts-csv").onclick = () => downloadAccounts(ring);
   byId("targets-csv").onclick = () => downloadTargets(ring);
-  byId("events-csv").onclick = () => downloadEvents(ring).catch((error) => alert(error.message));
+  byId("events-csv").onclick = () => downloadEvents(ring).catch((error) => notify("failure", error.message));
   byId("events-csv").disabled = !ring.details.event_count;
 }

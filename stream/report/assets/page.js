@@ -1,9 +1,8 @@
-// Shows what the address names: #rings, #suspects, #search=ID, #RING, #RING/account=ID or #RING/target=ID.
+// Shows what the address names: #rings, #suspects, #search=ID, #account=ID, #RING,
+// #RING/account=ID or #RING/target=ID.
 
 const NEWS_INTERVAL = 30_000;
 
-/** Counts the visits, so that a slow answer never replaces a later view. */
-let visits = 0;
 /** Takes a newer queue, for the view that is shown. */
 let onNews = () => {};
 
@@ -30,6 +29,7 @@ function showHeader({ headline, coverage, suspects, notice }) {
 function showRing(ring, role, wanted) {
   timeStep = ring.time_step_seconds;
   showTemplate("ring-template");
+  noteOpened(ring.ring_id);
   byId("back").hidden = !live && embedded.rings.length === 1;
   byId("previous").onclick = () => goToNeighbour(ring.ring_id, -1);
   byId("next").onclick = () => goToNeighbour(ring.ring_id, 1);
@@ -70,8 +70,14 @@ function showRings(queue) {
 /** Fetch what an address needs, and return the function that shows it. */
 async function viewOf(address) {
   if (address.startsWith("search=")) {
-    const found = await source.search(decoded(address.slice("search=".length)));
+    const text = decoded(address.slice("search=".length));
+    if (document.activeElement !== byId("search")) byId("search").value = visible(text);
+    const found = await searchFor(text);
     return () => showSearch(found);
+  }
+  if (address.startsWith("account=")) {
+    const account = await accountOf(decoded(address.slice("account=".length)));
+    return () => showAccount(account);
   }
   if (address === "suspects") {
     const ranking = await source.suspects();
@@ -79,7 +85,10 @@ async function viewOf(address) {
   }
   if (address === "" || address === "rings") {
     const queue = await source.queue();
-    if (address === "" && queue.rings.length === 1) return viewOf(queue.rings[0].ring_id);
+    if (address === "" && queue.rings.length === 1) {
+      history.replaceState(null, "", `#${queue.rings[0].ring_id}`); // A second ring must not take its place.
+      return viewOf(queue.rings[0].ring_id);
+    }
     return () => showRings(queue);
   }
   const [, id, role, member = ""] = address.match(/^(.*?)(?:\/(account|target)=(.*))?$/s);
@@ -95,20 +104,29 @@ function decoded(text) {
   }
 }
 
-/** Show what the address names. `inPlace` draws the same view again, without scrolling. */
+/** Show what the address names. `inPlace` draws the same view again, where it is and with its focus. */
 async function visit({ inPlace = false } = {}) {
-  const number = ++visits;
-  const show = await viewOf(location.hash.slice(1)).catch(
-    (error) => () => showNotice(["This cannot be shown"], error.message),
-  );
-  source.forgetEmbedded();
-  if (number !== visits) return;
+  const move = ++moves;
+  if (!inPlace) setMoving(true);
+  let show;
+  try {
+    show = await viewOf(location.hash.slice(1));
+  } catch (error) {
+    if (inPlace) return notify("failure", `The page may be out of date. ${error.message}`);
+    show = () => showNotice(["This cannot be shown"], error.message);
+  } finally {
+    source.forgetEmbedded();
+  }
+  if (move !== moves) return;
   onNews = () => {};
   byId("news").hidden = true;
-  const top = inPlace ? scrollY : 0;
+  const [top, focused] = inPlace ? [scrollY, document.activeElement.id] : [0, ""];
+  timeStep = 0;
   scrollTo(0, 0);
+  setMoving(false);
   show();
   if (inPlace) scrollTo(0, top);
+  restoreFocus(focused);
 }
 
 function offerNews(text) {
@@ -126,14 +144,17 @@ async function checkForNews() {
 addEventListener("hashchange", () => visit());
 matchMedia("(prefers-color-scheme: dark)").onchange = () => dispatchEvent(new Event("resize"));
 byId("local-time").checked = localTime;
-byId("local-time").onchange = async ({ target }) => {
+byId("local-time").onchange = ({ target }) => {
   remember("local-time", (localTime = target.checked), true);
-  const note = byId("note")?.value;
-  await visit({ inPlace: true });
-  if (note && byId("note")) byId("note").value = note;
+  redraw();
 };
+// The address changes only after a click has ended, and a key could come in between.
+addEventListener("click", ({ target, ctrlKey, metaKey, shiftKey }) => {
+  const address = target.closest("a")?.getAttribute("href");
+  if (address?.startsWith("#") && address !== location.hash && !(ctrlKey || metaKey || shiftKey)) setMoving(true);
+});
 byId("search").onkeydown = ({ key, target }) => {
-  if (key === "Enter" && target.value.trim()) location.hash = searchAddress(target.value.trim());
+  if (key === "Enter" && target.value.trim()) goTo(searchAddress(target.value.trim()));
 };
 visit();
 if (live) {

@@ -2,11 +2,15 @@
 
 const RINGS_A_PAGE = 25;
 const STATES = ["closed", "over", "going on"];
-const VERDICTS = ["innocent", "confirmed", "undecided"];
+const VERDICTS = ["joined", "innocent", "confirmed", "undecided"];
 
 const stateOf = (ring) => (ring.status === "closed" ? "closed" : ring.going_on ? "going on" : "over");
-/** A confirmed ring that has gained accounts is undecided again. */
-const verdictOf = (row) => (row.unreviewed ? "undecided" : (row.verdict?.verdict ?? "undecided"));
+const unreviewedOf = (row) => row.unreviewed + row.unreviewed_targets;
+/** A confirmed ring that has gained members is undecided again. One that has joined another is reviewed there. */
+function verdictOf(row) {
+  if (row.joined_into) return row.verdict?.verdict ?? "joined";
+  return unreviewedOf(row) ? "undecided" : (row.verdict?.verdict ?? "undecided");
+}
 const kindsOf = (ring) => ring.kinds.join(" and ").replace("_", " ");
 const badge = (text, kind = text) => html("span", { class: `badge ${kind.replaceAll(" ", "-")}` }, text);
 const lastActive = (row) => Date.parse(row.last_hit ?? row.opened_at) || 0;
@@ -32,14 +36,15 @@ const queuePlace = { first: 0 };
 
 function isWanted(row) {
   const { action, kind, state, verdict, fewest, from, to } = choices;
+  const dayOf = (time) => eventTime(time, row.time_step_seconds).slice(0, 10);
   return (
     (!action || row.action === action) &&
     (!kind || row.kinds.includes(kind)) &&
     (!state || stateOf(row) === state) &&
     (!verdict || !live || verdictOf(row) === verdict) &&
     (!fewest || row.user_count >= +fewest) &&
-    (!from || lastActive(row) >= Date.parse(from)) &&
-    (!to || firstActive(row) < Date.parse(to) + DAY)
+    (!from || dayOf(lastActive(row)) >= from) &&
+    (!to || dayOf(firstActive(row)) <= to)
   );
 }
 
@@ -53,12 +58,10 @@ function chosenRows(rows, isKept = () => false) {
     .map(({ row }) => row);
 }
 
-/** Go to the ring after or before this one in the queue's order, or to the queue at its end. */
-async function goToNeighbour(ringId, step) {
-  // The ring itself may have left the filter, as when it has just got its verdict.
-  const { rings } = await source.queue();
-  const order = chosenRows(rings, (row) => row.ring_id === ringId).map((row) => row.ring_id);
-  location.hash = order[order.indexOf(ringId) + step] ?? "rings";
+function verdictBadge(row) {
+  if (row.joined_into || !unreviewedOf(row)) return badge(verdictOf(row));
+  const waiting = row.unreviewed ? whole(row.unreviewed) : counted(row.unreviewed_targets, "target");
+  return badge(`${waiting} to review`, "awaiting review");
 }
 
 /** Return a ring's row, which links to `address`. `news` says if a review found it new or changed. */
@@ -77,9 +80,9 @@ function queueRow(row, address = `#${row.ring_id}`, news = null) {
     [kindsOf(row)],
     [unit("score "), figure(row.score)],
     [unit("priority "), row.priority === null ? "–" : figure(row.priority)],
-    [row.last_hit ? minute(row.last_hit) : ""],
+    [row.last_hit ? eventMinute(row.last_hit, row.time_step_seconds) : ""],
     [row.opened_at && badge(stateOf(row))],
-    [!live ? null : row.unreviewed ? badge(`${whole(row.unreviewed)} to review`, "awaiting review") : badge(verdictOf(row))],
+    [live ? verdictBadge(row) : null],
   ];
   const attributes = { class: "row", href: address, title: `Ring ${row.ring_id}: ${row.summary}` };
   return html("a", attributes, ...cells.map((cell) => html("span", {}, ...cell)));
@@ -88,21 +91,20 @@ function queueRow(row, address = `#${row.ring_id}`, news = null) {
 const noFilters = () => ({ action: "", kind: "", state: "", verdict: "", fewest: "", from: "", to: "" });
 
 function nothingChosen(total, showAll) {
-  const button = html("button", {}, `Show all ${whole(total)}`);
-  button.onclick = showAll;
   const isDone = choices.verdict === "undecided" && Object.values(choices).filter(Boolean).length === 2;
-  return html("span", {}, isDone ? "Every ring has a verdict. " : "No ring matches. ", button);
+  return html("span", {}, isDone ? "Every ring has a verdict. " : "No ring matches. ", button(`Show all ${whole(total)}`, showAll));
 }
 
 /** Show the queue. Return a function that swaps in newer rows and keeps the analyst's place. */
 function showQueue({ rings: rows, news }) {
   showTemplate("queue-template");
+  noteOpened(null);
   const field = (name) => byId("filters").querySelector(`[name=${name}]`);
   const names = Object.keys(COLUMNS).filter((name) => live || name !== "Verdict");
   const orders = names.flatMap((name) => [name, name + REVERSED]);
   field("sort").append(...orders.map((name) => html("option", {}, name)));
   field("verdict").parentNode.hidden = !live;
-  const bulk = offerBulkVerdicts();
+  const bulk = offerBulkVerdicts(draw);
   const show = pagedList({
     noun: "ring",
     pageSize: RINGS_A_PAGE,
@@ -115,21 +117,24 @@ function showQueue({ rings: rows, news }) {
 
   function heading(name) {
     const arrow = { [name]: " ↓", [name + REVERSED]: " ↑" }[choices.sort] ?? "";
-    const button = html("button", {}, name + arrow);
-    button.onclick = () => choose({ sort: choices.sort === name ? name + REVERSED : name });
-    return html("span", {}, button);
+    const sort = () => {
+      choose({ sort: choices.sort === name ? name + REVERSED : name });
+      byId(`sort-${names.indexOf(name)}`).focus();
+    };
+    return html("span", {}, button(name + arrow, sort, { id: `sort-${names.indexOf(name)}` }));
   }
   function draw() {
     for (const [name, value] of Object.entries(choices)) {
       if (field(name).value !== value) field(name).value = value;
     }
     byId("queue-heading").replaceChildren(...names.map(heading));
-    show(chosenRows(rows));
+    const chosen = chosenRows(rows);
+    bulk.follow(chosen);
+    show(chosen);
   }
   function choose(changes) {
     remember("filters", Object.assign(choices, changes));
     queuePlace.first = 0;
-    bulk.clear();
     draw();
   }
   byId("filters").oninput = ({ target }) => choose({ [target.name]: target.value });

@@ -2,8 +2,13 @@
 
 const SUSPECTS_A_PAGE = 25;
 
+/** The suspects as they were last listed. One that is decided leaves the ranking, but not this. */
+let suspectOrder = recalled("suspects", []);
+const suspectPlace = { first: 0 };
+
 function showSuspects({ count, suspects }) {
   showTemplate("suspects-template");
+  remember("suspects", (suspectOrder = suspects.map(({ id }) => id)));
   const row = (suspect) => {
     const cells = [
       linkedId(suspect.id, "user"),
@@ -15,7 +20,7 @@ function showSuspects({ count, suspects }) {
   };
   const [list, pager] = [byId("suspects"), byId("suspect-pager")];
   const nothing = () => "No account keeps company with a known one.";
-  pagedList({ noun: "suspect", pageSize: SUSPECTS_A_PAGE, list, pager, render: row, nothing })(suspects);
+  pagedList({ noun: "suspect", pageSize: SUSPECTS_A_PAGE, list, pager, render: row, nothing, place: suspectPlace })(suspects);
   byId("suspects-csv").hidden = !live;
   if (count > suspects.length) {
     const rest = live ? "The download has them all." : "--export-suspects writes them all.";

@@ -6,14 +6,11 @@
  */
 function pagedList({ noun, pageSize, list, pager, render, place = { first: 0 }, nothing }) {
   let items = [];
-  function turner(text, step) {
-    const button = html("button", {}, text);
-    button.onclick = () => {
+  const turner = (text, step) =>
+    button(text, () => {
       place.first += step;
       show(items);
-    };
-    return button;
-  }
+    });
   const position = html("span", { role: "status" });
   const [previous, next] = [turner("Previous", -pageSize), turner("Next", pageSize)];
   pager.append(position, previous, next);
@@ -36,23 +33,34 @@ function pagedList({ noun, pageSize, list, pager, render, place = { first: 0 }, 
   return show;
 }
 
+/** By ring and kind of member: what was searched for, and how far the list was paged. */
+const listPlaces = new Map(recalled("lists", []));
+
 /** Show the members whose id holds the search text. Return a function that draws them again. */
-function searchableList({ members, search, render, wanted = "", ...options }) {
+function searchableList({ ring, members, search, render, wanted, ...options }) {
   const keys = members.map((member) => member.id.toLowerCase());
-  const place = { first: 0 };
+  const name = `${ring.ring_id} ${options.noun}`;
+  const known = listPlaces.get(name) ?? { first: 0, text: "" };
+  const place = wanted === undefined || wanted === known.wanted ? known : { first: 0, text: wanted, wanted };
+  // An id that was asked for is no filter for the next visit.
+  if (wanted === undefined && place.text === place.wanted) Object.assign(place, { text: "", wanted });
   const show = pagedList({
     ...options,
     place,
     render: (at) => render(members[at], at),
     nothing: () => lookElsewhere(options.noun, search.value),
   });
+  function filter() {
+    const texts = [place.text, place.text.trim(), unescaped(place.text.trim())].map((text) => text.toLowerCase());
+    const matches = [...members.keys()].filter((at) => texts.some((text) => keys[at].includes(text)));
+    remember("lists", [...listPlaces.set(name, place)].slice(-20));
+    show(matches.sort((a, b) => texts.includes(keys[b]) - texts.includes(keys[a])));
+  }
   search.oninput = () => {
-    const text = search.value.trim().toLowerCase();
-    const matches = [...members.keys()].filter((at) => keys[at].includes(text));
-    place.first = 0;
-    show(matches.sort((a, b) => (keys[b] === text) - (keys[a] === text)));
+    Object.assign(place, { first: 0, text: search.value });
+    filter();
   };
-  search.value = wanted;
-  search.oninput();
+  search.value = visible(place.text);
+  filter();
   return () => show();
 }

@@ -25,6 +25,14 @@ function attackNote({ periods }) {
   return html("p", { class: "note" }, text);
 }
 
+/** Return who hit a target and when, to be opened. */
+function hitters({ details }, { id, partners }) {
+  const list = html("details", {}, html("summary", {}, `Who hit it, and when (${counted(partners, "account")})`));
+  const fill = () => list.append(...eventList(eventsOf(details, "target", id), ({ account }) => accountLink(account)));
+  list.addEventListener("toggle", fill, { once: true });
+  return list;
+}
+
 function showTargets(ring, wanted) {
   const { objects, evidence_end } = ring;
   const accountIds = sharedIds(ring.details.accounts);
@@ -59,9 +67,10 @@ function showTargets(ring, wanted) {
       "article",
       {},
       html("div", {}, html("h4", {}, ...name), html("small", {}, ...counts)),
-      html("div", {}, ...charts),
+      html("div", { class: "charts" }, ...charts),
       attackNote(target),
       ratingNote(target),
+      hitters(ring, target),
       others && html("p", { class: "note" }, ...others),
     );
   };
@@ -70,6 +79,7 @@ function showTargets(ring, wanted) {
   const [from, to] = attack ? closeUp(objects[0]) : everything;
   byId("zoom").checked = to - from < (everything[1] - everything[0]) / 20;
   byId("zoom").onchange = searchableList({
+    ring,
     members: targetsOf(ring),
     noun: "target",
     pageSize: TARGETS_A_PAGE,

@@ -20,16 +20,28 @@ const svg = (tag, attributes = {}, ...children) =>
 /** Spell out control codes and direction marks, with which one id could pass for another. */
 const visible = (id) =>
   id.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (mark) => `\\u{${mark.codePointAt(0).toString(16)}}`);
-/** An id that does not fit loses its start, since links and paths differ at their ends. */
-const idLabel = (id) => html("span", { class: "id", title: visible(id) }, html("bdi", {}, visible(id)));
+/** An id that does not fit loses its end. A link or a path loses its start: those differ at their ends. */
+const idLabel = (id) =>
+  html("span", { class: id.includes("/") ? "id path" : "id", title: visible(id) }, html("bdi", {}, visible(id)));
+/** Return what a user or an analyst wrote. */
+const written = (text) => html("bdi", { class: "written" }, text.split("\n").map(visible).join("\n"));
+
+function button(text, onclick, attributes = {}) {
+  return Object.assign(html("button", attributes, text), { onclick });
+}
+
+const accountAddress = (id) => `#account=${encodeURIComponent(id)}`;
+const ringLink = (id) => html("a", { href: `#${id}` }, html("code", {}, id));
+const accountLink = (id) => html("a", { href: accountAddress(id) }, idLabel(id));
 
 /** Return an id, with a link to the team's own tool if there is one for its role. */
 function linkedId(id, role) {
   const template = embedded.options[`${role}_url`];
-  if (!template) return [idLabel(id)];
+  const label = role === "user" ? accountLink(id) : idLabel(id);
+  if (!template) return [label];
   const href = template.replaceAll("{id}", encodeURIComponent(id));
   const attributes = { class: "tool", href, target: "_blank", rel: "noreferrer" };
-  return [idLabel(id), html("a", { ...attributes, "aria-label": "Open in your own tool" }, "↗")];
+  return [label, html("a", { ...attributes, "aria-label": "Open in your own tool" }, "↗")];
 }
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);

@@ -1,62 +1,72 @@
 // A ring's verdict: what it covers, and the buttons that give it or take it back.
 
-const anyVerdict = (ring) => ring.verdict ?? ring.partial_verdict ?? null;
+const ringSubject = ({ ring_id }) => ({ address: ring_id, name: () => ["ring ", ringLink(ring_id)] });
+
+/** Return who decided, when, and with what note. */
+function signature({ author, time, note }) {
+  return [...(author ? [" by ", written(author)] : []), ` on ${minute(time)} ${zone()}`, ...(note ? [": “", written(note), "”"] : ["."])];
+}
 
 function showStanding(ring) {
   const verdict = anyVerdict(ring);
-  const waiting = ring.unreviewed && `${counted(ring.unreviewed, "account")} to review`;
+  const waiting = [[ring.unreviewed, "account"], [ring.unreviewed_targets, "target"]].filter(([count]) => count);
   const badges = [
     ring.opened_at && badge(stateOf(ring)),
     verdict && badge(verdict.verdict),
-    waiting && badge(waiting, "awaiting review"),
+    ...waiting.map(([count, noun]) => badge(`${counted(count, noun)} to review`, "awaiting review")),
   ];
   byId("badges").append(...badges.filter(Boolean).flatMap((each) => [each, " "]));
-  byId("note").value = verdict?.note ?? "";
-  byId("take-back").hidden = !verdict;
   const words = verdict
     ? [
-        `Marked ${verdict.verdict}`,
-        ...(verdict.author ? [" by ", html("bdi", {}, visible(verdict.author))] : []),
-        ` on ${minute(verdict.time)} ${zone()}.`,
-        waiting ? " It does not cover the accounts that came later. Confirm again to add them." : "",
+        `Marked ${verdict.verdict}${verdict.everywhere ? " on any target" : ""}`,
+        ...signature(verdict),
+        waiting.length ? " It does not cover what came later. Confirm again to add that." : "",
       ]
-    : ["Innocent closes the ring, and keeps these accounts quiet on these targets."];
+    : [mayDecide ? "Innocent closes the ring, and keeps these accounts quiet on these targets." : "It has no verdict."];
   byId("verdict-note").append(...words);
 }
 
-function showScope(leftOut) {
-  byId("scope").textContent = leftOut.size
-    ? `It will leave out ${counted(leftOut.size, "account")}.`
+function showScope(ring) {
+  const { size } = leftOutOf(ring);
+  byId("scope").textContent = size
+    ? `It will leave out ${counted(size, "account")}.`
     : "To leave an account out of the verdict, untick it in the list below.";
 }
 
-/** Show the verdict and its buttons. `ring.leftOut` then holds the accounts that are unticked. */
+/** Say so if the ring has changed under its draft. The analyst has now seen that, and may save. */
+function showConflict(ring) {
+  if (draftOf(ring).version !== ring.version) changeDraft(ring, { version: ring.version, hasConflict: true });
+  if (!draftOf(ring).hasConflict) return;
+  const discard = button("Discard my draft", () => {
+    keepDraft(ring.ring_id, null);
+    redraw();
+  });
+  const words = "This ring's members or its verdict have changed since you began. Your note and ticks are kept. ";
+  byId("verdict").prepend(html("p", { class: "conflict" }, words, discard));
+}
+
 function offerVerdicts(ring) {
-  const leftOut = ring.details.accounts.filter(({ reviewed }) => reviewed === "left out");
-  ring.leftOut = new Set(leftOut.map(({ id }) => id));
   byId("verdict").hidden = !live;
   showStanding(ring);
-  showScope(ring.leftOut);
+  if (!mayDecide) return;
+  byId("take-back").hidden = !anyVerdict(ring);
+  showConflict(ring);
+  showScope(ring);
   offerAuthor(byId("author"));
-  const [message, note] = [byId("verdict-note"), byId("note")];
+  const [note, everywhere] = [byId("note"), byId("everywhere")];
+  note.value = draftOf(ring).note;
+  everywhere.checked = draftOf(ring).everywhere;
+  note.oninput = everywhere.onchange = () => changeDraft(ring, { note: note.value, everywhere: everywhere.checked });
 
-  async function save(change) {
-    message.textContent = "Saving…";
-    try {
-      if (!(await change())) throw new Error("This ring is no longer kept.");
-      if (message.isConnected) await visit({ inPlace: true });
-    } catch (error) {
-      const failure = html("b", { class: "failure" }, `Not saved. ${error.message}`);
-      if (error.status !== CONFLICT || !message.isConnected) return message.replaceChildren(failure);
-      // The page shows what has changed, and what was typed is kept beside it.
-      await visit({ inPlace: true });
-      const typed = note.value ? [" Your note was: ", html("bdi", {}, visible(note.value))] : [];
-      byId("verdict-note")?.prepend(html("span", { class: "conflict" }, failure, ...typed));
-    }
+  function judge(verdict) {
+    const [draft, except] = [draftOf(ring), [...leftOutOf(ring)]];
+    const body = { verdict, note: draft.note, except, everywhere: draft.everywhere && verdict === "innocent" };
+    // What was typed while it was being saved stays a draft.
+    const onSaved = () => drafts.get(ring.ring_id) === draft && keepDraft(ring.ring_id, null);
+    const done = verdict === "confirmed" ? "Confirmed" : "Marked innocent:";
+    return decide(ringSubject(ring), done, () => source.judge(ring, body), { onSaved });
   }
-  for (const verdict of ["confirmed", "innocent"]) {
-    const body = () => ({ verdict, note: note.value, author, except: [...ring.leftOut] });
-    byId(verdict).onclick = () => save(() => source.judge(ring, body()));
-  }
-  byId("take-back").onclick = () => save(() => source.takeBack(ring));
+  byId("confirmed").onclick = () => judge("confirmed");
+  byId("innocent").onclick = () => judge("innocent");
+  byId("take-back").onclick = () => decide(ringSubject(ring), "Took back the verdict on", () => source.takeBack(ring));
 }

@@ -11,6 +11,7 @@ from stream.alerts.evidence import to_datetime
 from stream.alerts.suppressions import Suppression
 from stream.cases.archive import CaseRecord
 from stream.cases.details import Details, Event, merged
+from stream.cases.search import matching
 from stream.cases.store import CaseStore
 from stream.pipeline.replay import Replay
 from stream.pipeline.schedule import Schedule
@@ -156,8 +157,9 @@ def test_search_finds_any_id_in_each_role_and_the_other_rings_of_a_member():
     ]
     assert roles == [(second.ring_id, True, False), (first.ring_id, True, True)]
     assert lookup.other_rings(first.ring_id) == {("account", "007"): [second.ring_id]}
-    assert lookup.naming("%", None) == lookup.naming("7", None) == lookup.similar("%") == []
-    assert lookup.similar("SHOP") == ["Shopper", "shop"]
+    assert lookup.naming("%", None) == lookup.naming("7", None) == []
+    assert matching("%", lookup.member_ids()) == ([], [])
+    assert matching("SHOP", lookup.member_ids()) == ([], ["Shopper", "shop"])
 
 
 def announce(store):

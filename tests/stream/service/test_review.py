@@ -64,7 +64,7 @@ def test_next_weeks_export_keeps_ids_and_verdicts_and_shows_what_is_new(tmp_path
     for is_repeated in (False, True):
         with ReviewProcess(second, state) as review:
             queue, gang = json.loads(review.get("/api/queue")[1]), ring_of(review, "gang-0")
-            assert queue["news"] == ({} if is_repeated else {farm: "changed", gang: "new"})
+            assert queue["news"] == {farm: "changed", gang: "new"}
             assert [(row["ring_id"], row["unreviewed"]) for row in queue["rings"]] == [
                 (farm, 4),
                 (school, 0),
@@ -79,6 +79,7 @@ def test_next_weeks_export_keeps_ids_and_verdicts_and_shows_what_is_new(tmp_path
                 verdict = f"/api/rings/{farm}/verdict?version={queue['rings'][0]['version']}"
                 review.put(verdict, b'{"verdict": "confirmed", "except": ["farm-1"]}')
                 assert len(column(review, "events", "user")) == 11 * 12 + 4 * 6
+                assert json.loads(review.get("/api/queue")[1])["news"] == {gang: "new"}
             assert review.terminate() == 0
 
 

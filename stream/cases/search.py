@@ -1,0 +1,42 @@
+"""Finds the ids that some typed or pasted text may mean. The page's `source.js` does the same."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+MOST_SIMILAR = 20
+
+
+def matching(text: str, ids: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Return the ids that text from a chat or a terminal stands for, and those that contain it.
+
+    Spaces, line breaks and invisible characters do not count, since copying changes them. "…"
+    stands for a part that was left out. Only for the second list, case does not count either.
+    """
+    pieces = _squeezed(text).strip("`").split("…")
+    if not any(pieces):
+        return [], []
+    lowered = [piece.lower() for piece in pieces]
+    meant, similar = [], []
+    for name in ids:
+        if _holds(plain := _squeezed(name).lower(), lowered):
+            similar.append(name)
+            is_whole = len(pieces) > 1 or len(plain) == len(lowered[0])
+            plain = _squeezed(name)
+            if is_whole and plain.startswith(pieces[0]) and plain.endswith(pieces[-1]):
+                meant.append(name)
+    return sorted(set(meant)), sorted(set(similar) - {text})[:MOST_SIMILAR]
+
+
+def _holds(name: str, pieces: list[str]) -> bool:
+    start = 0
+    for piece in pieces:
+        if (found := name.find(piece, start)) < 0:
+            return False
+        start = found + len(piece)
+    return True
+
+
+def _squeezed(text: str) -> str:
+    visible = text if text.isprintable() else "".join(filter(str.isprintable, text))
+    return visible.replace(" ", "")
