@@ -19,7 +19,7 @@ def page(browser):
     errors = []
     with browser.new_context(http_credentials={"username": "", "password": "secret"}) as context:
         page = context.new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(30_000)
         page.on("pageerror", errors.append)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         yield page

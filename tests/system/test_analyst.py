@@ -155,8 +155,9 @@ def test_strangers_who_join_a_confirmed_ring_are_not_confirmed(page, brokers, tm
         page.wait_for_selector("text=Marked confirmed by day shift")
         other_tab.fill("#note", "Looks fine")
         other_tab.click("#innocent")
-        assert "Your note was: Looks fine" in other_tab.inner_text(".conflict")
-        assert other_tab.input_value("#note") == "One card"
+        assert "Your note and ticks are kept" in other_tab.inner_text(".conflict")
+        assert other_tab.input_value("#note") == "Looks fine"
+        assert "One card" in other_tab.inner_text("#verdict-note")
 
         produce(brokers, topics.input, values_of(log[len(early) :]))
         service.wait_for("window_end_timestamp_seconds", START + 17 * DAY)

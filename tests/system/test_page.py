@@ -179,7 +179,8 @@ def test_a_link_to_a_ring_that_is_not_there_says_so_and_shows_no_other(page, sho
 def test_a_search_covers_every_ring_of_a_report(page, show):
     first, second = alert("ab", "x"), alert(["b", "Carol/target=%"], ["y", "a"])
     show(first, second, address=f"#{first.ring_id}")
-    assert page.get_attribute("#accounts tr:nth-child(3) a", "href") == f"#{second.ring_id}"
+    other_ring = "#accounts tr:nth-child(3) td:nth-child(6) a"
+    assert page.get_attribute(other_ring, "href") == f"#{second.ring_id}"
     page.fill("#account-search", "Carol/target=%")
     page.click("text=It is named in 1 ring.")
     assert "Named as an account: it hit 2 targets" in page.inner_text("#results")

@@ -149,9 +149,9 @@ byId("local-time").onchange = ({ target }) => {
   redraw();
 };
 // The address changes only after a click has ended, and a key could come in between.
-addEventListener("click", ({ target, ctrlKey, metaKey, shiftKey }) => {
+addEventListener("click", ({ target, altKey, ctrlKey, metaKey, shiftKey }) => {
   const address = target.closest("a")?.getAttribute("href");
-  if (address?.startsWith("#") && address !== location.hash && !(ctrlKey || metaKey || shiftKey)) setMoving(true);
+  if (address?.startsWith("#") && address !== location.hash && !(altKey || ctrlKey || metaKey || shiftKey)) setMoving(true);
 });
 byId("search").onkeydown = ({ key, target }) => {
   if (key === "Enter" && target.value.trim()) goTo(searchAddress(target.value.trim()));
