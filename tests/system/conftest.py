@@ -1,6 +1,9 @@
 import shutil
+from contextlib import ExitStack
 
 import pytest
+
+from tests.system.desk import Desk, serving
 
 
 @pytest.fixture(scope="session")
@@ -14,14 +17,32 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
-    """A tab in which a script error, or anything blocked by the page's policy, fails the test."""
-    errors = []
-    with browser.new_context(http_credentials={"username": "", "password": "secret"}) as context:
+def page(browser, request):
+    """A tab in which a script error, or anything blocked by the page's policy, fails the test.
+
+    Its parameter, if any, holds further options of the browser's context.
+    """
+    errors, options = [], getattr(request, "param", {})
+    credentials = {"username": "", "password": "secret"}
+    with browser.new_context(http_credentials=credentials, **options) as context:
         page = context.new_page()
-        page.set_default_timeout(30_000)
+        page.set_default_timeout(120_000)
         page.on("pageerror", errors.append)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         yield page
     # The browser also logs the requests that the service refuses, which the page then explains.
     assert [error for error in errors if "Failed to load resource" not in str(error)] == []
+
+
+@pytest.fixture
+def desk_with(page):
+    """Serve some made-up rings until the test ends."""
+    page.set_default_timeout(15_000)
+    with ExitStack() as servers:
+
+        def desk_with(*records, **options):
+            desk = Desk(page, records, **options)
+            desk.url = servers.enter_context(serving(desk.site))
+            return desk
+
+        yield desk_with

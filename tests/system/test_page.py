@@ -2,13 +2,9 @@
 
 import csv
 import io
-import threading
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from socketserver import ThreadingMixIn
 from statistics import mean
-from wsgiref.simple_server import WSGIServer, make_server
 
 import pytest
 
@@ -28,6 +24,7 @@ from stream.traffic import generate
 from tests.browsing import accounts, downloaded, search
 from tests.log_queries import Query, events_from, is_duration, is_percent, rows_from
 from tests.made_up import AWKWARD_IDS, DAY, alert, day, restored, ring
+from tests.system.desk import cut_off, serving
 
 pytestmark = pytest.mark.system
 
@@ -50,28 +47,6 @@ def show(page, tmp_path):
         return [url for url in requests if not url.startswith(file.as_uri())]
 
     return show
-
-
-class Server(ThreadingMixIn, WSGIServer):
-    """A browser opens connections that it may never use, so each needs a thread."""
-
-    daemon_threads = True
-
-
-@contextmanager
-def serving(site):
-    with make_server("127.0.0.1", 0, site, Server) as server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/"
-        finally:
-            server.shutdown()
-
-
-def cut_off(page, selector):
-    """Return the texts that do not fit into their elements."""
-    script = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"
-    return page.eval_on_selector_all(selector, script)
 
 
 def test_a_ring_is_shown_with_its_evidence_and_nothing_is_fetched(page, show):

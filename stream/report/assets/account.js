@@ -62,9 +62,8 @@ function offerAccountDecisions(id, { history }) {
   const note = byId("note");
   note.value = drafts.get(address)?.note ?? "";
   note.oninput = () => keepDraft(address, { note: note.value });
-  const onSaved = () => keepDraft(address, null);
   for (const kind of ["confirm", "clear", "reset"]) {
-    byId(`${kind}-account`).onclick = () => decide(subject, DECISIONS[kind], () => source.decide(kind, id, note.value), { onSaved });
+    byId(`${kind}-account`).onclick = () => decide(subject, DECISIONS[kind], () => source.decide(kind, id, note.value));
   }
   byId("reset-account").hidden = (history.findLast(({ ring_id }) => !ring_id)?.kind ?? "reset") === "reset";
   const ask = (isAsking) => () => {
@@ -73,7 +72,7 @@ function offerAccountDecisions(id, { history }) {
   };
   byId("forget-account").onclick = ask(true);
   byId("keep-account").onclick = ask(false);
-  byId("erase-account").onclick = () => decide(subject, "Erased", () => source.decide("forget", id, note.value), { canUndo: false, onSaved });
+  byId("erase-account").onclick = () => decide(subject, "Erased", () => source.decide("forget", id, note.value), { canUndo: false });
 }
 
 function showAccount({ id, account, rows, rings, suspect }) {

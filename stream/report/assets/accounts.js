@@ -83,7 +83,7 @@ function accountEvents(details, account) {
 /** Return the box that says whether the next verdict covers an account. */
 function coverBox(ring, account) {
   if (!mayDecide || !isInVerdict(account)) return null;
-  const box = html("input", { type: "checkbox", "aria-label": `The verdict covers ${visible(account.id)}` });
+  const box = html("input", { type: "checkbox", id: `cover-${encodeURIComponent(account.id)}`, "aria-label": `The verdict covers ${visible(account.id)}` });
   box.checked = new Map(draftOf(ring).ticks).get(account.id) ?? !account.is_left_out;
   box.onchange = () => {
     tick(ring, account.id, box.checked);

@@ -5,31 +5,34 @@ const ticked = new Map();
 
 /** Give a ring the verdict. It keeps its draft, its left-out accounts and, without a new one, its note. */
 async function judgeRow(row, verdict, note) {
-  const isPlain = !row.verdict && !drafts.has(row.ring_id);
-  const ring = isPlain ? null : await source.ring(row.ring_id);
+  const sent = drafts.get(row.ring_id);
+  const ring = row.verdict || sent ? await source.ring(row.ring_id) : null;
   const draft = ring ? draftOf(ring) : { note: "" };
   const notes = [...new Set([draft.note, note].filter(Boolean))].join("\n");
   const everywhere = Boolean(draft.everywhere) && verdict === "innocent";
   const answer = await source.judge(row, { verdict, note: notes, everywhere, except: ring ? [...leftOutOf(ring)] : [] });
   if (!answer) throw new Error("It is no longer kept.");
-  keepDraft(row.ring_id, null);
-  return answer.recorded;
+  return { time: answer.recorded, bringBack: spendDraft(row.ring_id, sent, answer.version) };
 }
 
-async function judgeTicked(verdict) {
-  const [rows, note, times] = [[...ticked.values()], byId("bulk-note").value, []];
+async function judgeTicked(verdict, draw) {
+  const [rows, note, saved] = [[...ticked.values()], byId("bulk-note").value, []];
+  const waiting = notify("waiting", `Saving the verdict on ${counted(rows.length, "ring")}…`);
   ticked.clear();
   keepDraft("bulk", null);
-  byId("bulk").inert = true;
+  draw();
   for (const row of rows) {
     try {
-      times.push(await judgeRow(row, verdict, note));
+      saved.push(await judgeRow(row, verdict, note));
     } catch (error) {
       keepDraft("bulk", { note });
       notify("failure", `Not saved. ${error.message.trim()} It was for ring `, ringLink(row.ring_id), ".");
     }
   }
-  offerUndo(() => [`Marked ${counted(times.length, "ring")} ${verdict}.`], times.filter(Boolean));
+  waiting.remove();
+  const times = saved.map(({ time }) => time).filter(Boolean);
+  const bringBack = () => saved.forEach((each) => each.bringBack());
+  if (saved.length) offerUndo(() => [`Marked ${counted(saved.length, "ring")} ${verdict}.`], times, bringBack);
   await redraw();
 }
 
@@ -49,7 +52,7 @@ function offerBulkVerdicts(draw) {
   offerAuthor(byId("bulk-author"));
   byId("bulk-note").value = drafts.get("bulk")?.note ?? "";
   byId("bulk-note").oninput = ({ target }) => keepDraft("bulk", { note: target.value });
-  for (const verdict of ["confirmed", "innocent"]) byId(`bulk-${verdict}`).onclick = () => judgeTicked(verdict);
+  for (const verdict of ["confirmed", "innocent"]) byId(`bulk-${verdict}`).onclick = () => judgeTicked(verdict, draw);
   byId("select-all").onchange = () => {
     const wasAll = shown.every((row) => ticked.has(row.ring_id));
     ticked.clear();

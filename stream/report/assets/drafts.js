@@ -12,6 +12,18 @@ function keepDraft(address, draft) {
   remember("drafts", [...drafts]);
 }
 
+/** Carry a draft past the analyst's own decision, which is no conflict. Without a `version`, any will do. */
+function carryDraft(address, draft, version) {
+  if (draft) keepDraft(address, { ...draft, version, hasConflict: false });
+}
+
+/** Drop the draft that was `sent`, but not what was typed since. Return how to bring it back. */
+function spendDraft(address, sent, version) {
+  if (drafts.get(address) === sent) keepDraft(address, null);
+  carryDraft(address, drafts.get(address), version);
+  return () => carryDraft(address, drafts.get(address) ?? sent);
+}
+
 const anyVerdict = (ring) => ring.verdict ?? ring.partial_verdict ?? null;
 
 /** Return a ring's draft. Until the analyst changes something, that repeats the standing verdict. */

@@ -4,10 +4,13 @@
 let moves = 0;
 /** Whether the analyst has asked for another view than the one that is drawn. */
 let isMoving = false;
+/** Whether a decision was answered during the move, so that the next view may lack it. */
+let isStale = false;
 /** The rings opened since the queue was shown. They keep their places in it, whatever their verdicts. */
 const opened = new Set(recalled("opened", []));
 
 function setMoving(now) {
+  if (now && !isMoving) dropHints();
   isMoving = now;
   byId("main").toggleAttribute("inert", now);
   byId("main").setAttribute("aria-busy", now);
@@ -35,12 +38,17 @@ async function goToNeighbour(ringId, step) {
     if (move === moves) goTo(`#${order[order.indexOf(ringId) + step] ?? "rings"}`);
   } catch (error) {
     notify("failure", `Cannot open the ${step > 0 ? "next" : "previous"} ring. ${error.message}`);
-    if (move === moves) setMoving(false);
+    if (move !== moves) return;
+    setMoving(false);
+    restoreFocus(step > 0 ? "next" : "previous");
   }
 }
 
-/** Draw the present view again with what the service now has, unless another is on its way. */
-const redraw = () => isMoving || visit({ inPlace: true });
+/** Draw the present view again with what the service now has. One that is on its way is drawn first. */
+async function redraw() {
+  isStale = isMoving;
+  if (!isMoving) await visit({ inPlace: true });
+}
 
 /** Put the focus back on the control with this id, or else on the view's heading. */
 function restoreFocus(id) {

@@ -20,7 +20,7 @@ function dropHints() {
 }
 
 /** Say what was decided, with a button that undoes the decisions of these `times`. */
-function offerUndo(words, times) {
+function offerUndo(words, times, onUndone) {
   const notice = notify("done", ...words());
   const undo = async ({ target }) => {
     target.disabled = true;
@@ -29,6 +29,7 @@ function offerUndo(words, times) {
         if (!(await source.undo(times.at(-1)))) throw new Error("The service does not know it.");
         times.pop();
       }
+      onUndone();
       notice.remove();
       notify("done", "Undone: ", ...words());
     } catch (error) {
@@ -44,15 +45,15 @@ function offerUndo(words, times) {
  * Save one decision on a `subject`: its `address`, and a function for the words that `name` it.
  * `done` says what was decided. Then draw the view again, whichever it is.
  */
-async function decide({ address, name }, done, request, { canUndo = true, onSaved } = {}) {
+async function decide({ address, name }, done, request, { canUndo = true, usesDraft = true } = {}) {
   if (saving.has(address)) return notify("hint", "Wait: the last decision on ", ...name(), " is still being saved.");
   saving.add(address);
-  notify("hint", "Saving…");
+  const [sent, waiting] = [usesDraft ? drafts.get(address) : null, notify("waiting", "Saving the decision on ", ...name(), "…")];
   try {
-    const answer = await request();
+    const answer = await request().finally(() => waiting.remove());
     if (!answer) throw new Error("It is no longer kept.");
-    onSaved?.();
-    offerUndo(() => [`${done} `, ...name(), "."], canUndo && answer.recorded ? [answer.recorded] : []);
+    const bringBack = spendDraft(address, sent, answer.version);
+    offerUndo(() => [`${done} `, ...name(), "."], canUndo && answer.recorded ? [answer.recorded] : [], bringBack);
     await redraw();
   } catch (error) {
     notify("failure", `Not saved. ${error.message.trim()} It was for `, ...name(), ".");

@@ -127,6 +127,7 @@ async function visit({ inPlace = false } = {}) {
   show();
   if (inPlace) scrollTo(0, top);
   restoreFocus(focused);
+  if (isStale) await redraw();
 }
 
 function offerNews(text) {

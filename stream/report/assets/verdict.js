@@ -35,7 +35,8 @@ function showScope(ring) {
 
 /** Say so if the ring has changed under its draft. The analyst has now seen that, and may save. */
 function showConflict(ring) {
-  if (draftOf(ring).version !== ring.version) changeDraft(ring, { version: ring.version, hasConflict: true });
+  const { version } = draftOf(ring);
+  if (version !== ring.version) changeDraft(ring, { version: ring.version, hasConflict: version !== undefined });
   if (!draftOf(ring).hasConflict) return;
   const discard = button("Discard my draft", () => {
     keepDraft(ring.ring_id, null);
@@ -61,12 +62,10 @@ function offerVerdicts(ring) {
   function judge(verdict) {
     const [draft, except] = [draftOf(ring), [...leftOutOf(ring)]];
     const body = { verdict, note: draft.note, except, everywhere: draft.everywhere && verdict === "innocent" };
-    // What was typed while it was being saved stays a draft.
-    const onSaved = () => drafts.get(ring.ring_id) === draft && keepDraft(ring.ring_id, null);
     const done = verdict === "confirmed" ? "Confirmed" : "Marked innocent:";
-    return decide(ringSubject(ring), done, () => source.judge(ring, body), { onSaved });
+    return decide(ringSubject(ring), done, () => source.judge(ring, body));
   }
   byId("confirmed").onclick = () => judge("confirmed");
   byId("innocent").onclick = () => judge("innocent");
-  byId("take-back").onclick = () => decide(ringSubject(ring), "Took back the verdict on", () => source.takeBack(ring));
+  byId("take-back").onclick = () => decide(ringSubject(ring), "Took back the verdict on", () => source.takeBack(ring), { usesDraft: false });
 }
