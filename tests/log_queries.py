@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from statistics import median
 
+import numpy as np
+
 from holoscope import Events
 
 SECONDS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
@@ -137,3 +139,14 @@ def _action(hits, scale):
         if levels and count >= 0.9 * len(levels):
             return word
     return "hit"
+
+
+def assert_times_are_of_events(alert, log):
+    """Check that each period, burst, drop and chart of a target begins and ends with its events."""
+    for target in alert.objects:
+        own = np.array([row[2] for row in log if row[1] == target.id])
+        marks = [time for each in target.periods for time in (each.start, each.end)]
+        marks += [time for each in target.bursts for time in (each.awakening, each.peak)]
+        marks += [target.drop.peak, target.drop.dying] if target.drop else []
+        marks += [target.timeline.start] if target.timeline else []
+        assert [time for time in marks if abs(own - time.timestamp()).min() > 1e-3] == []

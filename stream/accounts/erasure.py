@@ -13,7 +13,7 @@ from holoscope import Events, Suspect
 from holoscope.numerics.arrays import Flags
 from holoscope.numerics.index import ABSENT, positions_in
 from holoscope.numerics.keys import keys_of
-from stream.alerts.decisions import Decision
+from stream.alerts.decisions import Decision, Part
 from stream.alerts.entry import Entry
 from stream.alerts.format import Alert, Verdict
 from stream.cases.archive import CaseRecord
@@ -111,7 +111,10 @@ class Erasure(Struct, frozen=True):
             accounts=decision.accounts - gone,
             left_out=decision.left_out - gone,
             targets=decision.targets - self.objects,
-            rings={name: targets - self.objects for name, targets in decision.rings.items()},
+            rings={
+                name: Part(each.accounts - self.ids, each.targets - self.objects)
+                for name, each in decision.rings.items()
+            },
             erased=decision.erased + len(gone),
         )
 

@@ -135,7 +135,7 @@ def _erase(store: CaseStore, erasure: Erasure) -> dict[int, Decision]:
     changed = {}
     for at, old in enumerate(store.decisions.records):
         has_them = not erasure.ids.isdisjoint(old.accounts | old.left_out)
-        if has_them or not named.isdisjoint([old.ring_id, *old.rings]):
+        if has_them or not named.isdisjoint(old.parts):
             changed[at] = erasure.decision(old)
             store_decision(database, changed[at], ())
     return changed

@@ -7,18 +7,19 @@ tombstone. If decisions lie behind that, its header HEADER holds the same JSON.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from functools import cache
 
 import msgspec
 from msgspec.structs import replace
 
+from holoscope.numerics.keys import keys_of_names
 from stream.accounts.deciding import rings_to_tell
 from stream.accounts.erasure import Erasure
 from stream.accounts.forgetting import forget
 from stream.accounts.status import Account, Decided, look_up
-from stream.alerts.decisions import Decision
+from stream.alerts.decisions import Decision, parts_of
 from stream.cases.lookup import Lookup
 from stream.cases.store import CaseStore
 from stream.kafka.pending import Message
@@ -29,10 +30,11 @@ MOST_LISTED = 1_000
 """Of an account's rings, and of its targets in each. This keeps a record within Kafka's limit."""
 
 
-def messages_of(
-    lookup: Lookup, ids: Iterable[str], erasures: Sequence[Decision] = ()
-) -> list[Message]:
-    """Return each account's record. `erasures` are those of these accounts that are under way."""
+def messages_of(lookup: Lookup, ids: Collection[str], *, erasing: bool = False) -> list[Message]:
+    """Return each account's record. With `erasing`, their erasure is under way.
+
+    Once that is over, only a record that has more to say still tells of it.
+    """
 
     @cache
     def targets_by_account(ring_id: str) -> dict[str, set[str]]:
@@ -42,17 +44,21 @@ def messages_of(
         return targets
 
     def decided(decision: Decision, name: str) -> Decided:
-        rings = {decision.ring_id: decision.targets} if decision.ring_id else decision.rings
-        own = {
-            ring_id: sorted(targets_by_account(ring_id)[name] & targets)[:MOST_LISTED]
-            for ring_id, targets in rings.items()
-            if name in targets_by_account(ring_id)
+        # The record lists the targets that the account has events on, to stay small. But a decision
+        # that was taken over may still lack its events.
+        listed = {
+            ring_id: [*sorted(own), *sorted(targets - own if decision.taken_over else ())]
+            for ring_id, targets in decision.targets_of(name).items()
+            for own in [targets & targets_by_account(ring_id).get(name, set())]
         }
-        return replace(Decided.of(decision, name), targets=own)
+        targets = {ring_id: each[:MOST_LISTED] for ring_id, each in listed.items()}
+        return replace(Decided.of(decision, name), targets=targets)
 
-    messages = []
-    for account in look_up(lookup, ids):
-        name, latest = account.user, [*erasures, *lookup.in_force.latest_on(account.user)]
+    messages, in_force = [], lookup.in_force
+    for account, key in zip(look_up(lookup, ids), keys_of_names(ids).tolist(), strict=True):
+        name, latest = account.user, in_force.latest_on(account.user)
+        if key in in_force.erasures and (erasing or latest or account.status != "unknown"):
+            latest.insert(0, in_force.erasures[key])
         decisions = [decided(each, name) for each in latest]
         value = msgspec.json.encode(
             replace(account, rings=account.rings[:MOST_LISTED], decisions=decisions)
@@ -106,16 +112,19 @@ def take_over(store: CaseStore, accounts: Iterable[Account], *, objects_are_user
 
 def _decision(part: dict[str, Decided]) -> Decision:
     """Put a decision together from what each of its accounts says of it."""
-    first, rings = next(iter(part.values())), dict[str, set[str]]()
-    for each in part.values():
-        for ring_id, targets in (each.targets or {}).items():
-            rings.setdefault(ring_id, set()).update(targets)
+    first = next(iter(part.values()))
+    rings = parts_of(
+        (ring_id, name, targets)
+        for name, each in part.items()
+        for ring_id, targets in (each.targets or {}).items()
+    )
     return Decision(
         **{name: getattr(first, name) for name in ("kind", "time", "author", "note", "everywhere")},
         ring_id=first.ring_id or "",
         accounts=frozenset(name for name, each in part.items() if not each.left_out),
         left_out=frozenset(name for name, each in part.items() if each.left_out),
-        targets=frozenset(rings.get(first.ring_id or "", ())),
-        rings={} if first.ring_id else {name: frozenset(each) for name, each in rings.items()},
+        targets=rings[first.ring_id].targets if first.ring_id in rings else frozenset(),
+        rings={} if first.ring_id else rings,
+        taken_over=True,
         event_time=-math.inf if first.event_time is None else first.event_time,
     )

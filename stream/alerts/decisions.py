@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal
@@ -20,6 +21,22 @@ Kind = Literal["confirmed", "innocent", "taken back", "confirm", "clear", "reset
 Reviewed = Literal["covered", "left out", "awaiting review", "cleared"]
 
 
+class Part(Struct, frozen=True, array_like=True):
+    """Those of a decision's accounts that one ring had, and the targets reviewed with them."""
+
+    accounts: frozenset[str]
+    targets: frozenset[str]
+
+
+def parts_of(covered: Iterable[tuple[str, str, Iterable[str]]]) -> dict[str, Part]:
+    """Gather (ring, account, targets) by ring."""
+    accounts, targets = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
+    for ring_id, account, own in covered:
+        accounts[ring_id].add(account)
+        targets[ring_id].update(own)
+    return {name: Part(frozenset(accounts[name]), frozenset(targets[name])) for name in accounts}
+
+
 class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """One thing that a person decided. A later one is a new record. Only an erasure alters any.
 
@@ -28,7 +45,8 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
         ring_id: Empty if it is about single accounts.
         accounts, targets: What it covers. The analyst saw the accounts `left_out` too.
         everywhere: Whether the accounts are innocent on any target.
-        rings: If it is about single accounts: their rings, each with the targets that it covers.
+        rings: If it is about single accounts: their part in each of their rings.
+        taken_over: Whether it was read from the account topic, without the events behind it.
         event_time: How far the events had come.
         members: A digest of the ring's members at the time.
         undoes: The time of the decision that it undoes, by putting back the one before that.
@@ -45,7 +63,8 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
     left_out: frozenset[str] = frozenset()
     targets: frozenset[str] = frozenset()
     everywhere: bool = False
-    rings: dict[str, frozenset[str]] = {}
+    rings: dict[str, Part] = {}
+    taken_over: bool = False
     event_time: float = -math.inf
     members: str = ""
     undoes: datetime | None = None
@@ -66,11 +85,18 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return Suppression(self.accounts, self.targets, self.event_time, self.everywhere)
 
     @property
-    def confirmed_targets(self) -> Mapping[str, frozenset[str]]:
-        """By ring, the targets on which its accounts' events are to be taken down."""
-        if self.kind == "confirmed":
-            return {self.ring_id: self.targets}
-        return self.rings if self.kind == "confirm" else {}
+    def parts(self) -> Mapping[str, Part]:
+        """What it covers, by ring."""
+        return {self.ring_id: Part(self.accounts, self.targets)} if self.ring_id else self.rings
+
+    @property
+    def confirmed_parts(self) -> Mapping[str, Part]:
+        """By ring, whose events on which targets are to be taken down."""
+        return self.parts if self.kind in ("confirmed", "confirm") else {}
+
+    def targets_of(self, account: str) -> dict[str, frozenset[str]]:
+        """Return the targets that it covers for one account, by ring."""
+        return {name: each.targets for name, each in self.parts.items() if account in each.accounts}
 
 
 class InForce:
@@ -80,7 +106,9 @@ class InForce:
         rings: The standing verdict of each ring that has one.
         on_ring, own: The latest decision on each ring and on each account, even one that undoes.
         verdicts_on: For each account, those of `on_ring` that cover it or leave it out.
+        erasures: The latest erasure of each account that had one, by the key of its id.
         last_time: Of any decision, in Unix seconds.
+        taken_over_until: The latest event time of a confirmation that was taken over.
     """
 
     def __init__(self, decisions: Iterable[Decision] = ()) -> None:
@@ -88,15 +116,19 @@ class InForce:
         self.on_ring: dict[str, Decision] = {}
         self.own: dict[str, Decision] = {}
         self.verdicts_on: dict[str, tuple[Decision, ...]] = {}
-        self.last_time = 0.0
+        self.erasures: dict[int, Decision] = {}
+        self.last_time, self.taken_over_until = 0.0, -math.inf
         for decision in decisions:
             self.apply(decision)
 
     def apply(self, decision: Decision) -> frozenset[str]:
         """Take the next decision, and return the accounts whose status it may change."""
         self.last_time = max(self.last_time, decision.time.timestamp())
+        if decision.taken_over and decision.confirmed_parts:
+            self.taken_over_until = max(self.taken_over_until, decision.event_time)
         if not (ring_id := decision.ring_id):
             self.own.update(dict.fromkeys(decision.accounts, decision))
+            self.erasures.update(dict.fromkeys(decision.keys, decision))
             return decision.accounts
         old, self.on_ring[ring_id] = self.on_ring.get(ring_id), decision
         if decision.verdict:
@@ -133,13 +165,14 @@ class InForce:
         """Return the rings of which a standing confirmation covers some events."""
         decisions = {id(each): each for each in [*self.rings.values(), *self.own.values()]}
         ordered = sorted(decisions.values(), key=lambda decision: decision.time)
-        return list({ring_id: None for each in ordered for ring_id in each.confirmed_targets})
+        return list({ring_id: None for each in ordered for ring_id in each.confirmed_parts})
 
     def has_offended_again(self, ring_id: str, account: str, last_hit: float) -> bool:
         """Without times, where every hit is at 0, any ring that came later counts."""
         if (clearing := self.clearing(account)) is None:
             return False
-        return last_hit > clearing.event_time or (last_hit == 0 and ring_id not in clearing.rings)
+        is_later_ring = last_hit == 0 and ring_id not in clearing.targets_of(account)
+        return is_later_ring or last_hit > clearing.event_time
 
     def review_of(self, ring_id: str, account: str, last_hit: float) -> Reviewed | None:
         """Say how far a ring's member has been reviewed. None if nobody has looked at either."""

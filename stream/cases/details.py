@@ -90,7 +90,7 @@ def details_of(group: Group, trail: Trail, *attacks: Alert, is_evidence: bool = 
     presence = map(Presence, *(column.tolist() for column in counts))
     means = (map(as_rating, each.tolist()) for each in (trail.rating_with, trail.rating_without))
     return Details(
-        events=sorted(map(Event, *(column.tolist() for column in columns)), key=_identity),
+        events=sorted(map(Event, *(column.tolist() for column in columns)), key=identity),
         presence={name: each for name, each in zip(accounts, presence, strict=True) if each.events},
         ratings={name: (a, b) for name, a, b in zip(targets, *means, strict=True) if a is not None},
         is_evidence=is_evidence,
@@ -105,10 +105,10 @@ def merged(old: Details, new: Details, decided_at: float = 0.0) -> Details:
     """
     events, unmatched = list(old.events), dict[tuple[float, str, str], list[int]]()
     for at, event in enumerate(events):
-        unmatched.setdefault(_identity(event), []).append(at)
+        unmatched.setdefault(identity(event), []).append(at)
     known = {(event.id, event.user, event.object) for event in events if event.id}
     for event in new.events:
-        twins = unmatched.get(_identity(event), [])
+        twins = unmatched.get(identity(event), [])
         is_known = (event.id, event.user, event.object) in known
         wanted = None if not event.id else event.id if is_known else ""  # The id of its twin.
         if (at := next((at for at in twins if wanted in (None, events[at].id)), -1)) >= 0:
@@ -118,9 +118,9 @@ def merged(old: Details, new: Details, decided_at: float = 0.0) -> Details:
                 events[at] = replace(events[at], id=events[at].id or event.id, shown=shown or None)
         elif not is_known:
             events.append(event)
-    hits = {_identity(event) for event in (*old.events, *new.events) if event.hit}
+    hits = {identity(event) for event in (*old.events, *new.events) if event.hit}
     for at, event in enumerate(events):
-        if not event.hit and _identity(event) in hits:
+        if not event.hit and identity(event) in hits:
             events[at] = replace(event, hit=True, hit_after=decided_at)
     # The counts must agree with the alert's, so they all come from the window of its evidence.
     counted, other = (new, old) if new.is_evidence or not old.presence else (old, new)
@@ -129,7 +129,7 @@ def merged(old: Details, new: Details, decided_at: float = 0.0) -> Details:
         own = presence.get(name) or Presence(seen.first_seen, 0, 0)
         presence[name] = replace(own, first_seen=min(own.first_seen, seen.first_seen))
     return Details(
-        events=sorted(events, key=_identity),
+        events=sorted(events, key=identity),
         presence=presence,
         ratings=counted.ratings,
         common=old.common | new.common,
@@ -141,5 +141,5 @@ def as_rating(value: float) -> float | None:
     return None if math.isnan(value) else float(f"{value:.7g}")
 
 
-def _identity(event: Event) -> tuple[float, str, str]:
+def identity(event: Event) -> tuple[float, str, str]:
     return event.time, event.user, event.object

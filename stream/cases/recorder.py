@@ -119,7 +119,7 @@ class Recorder:
             own = batch.take(among_sorted(keys_of(batch.users), self.watch_list.keys))
             for user, item in set(zip(own.users.to_pylist(), own.objects.to_pylist(), strict=True)):
                 for each in self.in_force.confirmations(user):
-                    if any(item in targets for targets in each.confirmed_targets.values()):
+                    if any(item in targets for targets in each.targets_of(user).values()):
                         self._active_confirmations[id(each)] = each
 
     def record(self, alerts: Sequence[Alert], detector: Detector, start: float | None) -> None:
@@ -184,14 +184,14 @@ class Recorder:
     def _confirmed_events(self, detector: Detector) -> list[CaseRecord]:
         active = sorted(self._active_confirmations.values(), key=lambda decision: decision.time)
         self._active_confirmations = {}
-        rings = [(*ring, each) for each in active for ring in each.confirmed_targets.items()]
+        parts = [(*ring, each) for each in active for ring in each.confirmed_parts.items()]
         groups: list[Group] = [
-            (sorted(each.accounts), sorted(targets)) for _, targets, each in rings
+            (sorted(part.accounts & each.accounts), sorted(part.targets)) for _, part, each in parts
         ]
         return [
             CaseRecord(ring_id, details=Details(events=details_of(group, trail).events))
             for (ring_id, *_), group, trail in zip(
-                rings, groups, detector.trails(groups), strict=True
+                parts, groups, detector.trails(groups), strict=True
             )
             if len(trail.times)
         ]

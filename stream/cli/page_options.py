@@ -53,6 +53,7 @@ def page_options(
     user_url: str | None, object_url: str | None, settings: Settings, options: InputOptions
 ) -> PageOptions:
     return PageOptions(
+        join_ids=options.join_ids,
         user_url=user_url,
         object_url=object_url,
         objects_are_users=settings.objects_are_users,

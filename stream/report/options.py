@@ -14,6 +14,7 @@ class PageOptions:
     Attributes:
         user_url, object_url: Addresses in the team's own tools, with "{id}" for an id.
         objects_are_users: Whether an object with an account's id is that account.
+        join_ids: Whether the spellings of an id are joined, in requests as in the input.
         link_examples: The shared values that the page may show.
         shown, has_event_ids: The fields of `--show`, and whether there is an `--event-id`.
     """
@@ -21,6 +22,7 @@ class PageOptions:
     user_url: str | None = None
     object_url: str | None = None
     objects_are_users: bool = False
+    join_ids: bool = False
     link_examples: LinkExamples | None = None
     shown: tuple[str, ...] = ()
     has_event_ids: bool = False

@@ -1,6 +1,7 @@
 """The rings page and its API, as a WSGI application."""
 
 import codecs
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from stream.alerts.view import View
 from stream.cases.database import DatabaseError
 from stream.cases.decisions import OutdatedError
 from stream.cases.store import CaseStore
+from stream.ingest.fields.spellings import joined_spelling
 from stream.logs import printable
 from stream.report import answers
 from stream.report.access import Access, check_origin
@@ -221,9 +223,12 @@ class RingsSite:
         return _download("confirmed-accounts", confirmed_accounts_csv(self._store().lookup))
 
     def _confirmed_events(self, _: _Request) -> _Response:
-        return _download(
-            "confirmed-events", confirmed_events_csv(self._store().lookup, self._options)
-        )
+        now, lookup = self._latest_view().now, self._store().lookup
+        if lookup.in_force.taken_over_until > (-math.inf if now is None else now):
+            # A takedown job would put back whatever is not listed yet.
+            message = "The service has yet to read the events that its decisions are about."
+            raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, message, ("Retry-After", "5"))
+        return _download("confirmed-events", confirmed_events_csv(lookup, self._options))
 
     def _ring(self, request: _Request) -> _Response:
         return _json(
@@ -248,12 +253,18 @@ class RingsSite:
     def _decisions(self, _: _Request) -> _Response:
         return _download("decisions", decisions_csv(self._store().decisions.records))
 
+    def _accounts_in(self, request: _Request) -> AccountsRequest:
+        given = body_in(request.environ, AccountsRequest)
+        if self._options.join_ids:
+            return msgspec.structs.replace(given, ids=[*map(joined_spelling, given.ids)])
+        return given
+
     def _look_up(self, request: _Request) -> _Response:
-        ids = body_in(request.environ, AccountsRequest).ids
+        ids = self._accounts_in(request).ids
         return _json({"accounts": look_up(self._store().lookup, ids)})
 
     def _decide(self, kind: AccountKind | Literal["forget"], request: _Request) -> _Response:
-        given = body_in(request.environ, AccountsRequest)
+        given = self._accounts_in(request)
         if not given.ids:
             raise RefusedError(HTTPStatus.BAD_REQUEST, "Name at least one account in `ids`.")
         note, author = given.note or "", self._access.author(request.environ, given.author)
@@ -268,10 +279,7 @@ class RingsSite:
         return _json({"accounts": look_up(store.lookup, given.ids)} | recorded)
 
     def _history(self, request: _Request) -> _Response:
-        ids, records = (
-            body_in(request.environ, AccountsRequest).ids,
-            self._store().decisions.records,
-        )
+        ids, records = (self._accounts_in(request).ids, self._store().decisions.records)
         histories = (
             {"user": name, "decisions": answers.account_history(records, name)} for name in ids
         )

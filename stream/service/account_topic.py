@@ -122,10 +122,8 @@ class AccountTopic:
         for time, erasure in pending_erasures(store):
             if time not in self.erased:
                 with store.decisions.lock:
-                    made = [
-                        each for each in store.decisions.records if each.time.timestamp() == time
-                    ]
-                self._send(messages_of(store.lookup, erasure.ids, made))
+                    messages = messages_of(store.lookup, sorted(erasure.ids), erasing=True)
+                self._send(messages)
                 for name in erasure.ids:  # Nothing is to replace that tombstone.
                     self._published.pop(name.encode(), None)
                 self.erased.add(time)

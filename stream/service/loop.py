@@ -143,7 +143,8 @@ class Service:
 
     def store(self, wait: bool) -> CaseStore | None:
         """Return the case store, as `RingsSite` takes it. Any thread may call this."""
-        return self._case_writer.current_store(wait)
+        store = self._case_writer.current_store(wait)
+        return store if self._has_all_decisions else None
 
     def run(self, folder: StateFolder, stop: threading.Event, site: str = "") -> None:
         """Go on from the state in `folder`. A detection that is under way at the end is left.

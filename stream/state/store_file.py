@@ -166,6 +166,7 @@ def _readable_rows(old: sqlite3.Connection, table: str) -> Iterator[tuple[Any, .
     old.text_factory = lambda text: text.decode(errors="replace")
     before: list[tuple[Any, ...]] = []
     try:
+        old.execute("PRAGMA writable_schema = ON")  # Else damage to one table's SQL hides them all.
         yield from old.execute(f"SELECT * FROM {table} ORDER BY rowid")
     except (sqlite3.Error, UnicodeError):
         yield None

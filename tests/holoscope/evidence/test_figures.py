@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import permutations
 from statistics import mean
 
 import numpy as np
@@ -10,9 +11,15 @@ import pytest
 from holoscope import Detector, Settings, detect
 from holoscope.evidence.summary import _percent
 from stream.alerts import Tracker
+from stream.alerts.evidence import hit_span
 from stream.pipeline.replay import replay
 from stream.traffic import START, generate
-from tests.log_queries import assert_figures_match, events_from, rows_from
+from tests.log_queries import (
+    assert_figures_match,
+    assert_times_are_of_events,
+    events_from,
+    rows_from,
+)
 
 DAY = 86_400
 
@@ -50,8 +57,19 @@ def test_the_summary_and_the_counts_of_a_snapshot_match_the_log(log, form):
     log = [(user, target, *form(time, rating)) for user, target, time, rating in log]
     alerts = alerts_of(detect(events_from(log)), log)
     assert {kind for alert in alerts for kind in alert.kinds} == {"surges", "meetings"}
+    assert any(target.bursts and target.drop for alert in alerts for target in alert.objects)
     for alert in alerts:
         assert_figures_match(alert, log)
+        assert_times_are_of_events(alert, log)
+
+
+def test_an_attack_of_minutes_among_accounts_is_dated_by_its_own_events(log):
+    crew, start = [f"crew{n}" for n in range(14)], START + 12 * DAY
+    praise = [(a, b, start + 2 * n, 5.0) for n, (a, b) in enumerate(permutations(crew, 2))]
+    rings = detect(events_from(log + praise), Settings(objects_are_users=True))
+    [alert] = (each for each in alerts_of(rings, log) if each.users[0].id in crew)
+    assert hit_span(alert) == (start, praise[-1][2])
+    assert_times_are_of_events(alert, praise)
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])

@@ -15,6 +15,8 @@ from stream.cases.store import CaseStore
 from stream.errors import InputError
 from stream.report import audit
 from stream.report.access import Access
+from stream.report.options import PageOptions
+from stream.report.takedown import confirmed_events_csv
 from tests.made_up import AWKWARD_IDS, alert, day, restored
 from tests.stream.report import test_site
 from tests.stream.report.test_site import get, put
@@ -38,7 +40,8 @@ def store():
 def post(store, route, body, **options):
     body = body if isinstance(body, bytes) else json.dumps(body).encode()
     sent = {"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))}
-    return get(f"/api/accounts/{route}", store=store, REQUEST_METHOD="POST", **sent | options)
+    path = f"/api/{'decisions' if route == 'undo' else 'accounts'}/{route}"
+    return get(path, store=store, REQUEST_METHOD="POST", **sent | options)
 
 
 def accounts(store, route, ids, **more):
@@ -239,3 +242,63 @@ def test_the_age_of_a_ring_in_the_queue_counts_from_when_it_came_to_need_review(
         step()
         assert store.lookup.waiting.get(FIRST.ring_id) == since
     assert CaseStore(store.database).lookup.waiting == {FIRST.ring_id: 600}
+
+
+def test_where_the_input_joins_the_spellings_of_an_id_a_request_does_too(store):
+    judge(store)
+    strike(store, ["ann@example.com"], 11, alert(["ann@example.com", "y", "z"], "w"))
+    options = PageOptions(join_ids=True)
+    [found] = json.loads(post(store, "clear", {"ids": ["Ann@Example.com"]}, options=options)[2])[
+        "accounts"
+    ]
+    assert (found["user"], len(found["rings"])) == ("ann@example.com", 1)
+    assert statuses(store, ["ann@example.com"]) == "cleared"
+
+
+def test_an_event_that_two_confirmed_rings_have_is_a_hit_if_it_is_one_in_either():
+    store = CaseStore()
+    for users, targets, hit in (("abc", "x", False), ("ayz", "wx", True)):
+        ring, event = alert(users, targets), Event(day(11), "a", "x", None, hit, id="r1")
+        store.archive.write([CaseRecord.of(ring, Details(events=[event]))])
+        store.decisions.give(ring.ring_id, "confirmed", "", None)
+    lines = b"".join(confirmed_events_csv(store.lookup, PageOptions(has_event_ids=True))).split()
+    assert [line.split(b",")[-2:] for line in lines[1:]] == [[b"true", b"r1"]]
+
+
+def undo(store, time):
+    status, _, text = post(store, "undo", {"time": time, "author": "Bo"})
+    return json.loads(text)["recorded"] if status == 200 else status
+
+
+def test_an_undo_puts_back_what_stood_before_on_each_account_and_stays_in_the_trail(store):
+    accounts(store, "confirm", "a", note="Seen.")
+    made = json.loads(post(store, "clear", {"ids": ["a", "b"]})[2])["recorded"]
+    assert statuses(store, "ab") == "cleared cleared"
+    assert undo(store, made) > made
+    assert statuses(store, "ab") == "confirmed suspected"
+    assert undo(store, made) == 409
+    trail = table(store, "/api/decisions.csv")
+    undone = [(row["decision"], row["note"], row["author"]) for row in trail if row["undoes"]]
+    assert undone == [("confirm", "Seen.", "Bo"), ("reset", "", "Bo")]
+
+
+def test_an_undone_verdict_gives_way_to_the_one_before_it_or_to_none(store):
+    def last():
+        return store.decisions.records[-1].time.isoformat()
+
+    judge(store, note="First.", **{"except": ["d"]})
+    judge(store, "innocent")
+    undo(store, last())
+    assert statuses(store, "abcd") == "confirmed confirmed confirmed unknown"
+    assert json.loads(get(RING, store=store)[2])["verdict"]["note"] == "First."
+
+    fresh = CaseStore()
+    strike(fresh, "abcd", 11)
+    judge(fresh)
+    undo(fresh, fresh.decisions.records[0].time.isoformat())
+    assert statuses(fresh, "a") == "suspected"
+
+
+def test_an_erasure_cannot_be_undone(store):
+    made = json.loads(post(store, "forget", {"ids": ["a"]})[2])["recorded"]
+    assert undo(store, made) == 404

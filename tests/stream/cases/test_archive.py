@@ -122,7 +122,7 @@ class Drawn(Detector):
 
 
 def test_a_withdrawn_account_is_not_taken_down_but_search_still_tells_of_it():
-    log = [(name, "x", day(10) + n, 5.0) for n, name in enumerate("abcd")]
+    log = [(name, "x", day(10.5) - n, 5.0) for n, name in enumerate("dcba")]
     log += [("a", "x", day(9), 1.0), ("a", "elsewhere", day(8), 3.0)]
     log += [("passer", "x", day(n), 2.0) for n in range(11, 14)]
     drawings = [ring(users, "x", attack=(10, 10.5)) for users in ["abcd"] + ["abc"] * 3]

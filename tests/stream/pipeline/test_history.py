@@ -125,4 +125,5 @@ def test_the_papers_method_has_no_history():
     events, detector = innocent().take(slice(3_000)), Detector(Settings(method="paper"))
     windows = Replay(events, detector, Schedule(10 * DAY, 10 * DAY), history=10**6)
     alerts = [alert for examined in windows for alert in examined.alerts]
-    assert {(a.evidence_end - a.evidence_start).days for a in alerts} == {10}
+    days = {(a.evidence_end - a.evidence_start).days for a in alerts}
+    assert days == {9, 10}  # The log ends within the last window.

@@ -32,12 +32,15 @@ def store():
 
 
 def get(path, *, token=None, loopback=True, store=None, access=None, **environ):
+    view, options = environ.pop("view", VIEW), environ.pop("options", None)
     access = access or Access(token)
     path, _, query = path.partition("?")
     environ |= {"PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": query}
     setup_testing_defaults(environ)
     answers = []
-    site = validator(RingsSite(lambda: VIEW, access, loopback, store and (lambda _: store)))
+    site = validator(
+        RingsSite(lambda: view, access, loopback, store and (lambda _: store), options)
+    )
     chunks = site(environ, lambda status, headers: answers.append((int(status[:3]), dict(headers))))
     body = b"".join(chunks).decode()
     chunks.close()

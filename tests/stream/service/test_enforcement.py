@@ -3,8 +3,11 @@
 import json
 import re
 import shutil
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from urllib.error import HTTPError
 
 import msgspec
 import pytest
@@ -13,7 +16,7 @@ from benchmarks.shapes import DAY, HOUR, Scene
 from stream.kafka.connection import Connection
 from stream.pipeline.backlog import in_time_order
 from stream.traffic import generate
-from tests.broker import create_topic, produce, read_topic, wait_until
+from tests.broker import create_topic, free_port, produce, read_topic, wait_until
 from tests.serving import ServeProcess, check, rows_of
 
 FARM = [f"farm-{n}" for n in range(12)]
@@ -114,10 +117,12 @@ class Team:
         }
 
         def is_taken_down():
-            take_down(
-                self.service.url, "read", set(self.removed), self.removed.add, self.removed.remove
-            )
-            return self.removed == fake
+            with suppress(HTTPError):  # It is refused until the events have been read again.
+                removed = set(self.removed)
+                take_down(self.service.url, "read", removed, self.removed.add, self.removed.remove)
+                assert removed & fake <= self.removed
+                return self.removed == fake
+            return False
 
         wait_until(is_taken_down, "the fake reviews to be removed")
 
@@ -216,3 +221,10 @@ def test_the_service_makes_the_topic_compacted_and_the_check_wants_it_so(topics,
     with ServeProcess(topics, state, "--account-topic", missing) as service:
         service.wait_for("ready", 1)
     assert check(topics, "--account-topic", missing)[0] == 0
+
+
+def test_no_account_is_looked_up_before_the_topic_has_been_read(topics, state):
+    down = replace(topics, brokers=f"127.0.0.1:{free_port()}")
+    with ServeProcess(down, state, "--account-topic", "accounts") as service:
+        wait_until(lambda: "Kafka" in service.get("/readyz")[1], "the state to be restored")
+        assert service.post("/api/accounts/lookup", {"ids": ["a"]})[0] == 503

@@ -107,3 +107,10 @@ def test_a_file_of_a_newer_version_is_refused(tmp_path):
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="is of version 99"):
         open_database(tmp_path)
+
+
+def test_damage_to_the_sql_of_one_table_loses_no_row_of_the_others(file):
+    data = file.read_bytes()
+    file.write_bytes(data.replace(b"TABLE unannounced", b"TABLE un`nnounced"))
+    restore(None, file.parent)
+    assert notes(file.parent) == (["before the backup", "after the backup"], 3)
