@@ -9,7 +9,7 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 from stream.alerts import Tracker
 from stream.alerts.view import View
 from stream.cases.archive import CaseRecord
-from stream.cases.details import Details, Event
+from stream.cases.details import Details, Event, Presence
 from stream.cases.store import CaseStore
 from stream.report.access import Access
 from stream.report.options import PageOptions
@@ -56,7 +56,8 @@ def record(users, objects, *, score=50.0, start=10, gap=60, **changes):
         for n, user in enumerate(users)
         for name in objects
     ]
-    return CaseRecord.of(alert, Details(events=events))
+    presence = dict.fromkeys(users, Presence(day(1), 9, len(objects)))
+    return CaseRecord.of(alert, Details(events=events, presence=presence))
 
 
 class Desk:

@@ -106,6 +106,17 @@ def test_all_twelve_accounts_of_a_meeting_fit_and_a_zoomed_chart_has_its_date(pa
     assert "2025-01-07 to 2025-01-14" in page.text_content(".timeline")
 
 
+def test_accounts_that_met_on_one_object_did_not_meet_again_and_again(page, desk_with):
+    desk = desk_with(
+        record("ab", "x", kinds=("meetings",)), record("cd", "yz", kinds=("meetings",))
+    )
+    said = []
+    for ring_id in desk.rings:
+        desk.open(ring_id)
+        said.append("again and again" in page.inner_text("#evidence"))
+    assert said == [False, True]
+
+
 def test_a_phone_shows_whole_e_mail_ids_and_charts_that_can_be_read(page, desk_with):
     desk = desk_with(record(EMAILS, "xy"))
     page.set_viewport_size({"width": 390, "height": 800})

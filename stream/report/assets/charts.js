@@ -1,6 +1,6 @@
 // A target's timeline and ratings, and the picture of accounts by targets.
 
-const CHART = { height: 128, top: 24, bottom: 110 };
+const CHART = { height: 134, caption: 12, top: 30, bottom: 116 };
 const TIMELINE = { width: 340, left: 26, right: 336 };
 const RATINGS = { width: 116, mostBars: 11 };
 const MATRIX = { columns: 800, rows: 240, labelledRows: 40, rowHeight: 15 };
@@ -105,8 +105,8 @@ function timelineChart(target, [from, to]) {
       gridLine(left, right, height(count / tallest)),
       label(left - 4, height(count / tallest) + 3, "end", compact(count)),
     ]),
-    label(0, CHART.top - 14, "start", `per ${duration(bin)}`),
-    label(right, CHART.top - 14, "end", datesOf(from, to)),
+    label(0, CHART.caption, "start", `per ${duration(bin)}`),
+    label(right, CHART.caption, "end", datesOf(from, to)),
     bars("others", events),
     bars("ring", ring_events),
     ...marks,
@@ -145,7 +145,7 @@ function ratingsChart(ratings, scale) {
   const means = `rated ${ring ?? "–"}, others ${others ?? "–"}`;
   return chart("ratings", RATINGS.width, `The ring ${means}`, [
     gridLine(0, RATINGS.width, CHART.bottom),
-    label(RATINGS.width / 2, CHART.top - 14, "middle", means),
+    label(RATINGS.width / 2, CHART.caption, "middle", means),
     ...bars,
     ...named.map((value) => {
       const x = Math.min(Math.max((slotOf(value) + 0.5) * step, 10), RATINGS.width - 10);

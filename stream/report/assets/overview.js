@@ -79,7 +79,7 @@ function showEvidence(ring) {
   const earlier = wholeRing(ring);
   const isPartial = details.event_count < ringEvents(ring);
   const points = [
-    ...(ring.evidence_end ? kinds.map((kind) => (kind === "meetings" && ring.meetings?.objects <= 1 ? MET_ONCE : EVIDENCE[kind])) : [kinds.length && WITHOUT_TIMES]),
+    ...(ring.evidence_end ? kinds.map((kind) => (kind === "meetings" && (ring.meetings?.objects ?? ring.object_count) <= 1 ? MET_ONCE : EVIDENCE[kind])) : [kinds.length && WITHOUT_TIMES]),
     ...ring.links.map((link) => linkEvidence(link, ring.link_examples?.[link.field])),
     ...details.shared_values.map(sharedValue),
     ring.object_count > 1 && isFullBlock(ring) && ["A full block", "Every account hit every target."],
