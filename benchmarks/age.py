@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from holoscope import Detector, warm_up
+from stream.accounts.status import look_up
 from stream.cases.store import CaseStore
 from stream.kafka.positions import TopicPositions
 from stream.pipeline.processor import WindowProcessor
@@ -99,6 +100,9 @@ class Aged:
         self.store.decisions.give(self.undecided.pop(), "confirmed", "", self.now)
         self.take_decisions()
 
+    def lookup(self):
+        look_up(self.store.lookup, [f"ring-{n}-{k}" for n in range(50) for k in range(20)])
+
     def ranking(self):
         """The service ranks the suspects again after a verdict."""
         self.processor.suspects(self.windows.progress.last)
@@ -121,7 +125,7 @@ def run(few, many, events, repeats):
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         services = [Aged(Path(folder, f"{n}"), traffic, n, stack) for n in (few, many)]
         for _ in range(repeats):
-            for step in ("quiet_window", "quick_look", "verdict", "ranking"):
+            for step in ("quiet_window", "quick_look", "verdict", "ranking", "lookup"):
                 costs.setdefault(step, []).append([cost(getattr(each, step)) for each in services])
     return {step: np.median(each, axis=0) for step, each in costs.items()}
 

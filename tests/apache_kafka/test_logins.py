@@ -14,7 +14,7 @@ from kafka.admin import UserScramCredentialUpsertion as ScramUser
 
 from stream.kafka.connection import BrokerUnavailableError, Connection, LoginRefusedError
 from tests.apache_kafka.cluster import Cluster
-from tests.broker import PATIENCE, produce, wait_until
+from tests.broker import PATIENCE, create_topic, produce, read_topic, wait_until
 from tests.issuer import issuing, unsigned_token
 from tests.serving import (
     DAY,
@@ -31,6 +31,7 @@ from tests.serving import (
 pytestmark = pytest.mark.kafka
 
 AUTHORITY = trustme.CA()
+LOGINS = Path(__file__).parents[2] / "docs/logins.md"
 PASSWORD = "hunter2=secret"
 MODULES = "org.apache.kafka.common.security"
 
@@ -96,8 +97,7 @@ def grant(cluster, user, operation, kind, name):
 
 
 def grant_as_documented(cluster, user, topics):
-    page = (Path(__file__).parents[2] / "docs/logins.md").read_text()
-    documented = dict(re.findall(r"^\| (.+?) \| (\w+) \| ", page, re.MULTILINE))
+    documented = dict(re.findall(r"^\| (.+?) \| (\w+) \| ", LOGINS.read_text(), re.MULTILINE))
     for row, kind, names in (
         ("Each input topic", "TOPIC", [topics.input]),
         ("The alert and dead-letter topics", "TOPIC", [topics.alert, topics.dead_letter]),
@@ -140,6 +140,23 @@ def test_a_whole_session_needs_only_the_documented_rights(cluster, user, tmp_pat
     assert [alert.status for alert in topics.alerts()] == [each.status for each in replayed(rows)]
     # The first of these sessions is also the one for which the group's coordinator starts.
     assert [each.message for each in caplog.records if each.levelno >= logging.WARNING] == []
+
+
+def test_the_account_topic_needs_only_the_documented_rights(cluster, state):
+    topics, login = Topics.create(cluster.address), scram(cluster)
+    accounts = create_topic(cluster.address, configs={"cleanup.policy": "compact"})
+    grant_as_documented(cluster, "scram", topics)
+    rights = re.search(r"^\| The account topic \| (.+?) \|", LOGINS.read_text(), re.MULTILINE)[1]
+    for right in rights.split(", "):
+        grant(cluster, "scram", right.upper(), "TOPIC", accounts)
+    produce(topics.brokers, topics.input, values_of(story()))
+    secured = through(cluster, "SASL_SSL", topics)
+    status, text = check(secured, "--account-topic", accounts, *flags(login))
+    assert status == 0, text
+    for _ in range(2):  # The second start reads what the first has published.
+        with ServiceThread(secured, state, kafka=login, account_topic=accounts) as service:
+            service.wait_for("ready", 1)
+            wait_until(lambda: len(read_topic(cluster.address, accounts)) >= 5, "the accounts")
 
 
 def test_a_wrong_password_is_an_error_that_says_so_and_is_never_shown(cluster, state, caplog):

@@ -1,11 +1,13 @@
 """Every version must open the folders `format-N`. They are never written again.
 
-All but `format-3-links` hold the first seven days of `story`, and the alert that opens its ring,
-undelivered.
+`format-1`, `format-2` and `format-3` hold the first seven days of `story`, and the alert that opens
+its ring, undelivered. `format-3-verdict` and `format-4` hold those days with a case store, of
+version 2 and 3, in which the ring is confirmed but for bad4.
 """
 
 import math
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -13,6 +15,7 @@ import pyarrow as pa
 import pytest
 
 from holoscope.link_keys import link_keys
+from stream.accounts.status import look_up
 from stream.alerts import Tracker
 from stream.cases.store import CaseStore
 from stream.kafka.positions import Position, TopicPositions
@@ -21,12 +24,16 @@ from stream.pipeline.processor import WindowProcessor
 from stream.pipeline.schedule import Schedule
 from stream.pipeline.watermark import Clocks
 from stream.pipeline.windows import Windows
+from stream.report.options import PageOptions
+from stream.report.takedown import confirmed_events_csv
 from stream.state import StateFolder
 from stream.state.resuming import resume
+from stream.state.store_file import open_database
 from tests.serving import DAY, START, ListDetector, events_of, rows_of, story
 
 ROWS = story()
 EARLY = [row for row in ROWS if row[2] < START + 7 * DAY]
+BAD = [f"bad{n}" for n in range(5)]
 END = START + 20 * DAY
 
 
@@ -67,6 +74,44 @@ def test_the_state_folder_of_format_3_still_opens(tmp_path):
     state = restored.rings.processor_state
     assert state.history == HistoryState(-math.inf, START + 6 * DAY)
     assert_goes_on_with_the_story(restored)
+
+
+def resumed(name, topic, tmp_path):
+    """Start twice on a whole folder, and return its decisions and its two downloads."""
+    path = shutil.copytree(Path(__file__).with_name(name), tmp_path / "state")
+    for _ in range(2):
+        with StateFolder(path) as folder, closing(CaseStore(open_database(path))) as store:
+            restored, processor = folder.restore(topic), WindowProcessor(ListDetector(), 5 * DAY)
+            processor.recall(restored.rings.processor_state)
+            outcome = resume(processor.recorder, store, restored)
+            store.archive.write([*restored.rings.case_records, *outcome.case_records])
+            assert (restored.recovered_from, outcome.alerts) == (None, [])
+            [ring] = processor.recorder.tracker.recent()
+            assert (ring.ring_id, ring.verdict.author) == ("7203074372884aa6", "Ada")
+            options = PageOptions(shown=("text",), has_event_ids=True)
+            events = b"".join(confirmed_events_csv(store.lookup, options)).decode().splitlines()
+            statuses = [each.status for each in look_up(store.lookup, BAD)]
+    return restored, statuses, [line.split(",")[1:] for line in events[1:]]
+
+
+def test_a_folder_of_format_3_keeps_its_verdict(tmp_path):
+    restored, statuses, events = resumed("format-3-verdict", "test-a792dc082d42", tmp_path)
+    rows = sorted(row for batch in restored.events for row in rows_of(batch))
+    assert rows == sorted(row for row in EARLY if row[2] >= START + DAY)
+    assert statuses == ["confirmed"] * 4 + ["unknown"]
+    assert [row[0] for row in events] == BAD[:4]
+
+
+def test_the_state_folder_of_format_4_still_opens(tmp_path):
+    """Then bad0 was also confirmed by itself, bad3 cleared, and bad2 erased. Events have texts."""
+    restored, statuses, events = resumed("format-4", "test-d3274d4855dd", tmp_path)
+    rows = sorted(row for batch in restored.events for row in rows_of(batch))
+    assert rows == sorted(row for row in EARLY if row[0] != "bad2")
+    assert statuses == ["confirmed", "confirmed", "unknown", "cleared", "unknown"]
+    assert [(row[0], *row[-3:]) for row in events] == [
+        ("bad0", "true", "Text 121.", "r121"),
+        ("bad1", "true", "Text 122.", "r122"),
+    ]
 
 
 def test_the_keys_of_saved_links_are_those_that_the_same_values_get_today(tmp_path):
