@@ -77,6 +77,7 @@ def test_local_time_moves_times_and_the_date_filters_but_no_plain_date(page, des
     for name, time in (("c", "2025-01-11"), ("a", "2025-01-10 19:00:00")):
         desk.open(f"account={name}")
         assert page.inner_text("#account-events time") == time
+        assert ("local time" in page.inner_text("#event-note")) == (":" in time)
 
 
 def test_each_download_opens_in_a_spreadsheet_and_programs_get_no_mark(page, desk_with):

@@ -46,7 +46,8 @@ function showAccountEvents(id, rings, rows) {
   const nothing = () => "Events are kept only for the accounts of a ring, on its targets.";
   pagedList({ noun: "event", pageSize: ACCOUNT_PAGE.events, list, pager, render: item, nothing })(events);
   const limit = rows.length > rings.length ? ` of its newest ${counted(rings.length, "ring")}` : " of its rings";
-  if (events.length) byId("event-note").textContent = `On the targets${limit}. Times are ${zone()}.`;
+  const hasClock = events.some(({ time, ring }) => time !== null && !areDates(ring.time_step_seconds));
+  if (events.length) byId("event-note").textContent = `On the targets${limit}.${hasClock ? ` Times are ${zone()}.` : ""}`;
 }
 
 function decisionItem(decision) {
