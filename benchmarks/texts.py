@@ -46,10 +46,9 @@ def compare(what, plain, with_texts):
 
 def measure_detect(table, folder):
     csv.write_csv(table, path := folder / "reviews.csv")
-    commands = (
-        detect_command(path, "--report", folder / "rings.html", *on) for on in ([], OPTIONS)
-    )
-    compare("detect with a report", *(measured(command).peak_bytes for command in commands))
+    for what, more in ("detect", []), ("detect --report", ["--report", folder / "rings.html"]):
+        runs = (measured(detect_command(path, *more, *on)) for on in ([], OPTIONS))
+        compare(what, *(run.peak_bytes for run in runs))
 
 
 def measure_serve(table, folder):

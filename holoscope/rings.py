@@ -240,7 +240,8 @@ class Suspect(NamedTuple):
     @property
     def reason(self) -> str:
         """Say in words why it is listed. They hold no ids, so they are safe to print."""
-        shared = f"{self.shared_objects:,} of its {self.objects:,} objects with known accounts"
+        some = f"{self.shared_objects:,} of its {self.objects:,} objects"
+        shared = f"{'its only object' if self.objects == 1 else some} with known accounts"
         if self.known_there:
             there = f"{self.known_there:,} of the {self.accounts_there:,} accounts are known"
         else:

@@ -17,7 +17,7 @@ def undo(store: CaseStore, time: datetime, *, author: str = "") -> None:
 
     Raises:
         LookupError: If there is no such decision, or it is an erasure.
-        OutdatedError: If its ring or any of its accounts has been decided on since.
+        OutdatedError: If its ring or any of its accounts has a later decision that is not undone.
     """
     decisions, in_force = store.decisions, store.lookup.in_force
     with decisions.lock:
@@ -29,7 +29,7 @@ def undo(store: CaseStore, time: datetime, *, author: str = "") -> None:
             if last.ring_id
             else map(in_force.own.get, last.accounts)
         )
-        if any(each is None or each.time != time for each in latest):
+        if any(each is None or time not in (each.time, each.puts_back) for each in latest):
             raise OutdatedError
         earlier = [
             each for each in decisions.records if each.ring_id == last.ring_id and each.time < time
@@ -37,7 +37,10 @@ def undo(store: CaseStore, time: datetime, *, author: str = "") -> None:
         earlier.sort(key=lambda each: each.time, reverse=True)
 
         def put_back(old: Decision) -> None:
-            new = replace(old, time=decisions.next_time(), author=author, undoes=time)
+            first = (old.puts_back or old.time) if old.time < time else None
+            new = replace(
+                old, time=decisions.next_time(), author=author, undoes=time, puts_back=first
+            )
             decisions.add(new, rings_to_tell(store, new))
 
         if last.ring_id:

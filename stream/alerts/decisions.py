@@ -49,7 +49,7 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
         taken_over: Whether it was read from the account topic, without the events behind it.
         event_time: How far the events had come.
         members: A digest of the ring's members at the time.
-        undoes: The time of the decision that it undoes, by putting back the one before that.
+        undoes, puts_back: Of an undo: the times of the decision undone, and of the one before it.
         erased: How many of its accounts have been erased.
         keys, as_objects: Of an erasure: the ids' hashes, and whether they are objects too.
     """
@@ -68,6 +68,7 @@ class Decision(Struct, frozen=True, kw_only=True, omit_defaults=True):
     event_time: float = -math.inf
     members: str = ""
     undoes: datetime | None = None
+    puts_back: datetime | None = None
     erased: int = 0
     keys: tuple[int, ...] = ()
     as_objects: bool = False

@@ -271,7 +271,7 @@ class Tracker:
         """Make a ring part of another, and return its last alert."""
         entry, alert = self.ledger.entries[ring_id], None
         self.ledger.put(self.ledger.entries[into].absorbing(entry))
-        if last := entry.alert or self.sighted.pop(ring_id, None):
+        if last := entry.alert or self.sighted.get(ring_id):
             summary = f"{last.summary} It has become part of ring {into}."
             last = dated(last, search) if last.window_end else last
             alert = entry.next_alert(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -37,13 +38,14 @@ def with_texts(records: Sequence[CaseRecord], texts: EventTexts) -> list[CaseRec
             key = event.time, event.user, event.object
             row, used[key] = found[key][used[key]], used[key] + 1
             shown = {
-                name.removeprefix(SHOWN): text
+                sys.intern(name.removeprefix(SHOWN)): text
                 for name, text in row.items()
                 if name != EVENT_ID and text
             }
             yield replace(event, id=row.get(EVENT_ID, ""), shown=shown or None)
 
     lists = [list(filled(events)) for events in lists]
+    found.clear()
     return [
         replace(
             record, details=record.details and replace(record.details, events=events, common=common)

@@ -86,6 +86,7 @@ def test_a_suspects_score_and_reason():
         "Shares 1 of its 2 objects with known accounts. "
         "On its closest object, 1 of the 2 accounts are known."
     )
+    assert ranking[2]._replace(objects=1).reason.startswith("Shares its only object with known")
 
 
 def test_a_fifth_of_a_ring_leads_to_the_rest_and_busy_honest_entries_change_little(monkeypatch):

@@ -74,6 +74,8 @@ def settle(
                 _sample_columns(table, choice.selection),
                 select(table, choice.selection),
             )
+        elif options.show:  # Shown fields can be most of a file, so it is read twice, not held.
+            metadata, parts = select(table, choice.selection), select(table, choice.selection)
         else:
             held = deque(select(table, choice.selection))
             # Each part is freed as soon as it is converted.

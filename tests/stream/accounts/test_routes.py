@@ -291,12 +291,8 @@ def test_an_undone_verdict_gives_way_to_the_one_before_it_or_to_none(store):
     undo(store, last())
     assert statuses(store, "abcd") == "confirmed confirmed confirmed unknown"
     assert json.loads(get(RING, store=store)[2])["verdict"]["note"] == "First."
-
-    fresh = CaseStore()
-    strike(fresh, "abcd", 11)
-    judge(fresh)
-    undo(fresh, fresh.decisions.records[0].time.isoformat())
-    assert statuses(fresh, "a") == "suspected"
+    undo(store, store.decisions.records[0].time.isoformat())
+    assert statuses(store, "a") == "suspected"
 
 
 def test_an_erasure_cannot_be_undone(store):

@@ -229,3 +229,24 @@ def test_a_cell_is_no_formula_holds_no_control_byte_and_gives_back_its_id(name):
     assert cell.lstrip(" \u200b")[0] not in "=+-@"
     assert not set(cell) & set("\x00\x1b\x9b")
     assert restored(cell) == name
+
+
+def test_a_closed_ring_that_joins_another_counts_its_accounts_in_its_last_window(monkeypatch):
+    monkeypatch.setattr("stream.alerts.ledger.CLOSED_SHOWN", 0)
+    log = [(name, "x", day(1) + n) for n, name in enumerate("abc")]
+    log += [(name, "y", day(3) + n) for n, name in enumerate("defg")]
+    log += [("passer", "z", day(n)) for n in range(30)]
+    log += [(name, t, day(20) + n) for n, name in enumerate("abcdefg") for t in "xy"]
+    log += [("a", f"other{n}", day(19)) for n in range(3)]
+    early = [ring("abc", "x", attack=(1, 2)), ring("defg", "y", attack=(3, 4))]
+    late = ring("abcdefg", "xy", attack=(20, 21))
+
+    class Both(Detector):
+        def detection(self):
+            return Detection([each for each in self.recount([*early, late]) if each])
+
+    store = CaseStore()
+    store.archive.write(records_of(events_from([(*row, None) for row in log]), Both()))
+    [joined] = (row for row in store.lookup.queue(None) if row.joined_into)
+    first = next(a for a in store.lookup.case(joined.ring_id).accounts if a.id in "ad")
+    assert (first.id, first.events_on_targets, first.events) == ("a", 2, 5)
