@@ -169,3 +169,10 @@ def test_a_further_confirmation_keeps_the_events_of_a_ring_that_has_expired(rig)
     assert not rig.store.lookup.revisions()
     decide_on(rig.store, "confirm", ["crew0"], rig.now, note="Once more.")
     assert [row[1:3] for row in rig.confirmed()[1]] == [("crew0", "x/1")]
+
+
+def test_the_alert_of_a_decision_is_dated_by_the_wall_clock(rig):
+    rig.store.decisions.give(rig.ring_id, "confirmed", "", rig.now)
+    rig.catch_up()
+    dates = [alert.decided_at and alert.decided_at.timestamp() for alert in rig.alerts()]
+    assert dates == [None, START + 100 * DAY]

@@ -298,3 +298,9 @@ def test_an_undone_verdict_gives_way_to_the_one_before_it_or_to_none(store):
 def test_an_erasure_cannot_be_undone(store):
     made = json.loads(post(store, "forget", {"ids": ["a"]})[2])["recorded"]
     assert undo(store, made) == 404
+
+
+def test_a_download_begins_with_a_byte_order_mark_only_when_asked(store):
+    plain = get("/api/decisions.csv", store=store)[2]
+    assert plain[0].isalpha()
+    assert get("/api/decisions.csv?bom=true", store=store)[2] == f"\ufeff{plain}"
