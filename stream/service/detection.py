@@ -117,6 +117,7 @@ class Detection:
         """After a restart, feed the detector the window that was examined last."""
         self.processor_state, self.detected_at, self.owed = processor_state, detected_at, owed
         self._metrics.last_detection.set(detected_at)
+        self.view = replace(self.view, alerts=self._processor.recorder.tracker.recent())
         if last := self._windows.progress.last:
             self._before_job = self._windows.progress
             self._launch(self._windows.cut_again(last), is_new=owed)

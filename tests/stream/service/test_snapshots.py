@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from holoscope import Detector, detect
+from stream.alerts.entry import in_ring
 from stream.traffic import generate
 from tests.broker import produce, wait_until
 from tests.serving import DAY, ServiceThread, Topics, rows_of
@@ -35,8 +36,8 @@ def wait_for_rings(service, rows, rings):
     service.wait_for("window_end_timestamp_seconds", end)
 
     def named():
-        known = service.store.lookup.with_accounts()
-        return {frozenset(accounts) for _, accounts in known}
+        lookup = service.store.lookup
+        return {frozenset(in_ring(lookup.entry(name).accounts)) for name in lookup.revisions()}
 
     def has_each():
         found = named()
