@@ -25,6 +25,17 @@ def from_numpy(values: NDArray[Any]) -> pa.Array:
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
+def reader_of(data: bytes | memoryview) -> pa.BufferReader:
+    """Return a file of a copy of `data`, for a reader that uses Arrow's threads.
+
+    One of those may be the last to let go of it. If it were Python's memory, and Python were
+    exiting just then, the process would abort.
+    """
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return pa.BufferReader(copy.getvalue())
+
+
 def nulls(array: pa.Array) -> NDArray[np.bool_]:
     """Return which rows are null."""
     if not array.null_count:

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from stream.errors import InputError
+from stream.ingest.fields.buffers import reader_of
 from stream.ingest.fields.header import find_head
 from stream.ingest.fields.mapping import Mapping
 from stream.ingest.fields.table import Batch, Table, in_batches
@@ -194,7 +195,7 @@ class DelimitedTable(Table):
         wanted = sorted({str(column) for column in mapping.values()})
         try:
             return arrow_csv.read_csv(
-                pa.BufferReader(pa.py_buffer(rows)),
+                reader_of(rows),
                 arrow_csv.ReadOptions(
                     column_names=[str(column) for column in range(len(self.head.columns))],
                     block_size=_ARROW_BLOCK_BYTES,

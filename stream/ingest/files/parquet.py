@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from holoscope.events import Events
 from stream.errors import InputError
+from stream.ingest.fields.buffers import reader_of
 from stream.ingest.fields.columns import python_values
 from stream.ingest.fields.convert import convert_table
 from stream.ingest.fields.event_buffer import EventBuffer
@@ -66,7 +67,7 @@ class ParquetTable(Table):
         self.name = name
         with self._errors():
             self._file = pq.ParquetFile(
-                pa.BufferReader(source) if isinstance(source, bytes) else source,
+                reader_of(source) if isinstance(source, bytes) else source,
                 pre_buffer=False,
                 buffer_size=1 << 20,
             )
