@@ -21,7 +21,7 @@ from holoscope.meetings import communities, groups, pairs, partners
 from holoscope.meetings import score as meeting_score
 from holoscope.scoring import completion, members, rings, score, sign_ups
 from holoscope.scoring.periods import Periods
-from holoscope.search import candidates, refinement
+from holoscope.search import candidates, cores, refinement
 from holoscope.shaving.greedy import Block
 from holoscope.surges import graph, ratios
 from holoscope.window import features, snapshot
@@ -81,7 +81,7 @@ WITHOUT = {
     "MinHash for steady rings": [patch.object(graph, "sharing_an_audience", no_audiences)],
     "Seeds from overlaps": [patch.object(candidates, "overlap_seeds", nothing)],
     "Seeds from singular vectors": [patch.object(candidates, "spectral_seeds", nothing)],
-    "Shaving of seeds": [patch.object(candidates, "shave", unshaved)],
+    "Shaving of seeds": [patch.object(cores, "shave", unshaved)],
     "Seeds that are tried whole": [patch.object(candidates, "COLLAPSE", 0)],
     "Choosing the surges again": [patch.object(refinement.Refiner, "_choose", core_only)],
     "Likeness to the ring's surges": [patch.object(refinement, "LEAST_LIKENESS", 0)],

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 from holoscope.findings import Scored
@@ -11,9 +10,9 @@ from holoscope.meetings.periods import Group, with_periods
 from holoscope.numerics.index import among
 from holoscope.numerics.threads import side_by_side
 from holoscope.scoring.rings import scored_candidates
-from holoscope.search.candidates import Candidate, candidates_in
+from holoscope.search.candidates import candidates_in
 from holoscope.settings import Settings
-from holoscope.surges.graph import SurgeGraph, on_surge_graph
+from holoscope.surges.graph import surge_graph
 from holoscope.window.overview import Overview, overview_of
 from holoscope.window.scan import FEWEST_VISITORS
 from holoscope.window.selves import with_self_events
@@ -85,17 +84,19 @@ def _around_sweepers(
 def _searched(shards: Shards, overview: Overview, settings: Settings, least: float) -> Searched:
     traffic = traffic_of(shards, overview)
     fine_traffic = subdivided(traffic, shards)
-    index = indexed(shards, fine_traffic, overview.first_time)
+    # Each search pops its own reference, so the index is freed as soon as neither needs it.
+    indexes = [indexed(shards, fine_traffic, overview.first_time)] * 2
+    accounts, near_miss = indexes[0].accounts, NEAR_MISS * settings.min_score
 
     def through_surges() -> list[Scored]:
-        search = partial(_candidates, settings.base)
-        return scored_candidates(
-            shards, overview, *on_surge_graph(index, traffic, overview, search)
-        )
+        graph = surge_graph(indexes.pop(), traffic, overview)
+        with_lulls, found = graph.traffic, candidates_in(graph, settings.base)
+        del graph
+        return scored_candidates(shards, overview, with_lulls, found)
 
-    # On a cluster they take turns. The worker with the surge graph then holds nothing for meetings.
+    # On a cluster they take turns, since each keeps all workers busy, and takes memory there.
     groups, candidates = side_by_side(
-        lambda: groups_in(index, fine_traffic, overview.visits, NEAR_MISS * settings.min_score),
+        lambda: groups_in(indexes.pop(), fine_traffic, overview.visits, near_miss),
         through_surges,
         overview.visits if shards.count == 1 else 0,
     )
@@ -106,10 +107,5 @@ def _searched(shards: Shards, overview: Overview, settings: Settings, least: flo
         [each for each in everything if each.score < least],
         traffic,
         fine_traffic,
-        index.accounts,
+        accounts,
     )
-
-
-def _candidates(base: float, graph: SurgeGraph) -> tuple[Traffic, list[Candidate]]:
-    """Return the traffic with its lulls, which the graph has shown, and the graph's candidates."""
-    return graph.traffic, candidates_in(graph, base)

@@ -14,6 +14,12 @@ def pytest_runtest_protocol(item):
     return (yield)
 
 
+@pytest.fixture(autouse=True)
+def small_graphs_stay_on_the_shards(monkeypatch):
+    """The logs of tests are small, but several shards should treat them as they do large ones."""
+    monkeypatch.setattr("holoscope.surges.links.SMALL_GRAPH", 0)
+
+
 @pytest.fixture(scope="session")
 def brokers(tmp_path_factory):
     """HOST:PORT of a broker that all tests share. HOLOSCOPE_TEST_BROKERS names a real cluster."""

@@ -70,7 +70,7 @@ class Ragged(NamedTuple):
         rows = np.arange(len(self.offsets) - 1, dtype=np.int32)
         return np.lexsort((values, spread(rows, self.offsets)))
 
-    def renumbered(self, rows: Ints, marks: Ints) -> tuple[Ints, Ints, Ints]:
+    def renumbered(self, rows: Ints, marks: Slots) -> tuple[Ints, Ints, Ints]:
         """Select `rows`, and number their entries as they first appear.
 
         Return the new offsets, the new entries and the old entry of each number. `marks` holds -1
@@ -235,7 +235,7 @@ def _search(offsets: Ints, values: Floats, rows: Ints, needles: Floats, position
 
 
 @kernel
-def _renumber(ragged: Ragged, rows: Ints, marks: Ints, entries: Ints, originals: Ints) -> int:
+def _renumber(ragged: Ragged, rows: Ints, marks: Slots, entries: Ints, originals: Ints) -> int:
     filled = distinct = 0
     for row in rows:
         for position in range(ragged.offsets[row], ragged.offsets[row + 1]):

@@ -6,9 +6,11 @@ the round trips to a cluster, and seeds need no more precision than it gives.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from holoscope.numerics.arrays import Floats, Keys
@@ -21,13 +23,19 @@ BLOCK = 16
 
 PRODUCTS = 10
 
+CHUNK_ROWS = 4_096
+"""This many rows of a block stay in a processor's cache."""
+
+Block = NDArray[np.floating[Any]]
+"""Shape (rows, up to BLOCK). It may be held in 32 bits, but is made orthonormal in 64."""
+
 _BLAS = ThreadpoolController()
 
 
-def leading_vectors(product: Callable[[Floats], Floats], keys: Keys) -> Floats:
+def leading_vectors(product: Callable[[Block], Block], keys: Keys) -> Floats:
     """Return up to VECTORS columns, strongest first, each with its largest entry positive.
 
-    `product` takes and returns up to BLOCK columns. The iteration starts from the bits of the rows'
+    `product` takes a block and returns a new one. The iteration starts from the bits of the rows'
     keys, so it is the same in every run.
     """
     # BLAS's sums depend on its threads, which also ignore a CPU quota and spin on a busy machine.
@@ -35,23 +43,47 @@ def leading_vectors(product: Callable[[Floats], Floats], keys: Keys) -> Floats:
         return _iterated(product, keys)
 
 
-def _iterated(product: Callable[[Floats], Floats], keys: Keys) -> Floats:
-    shifts = np.arange(0, 4 * BLOCK, 4, dtype=np.uint64)
-    image = ((keys[:, None] >> shifts) & np.uint64(15)) - 7.5
+def _iterated(product: Callable[[Block], Block], keys: Keys) -> Floats:
+    octets = np.ascontiguousarray(keys, "<u8").view(np.uint8).reshape(-1, 8, 1)
+    image = (octets >> np.array([0, 4], np.uint8) & 15).reshape(-1, BLOCK) - np.float32(7.5)
     for _ in range(PRODUCTS):
         basis = _orthonormal(image)
         if basis.shape[1] == 0:
-            return basis
+            return np.empty(basis.shape)
         image = product(basis)
-    strengths, rotation = np.linalg.eigh(basis.T @ image)
-    vectors = basis @ rotation[:, np.flatnonzero(strengths > 0)[::-1][:VECTORS]]
-    signed: Floats = vectors * np.where(vectors.max(axis=0) >= -vectors.min(axis=0), 1, -1)
-    return signed
+    strengths, rotation = np.linalg.eigh(_inner_products(basis, image))
+    del image
+    strongest = rotation[:, np.flatnonzero(strengths > 0)[::-1][:VECTORS]]
+    vectors = np.empty((len(basis), strongest.shape[1]))
+    _multiply(basis, strongest, vectors)
+    vectors *= np.where(vectors.max(axis=0) >= -vectors.min(axis=0), 1, -1)
+    return vectors
 
 
-def _orthonormal(columns: Floats) -> Floats:
-    """Return a basis of the columns' span. Unlike QR, this needs only two passes over the rows."""
-    squares, rotation = np.linalg.eigh(columns.T @ columns)
+def _orthonormal(columns: Block) -> Block:
+    """Overwrite the columns with a basis of their span. Unlike QR, this reads them only twice."""
+    squares, rotation = np.linalg.eigh(_inner_products(columns, columns))
     independent = squares > 1e-12 * squares[-1]
-    basis: Floats = columns @ (rotation[:, independent] / np.sqrt(squares[independent]))
+    change = rotation[:, independent] / np.sqrt(squares[independent])
+    basis = columns[:, : change.shape[1]]
+    _multiply(columns, change, basis)
     return basis
+
+
+def _inner_products(left: Block, right: Block) -> Floats:
+    """Return leftᵀ right."""
+    total = np.zeros((left.shape[1], right.shape[1]))
+    for rows in row_chunks(len(left)):
+        wide = left[rows].astype(np.float64, copy=False)
+        total += wide.T @ (wide if right is left else right[rows])
+    return total
+
+
+def _multiply(columns: Block, matrix: Floats, out: Block) -> None:
+    for rows in row_chunks(len(columns)):
+        out[rows] = columns[rows] @ matrix
+
+
+def row_chunks(rows: int) -> Iterator[slice]:
+    """Cut a block into chunks. Arithmetic on them needs no copy of the whole block."""
+    return (slice(first, first + CHUNK_ROWS) for first in range(0, rows, CHUNK_ROWS))

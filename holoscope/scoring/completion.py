@@ -21,6 +21,7 @@ from holoscope.search.candidates import Candidate
 from holoscope.search.membership import Membership
 from holoscope.search.refinement import Refiner
 from holoscope.surges.graph import SurgeGraph, Surges
+from holoscope.surges.links import Links
 from holoscope.window.histories import Histories, activity_of, histories_of
 from holoscope.window.overview import Overview
 from holoscope.window.scan import FEWEST_VISITORS
@@ -89,11 +90,13 @@ def completed(
         surges, keys, entries, member_visits = crowds[number]
         by_surge = Ragged(offsets_of(surges.sizes), entries)
         by_user, active = by_surge.transposed(len(keys)), activity[np.searchsorted(users, keys)]
-        graph = SurgeGraph(surges, keys, active, by_surge, by_user, overview.visits, traffic)
-        ring = _refined(graph, candidates[number])
+        links = Links.whole(active, by_user, by_surge)
+        graph = SurgeGraph(surges, keys, active, links, overview.visits, traffic)
+        candidate = candidates[number]
+        ring = _refined(graph, candidate, _hits(by_surge, among(keys, candidate.members)))
         if ring is None or len(ring.members) < FEWEST_VISITORS:
             return None
-        hits = _hits(graph, keys[ring.members])
+        hits = _hits(by_surge, among(keys, keys[ring.members]))
         attacks = np.union1d(ring.surges, _crowded(graph, ring, hits, member_visits, traffic))
         owners = np.searchsorted(objects, surges.objects)
         return RedrawnCandidate(graph, ring, histories, owners, attacks)
@@ -156,16 +159,15 @@ def _mark_launches(
         launches[period] = is_launch(rows[born:], firsts[period] - born, counts[period])
 
 
-def _hits(graph: SurgeGraph, members: Keys) -> Ints:
-    ours = among(graph.users, members)
-    return counts_in(graph.by_surge.offsets, ours[graph.by_surge.entries])
+def _hits(by_surge: Ragged, ours: Flags) -> Ints:
+    return counts_in(by_surge.offsets, ours[by_surge.entries])
 
 
-def _refined(graph: SurgeGraph, candidate: Candidate) -> Membership | None:
-    """Refine from the periods on the candidate's objects."""
-    hits = _hits(graph, candidate.members).astype(np.float64)
+def _refined(graph: SurgeGraph, candidate: Candidate, hits: Ints) -> Membership | None:
+    """Refine from the periods on the candidate's objects. Its members made `hits` in each."""
     core = np.flatnonzero(np.isin(graph.surges.objects, candidate.objects))
-    return Refiner(graph).refine(core, hits[core], free=np.ones(len(hits), np.bool_))
+    free = np.ones(len(hits), np.bool_)
+    return Refiner(graph).refine(core, hits[core].astype(np.float64), free)
 
 
 def _crowded(

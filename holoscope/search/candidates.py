@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from holoscope.numerics.arrays import Floats, Ints, Keys
-from holoscope.numerics.threads import in_parallel, thread_count
+from holoscope.numerics.threads import thread_count
 from holoscope.search.communities import is_part_of
+from holoscope.search.cores import Core, Shaver
 from holoscope.search.membership import Membership
 from holoscope.search.overlaps import overlap_seeds
 from holoscope.search.popularity import is_mere_popularity
@@ -17,15 +18,7 @@ from holoscope.search.refinement import Refiner
 from holoscope.search.sample import MINIATURE, Seed, miniature_of, sample_of
 from holoscope.search.spectral import spectral_seeds
 from holoscope.shaving.contrast import Signals
-from holoscope.shaving.greedy import shave
-from holoscope.shaving.subgraph import Subgraph
 from holoscope.surges.graph import SurgeGraph
-
-ROUND_SHARE = 0.1
-"""Shaving drops this share of a seed at once. Refinement draws the ring's exact edge."""
-
-LEAST_CORE_SCORE = 1 / 8
-"""A core's surges are those that score this part of its best one."""
 
 COLLAPSE = 1 / 10
 """A very thin ring has no core: shaving leaves only the visitors of a surge or two. So a seed from
@@ -62,20 +55,14 @@ def candidates_in(graph: SurgeGraph, base: float) -> list[Candidate]:
     ]
 
 
-class _Core(NamedTuple):
-    """The surges that some users are in, and those users' hits on each."""
-
-    surges: Ints
-    hits: Floats
-
-
 class _Search:
     def __init__(self, graph: SurgeGraph, base: float) -> None:
         self.graph = graph
         self.sample = sample_of(graph)
-        self.signals = Signals(float(base), bursts=False, ratings=False)
         self.refiner = Refiner(graph)
         self.free = np.ones(len(graph.surges.sizes), np.bool_)
+        signals = Signals(float(base), bursts=False, ratings=False)
+        self.shaver = Shaver(graph.surges.sizes, self.sample.rates, self.free, signals)
         self.candidates: list[Membership] = []
 
     def run(self) -> list[Membership]:
@@ -94,28 +81,12 @@ class _Search:
         refiner.communities = self.refiner.communities  # Users have the same numbers in both.
         return refiner
 
-    def _core(self, seed: Ints, marks: Ints, *, shaved: bool) -> _Core:
-        """Return a whole seed, or what HS-alpha leaves of it. `marks` is -1 for every surge."""
-        offsets, entries, surges = self.graph.by_user.renumbered(seed, marks)
-        sizes, free = self.graph.surges.sizes[surges], self.free[surges]
-        # A seed is drawn from the sample, so its share of a large surge is of the sample.
-        sampled = np.maximum(sizes * self.sample.rates[surges], np.bincount(entries))
-        kept = np.full(len(seed), not shaved)
-        if shaved:
-            totals, priors = sampled[:, None], free.astype(np.float64)
-            rows = Subgraph(offsets, entries, np.ones((len(entries), 1)), totals, priors)
-            kept[shave(rows, self.signals, ROUND_SHARE).users] = True
-        hits = np.bincount(entries[np.repeat(kept, np.diff(offsets))], minlength=len(surges))
-        scores = free * (hits > 1) * hits * self.signals.base ** (hits / sampled)
-        chosen = np.flatnonzero(scores > LEAST_CORE_SCORE * scores.max(initial=0))
-        chosen = chosen[np.argsort(surges[chosen])]
-        return _Core(surges[chosen], np.minimum(hits / self.sample.rates[surges], sizes)[chosen])
-
     def _follow(self, seed: Seed) -> bool:
         """Shave and refine a seed, and tell whether that gave a candidate."""
         if is_mere_popularity(self.graph, seed.surges):
             return False
-        return self._refine(*self._core(seed.users, self.refiner.surge_marks, shaved=True))
+        rows = self.graph.links.by_user.renumbered(seed.users, self.refiner.surge_marks)
+        return self._refine(*self.shaver.core(*rows, shaved=True))
 
     def _follow_all(self, seeds: list[Seed]) -> None:
         """Shave and refine the seeds from singular vectors, in their order.
@@ -124,23 +95,22 @@ class _Search:
         candidate, which takes its surges, those after it are shaved again.
         """
         seeds = [seed for seed in seeds if not is_mere_popularity(self.graph, seed.surges)]
-        lengths = np.diff(self.graph.by_user.offsets)
-        links = sum(int(lengths[seed.users].sum()) for seed in seeds)
-
-        def core_of(seed: Seed) -> _Core:
-            return self._core(seed.users, np.full(len(self.free), -1), shaved=True)
-
+        links, links_per_user = self.graph.links, self.sample.counts.sum() / len(self.graph.users)
+        rows = int(links_per_user * sum(len(seed.users) for seed in seeds))
+        at_a_time = max(links.bands.count, thread_count(rows))
         while seeds:
-            for core in in_parallel(core_of, seeds[: thread_count(links)], links):
+            batch = [seed.users for seed in seeds[:at_a_time]]
+            for core in self.shaver.on_the_shards(links, batch, shaved=True):
                 seed = seeds.pop(0)
                 if self._refine(*core) or self._refine_whole(seed, core):
                     break
 
-    def _refine_whole(self, seed: Seed, core: _Core) -> bool:
+    def _refine_whole(self, seed: Seed, core: Core) -> bool:
         """Refine a seed without shaving it, if shaving has left next to nothing."""
         if len(core.surges) >= COLLAPSE * int(self.free[seed.surges].sum()):
             return False
-        return self._refine(*self._core(seed.users, self.refiner.surge_marks, shaved=False))
+        (whole,) = self.shaver.on_the_shards(self.graph.links, [seed.users], shaved=False)
+        return self._refine(*whole)
 
     def _refine(self, surges: Ints, hits: Floats) -> bool:
         huge = self.graph.surges.sizes[surges].sum() > HUGE * len(surges)

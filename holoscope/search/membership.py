@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints
+from holoscope.numerics.arrays import Floats, Ints, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.surges.graph import SurgeGraph
 
@@ -79,14 +79,14 @@ class _Links(NamedTuple):
     expected: Floats
 
 
-def fit_members(graph: SurgeGraph, surges: Ints, hits: Floats, marks: Ints) -> Membership:
+def fit_members(graph: SurgeGraph, surges: Ints, hits: Floats, marks: Slots) -> Membership:
     """Fit the ring that made `surges`, from a guess of its `hits`. `marks` is -1 for every user."""
-    offsets, link_users, users = graph.by_surge.renumbered(surges, marks)
+    offsets, link_users, users = graph.links.by_surge.renumbered(surges, marks)
     links = _Links(
         offsets,
         link_users,
         np.bincount(link_users, minlength=len(users)),
-        graph.activity[users],
+        graph.activity[users].astype(np.int64),
         graph.surges.sizes[surges],
         graph.surges.expected[surges],
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.sorting import repeated
+from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, spans
+from holoscope.numerics.sorting import ascending, repeated
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample, Seed
 from holoscope.surges.graph import SurgeGraph
+from holoscope.surges.links import Band
 from holoscope.surges.ratios import LEAST_SIZE, PROMISING, at_launch, involvement
+from holoscope.window.exchanges import slices_for
 
 PARTNERS = 8
 """A seed is made of a surge and this many of those that overlap it most improbably."""
@@ -50,14 +54,37 @@ def overlap_seeds(graph: SurgeGraph, sample: Sample, tried: Flags) -> Iterator[S
         if not tried[surge]:
             group = np.append(best.surges[surge, best.surges[surge] >= 0], surge)
             tried[group] = True
-            yield Seed(repeated(sample.by_surge.selected(group).entries).astype(np.int64), group)
+            visitors = sample.links.by_surge.selected(group).entries
+            yield Seed(repeated(visitors).astype(np.int64), group)
 
 
 class _Partners(NamedTuple):
     """For each surge: its partners, best first, and how many of its users are in any of them."""
 
-    surges: Ints
+    surges: Slots
     shared: Ints
+
+
+class _Figures(NamedTuple):
+    """The size and the sample's rate of every surge, and the users that it `needed` to share."""
+
+    sizes: Ints
+    rates: Floats
+    needed: Ints
+
+
+class _Stretch(NamedTuple):
+    """Some consecutive surges, and their visitors' links in and around them.
+
+    Attributes:
+        by_surge: Each surge's visitors, as rows of `by_user`.
+        before: How many of each user's links lead to earlier surges.
+    """
+
+    by_surge: Ragged
+    by_user: Ragged
+    before: Ints
+    activity: Ints | Slots
 
 
 class _Room(NamedTuple):
@@ -78,26 +105,81 @@ class _Room(NamedTuple):
 
 def _partners_of(graph: SurgeGraph, sample: Sample, needed: Ints) -> _Partners:
     """Find each surge's partners. One that cannot share `needed` users is said to share none."""
-    count, offsets = len(needed), sample.by_user.offsets
-    users = np.zeros(len(graph.users), _USER)
-    users["link"], users["after"] = offsets[:-1], np.diff(offsets) - 1
-    users["share"] = (graph.activity - 1) / graph.visits
-    near = np.empty((np.diff(sample.by_surge.offsets).max(initial=0), 2), np.int64)
-    room = _Room(near, np.zeros(count, np.int32), np.empty(count + 1, np.int32), np.empty(PARTNERS))
-    best = _Partners(np.full((count, PARTNERS), -1), np.zeros(count, np.int64))
-    _find_partners(sample, graph.surges.sizes, needed, users, room, best)
+    figures = _Figures(graph.surges.sizes, sample.rates, needed)
+    bands = sample.links.bands.derived(_with_figures, figures)
+    stretches = slices_for(bands, sample.counts) if bands.count > 1 else [slice(0, len(needed))]
+    found = bands.exchange(_stretch, partial(_partners_in, graph.visits), stretches)
+    return _Partners._make(map(np.concatenate, zip(*found, strict=True)))
+
+
+def _with_figures(band: Band, figures: _Figures) -> tuple[Band, _Figures]:
+    return band, figures
+
+
+def _stretch(part: tuple[Band, _Figures], surges: slice) -> _Stretch:
+    """Return a band's part of a stretch. A user's links reach NEIGHBOURS beyond it on each side."""
+    band, figures = part
+    if surges == slice(0, len(figures.sizes)):
+        before = np.zeros(len(band.activity), np.int64)
+        return _Stretch(band.by_surge, band.by_user, before, band.activity)
+    visitors = band.by_surge.sliced(surges)
+    users = ascending(visitors.entries, len(band.activity)).astype(np.int64)
+    offsets, links = band.by_user.selected(users)
+    earlier, later = (
+        counts_in(offsets, links < surges.start),
+        counts_in(offsets, links >= surges.stop),
+    )
+    before, after = np.minimum(earlier, NEIGHBOURS), np.minimum(later, NEIGHBOURS)
+    near_offsets, near = spans(offsets[:-1] + earlier - before, offsets[1:] - later + after)
+    by_surge = visitors._replace(entries=users.searchsorted(visitors.entries).astype(np.int32))
+    return _Stretch(by_surge, Ragged(near_offsets, links[near]), before, band.activity[users])
+
+
+def _joined(parts: list[_Stretch]) -> _Stretch:
+    if len(parts) == 1:
+        return parts[0]
+    by_surge, by_user, before, activity = zip(*parts, strict=True)
+    firsts = offsets_of(np.array([len(each) for each in before])).astype(np.int32)
+    shifted = [Ragged(rows.offsets, rows.entries + firsts[at]) for at, rows in enumerate(by_surge)]
+    columns = np.concatenate(before), np.concatenate(activity)
+    return _Stretch(Ragged.zipped(shifted), Ragged.joined(by_user), *columns)
+
+
+def _partners_in(
+    visits: int, own: tuple[Band, _Figures], surges: slice, parts: list[_Stretch]
+) -> _Partners:
+    figures, (by_surge, by_user, before, activity) = own[1], _joined(parts)
+    users = np.zeros(len(activity), _USER)
+    users["link"], users["before"] = by_user.offsets[:-1] + before, before
+    users["after"], users["share"] = (
+        by_user.offsets[1:] - users["link"] - 1,
+        (activity - 1) / visits,
+    )
+    near = np.empty((np.diff(by_surge.offsets).max(initial=0), 2), np.int64)
+    total, count = len(figures.sizes), surges.stop - surges.start
+    room = _Room(near, np.zeros(total, np.int32), np.empty(total + 1, np.int32), np.empty(PARTNERS))
+    best = _Partners(np.full((count, PARTNERS), -1, np.int32), np.zeros(count, np.int64))
+    # With unsigned positions, numba leaves out its test for negative ones.
+    links = by_user.entries.view(np.uint32)
+    _find_partners(surges.start, by_surge, links, figures, users, room, best)
     return best
 
 
 @kernel
 def _find_partners(
-    sample: Sample, sizes: Ints, needed: Ints, users: Records, room: _Room, best: _Partners
+    first: int,
+    by_surge: Ragged,
+    links: NDArray[np.uint32],
+    figures: _Figures,
+    users: Records,
+    room: _Room,
+    best: _Partners,
 ) -> None:
-    (offsets, visitors), links = sample.by_surge, sample.by_user.entries.view(np.uint32)
-    overlaps = room.overlaps
-    for surge in range(len(sizes)):
-        count, chance = 0, 0.0
-        for entry in range(offsets[surge], offsets[surge + 1]):
+    """Fill the `best` of the surges from number `first` on. `links` are those of the `users`."""
+    (offsets, visitors), needed, overlaps = by_surge, figures.needed, room.overlaps
+    for own in range(len(offsets) - 1):
+        surge, count, chance = first + own, 0, 0.0
+        for entry in range(offsets[own], offsets[own + 1]):
             user = users[visitors[entry]]
             chance += user["share"]
             room.near[count, 0] = user["link"] - min(user["before"], NEIGHBOURS)
@@ -107,9 +189,9 @@ def _find_partners(
             user["link"], user["before"] = user["link"] + 1, user["before"] + 1
             user["after"] -= 1
         if count >= needed[surge]:
-            near, partners = room.near[:count], best.surges[surge]
-            if _choose(sample, sizes, surge, chance, near, room, partners) >= needed[surge]:
-                best.shared[surge] = _shared(links, near, partners, overlaps)
+            near, partners = room.near[:count], best.surges[own]
+            if _choose(links, figures, surge, chance, near, room, partners) >= needed[surge]:
+                best.shared[own] = _shared(links, near, partners, overlaps)
             for row in range(count):
                 for other in links[near[row, 0] : near[row, 1]]:
                     overlaps[other] = 0
@@ -117,12 +199,16 @@ def _find_partners(
 
 @kernel
 def _choose(
-    sample: Sample, sizes: Ints, surge: int, chance: float, near: Ints, room: _Room, partners: Ints
+    links: NDArray[np.uint32],
+    figures: _Figures,
+    surge: int,
+    chance: float,
+    near: Ints,
+    room: _Room,
+    partners: Slots,
 ) -> int:
     """Fill `room.overlaps` and a surge's `partners`. Return the sum of their overlaps."""
-    (_, overlaps, reached, ratios), count = room, 0
-    # With unsigned positions, numba leaves out its test for negative ones.
-    links, rates = sample.by_user.entries.view(np.uint32), sample.rates
+    (sizes, rates, _), (_, overlaps, reached, ratios), count = figures, room, 0
     for user in range(len(near)):
         for other in links[near[user, 0] : near[user, 1]]:
             overlaps[other] += 1
@@ -152,7 +238,7 @@ def _choose(
 
 
 @kernel
-def _shared(links: NDArray[np.uint32], near: Ints, partners: Ints, overlaps: Slots) -> int:
+def _shared(links: NDArray[np.uint32], near: Ints, partners: Slots, overlaps: Slots) -> int:
     """Count the users who are in any of the `partners`. It marks those with an overlap of -1."""
     for other in partners:
         if other >= 0:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from holoscope.numerics.arrays import Flags, Ints, Slots
-from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.arrays import Ints, Slots
+from holoscope.numerics.ragged import counts_in
 from holoscope.surges.graph import SurgeGraph
 
 COSTLY_VISITS = 10_000
@@ -25,27 +24,17 @@ def is_mere_popularity(graph: SurgeGraph, surges: Ints) -> bool:
     visits = graph.surges.sizes[surges].sum()
     if visits <= COSTLY_VISITS:
         return False
-    linked = graph.by_surge.selected(surges).entries
-    visitors = np.sort(linked[:: 10 * len(linked) // COSTLY_VISITS + 1])
-    chosen = np.zeros(len(graph.surges.sizes), np.bool_)
-    chosen[surges] = True
-    spent = _spent(graph.by_user, graph.activity, visitors, chosen) / max(len(visitors), 1)
-    theirs, anyones = spent * len(linked) / visits, visits / graph.visits * (1 - 1 / len(surges))
+    visitors, links = graph.links.some_visitors(surges, COSTLY_VISITS // 10)
+    spent = _spent(graph, visitors, surges)
+    theirs, anyones = spent * links / visits, visits / graph.visits * (1 - 1 / len(surges))
     return bool(theirs * (1 - anyones) < LEAST_AFFINITY * anyones * (1 - theirs))
 
 
-@kernel
-def _spent(by_user: Ragged, activity: Ints, visitors: Slots, chosen: Flags) -> float:
-    """Sum, over the `visitors`, the share of their other visits that go to the `chosen` surges.
-
-    A ring's users come again and again. If they are sorted, each one's links are read only once.
-    """
-    (offsets, surges), spent, share, last = by_user, 0.0, 0.0, -1
-    for user in visitors:
-        if user != last:
-            hits, last = 0, user
-            for link in range(offsets[user], offsets[user + 1]):
-                hits += chosen[surges[link]]
-            share = (hits - 1) / max(activity[user] - 1, 1)
-        spent += share
-    return spent
+def _spent(graph: SurgeGraph, visitors: Slots, surges: Ints) -> float:
+    """Return the mean, over the `visitors`, of the share of their other visits in the `surges`."""
+    users, repeats = np.unique(visitors.astype(np.int64), return_counts=True)
+    chosen = np.zeros(len(graph.surges.sizes), np.bool_)
+    chosen[surges] = True
+    offsets, entries = graph.links.by_user.selected(users)
+    shares = (counts_in(offsets, chosen[entries]) - 1) / np.maximum(graph.activity[users] - 1, 1)
+    return float((shares * repeats).sum() / max(len(visitors), 1))

@@ -63,8 +63,8 @@ class Refiner:
 
     def __init__(self, graph: SurgeGraph) -> None:
         self.graph = graph
-        self.user_marks = np.full(len(graph.users), -1)
-        self.surge_marks = np.full(len(graph.surges.sizes), -1)
+        self.user_marks = np.full(len(graph.users), -1, np.int32)
+        self.surge_marks = np.full(len(graph.surges.sizes), -1, np.int32)
         self.tried = np.zeros(len(graph.surges.sizes), np.bool_)
         self.communities: list[Ints] = []
         self._members = np.zeros(len(graph.surges.sizes))
@@ -130,8 +130,11 @@ class Refiner:
     def _reach(self, ring: Membership) -> _Reach:
         likely = ring.log_odds > UNLIKELY
         room = np.empty(len(self._members), np.int64)
-        users, log_odds = ring.users[likely], ring.log_odds[likely]
-        reached = room[: _count_members(self.graph.by_user, users, log_odds, self._members, room)]
+        rows, log_odds = (
+            self.graph.links.by_user.selected(ring.users[likely]),
+            ring.log_odds[likely],
+        )
+        reached = room[: _count_members(rows, log_odds, self._members, room)]
         telling = reached[self._members[reached] > 1.5]  # one member alone shows nothing
         surges = ascending(telling, len(room))
         members, self._members[reached] = self._members[surges], 0
@@ -172,15 +175,13 @@ class Refiner:
 
 
 @kernel
-def _count_members(
-    by_user: Ragged, users: Ints, log_odds: Floats, members: Floats, reached: Ints
-) -> int:
+def _count_members(by_user: Ragged, log_odds: Floats, members: Floats, reached: Ints) -> int:
     """Add each user's probability to the `members` of its surges. List those, and count them."""
-    count = 0
-    for index in range(len(users)):
-        belief = probability(log_odds[index])
-        for link in range(by_user.offsets[users[index]], by_user.offsets[users[index] + 1]):
-            surge = by_user.entries[link]
+    (offsets, surges), count = by_user, 0
+    for user in range(len(log_odds)):
+        belief = probability(log_odds[user])
+        for link in range(offsets[user], offsets[user + 1]):
+            surge = surges[link]
             if members[surge] == 0:
                 reached[count] = surge
                 count += 1

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holoscope.numerics.arrays import Floats, Ints
-from holoscope.numerics.ragged import Ragged, spread
+from holoscope.numerics.arrays import Floats, Ints, Slots
+from holoscope.numerics.ragged import spread
 from holoscope.surges.graph import SurgeGraph
+from holoscope.surges.links import Band, Links
 
 MOST_VISITORS = 400
 """Seeding needs no more of a surge's visitors than this."""
@@ -21,11 +22,12 @@ class Sample(NamedTuple):
     """Each surge keeps the share `rates` of its visitors: those with the lowest numbers.
 
     Surges of like size keep the same users, so a ring's overlaps survive. Users keep their numbers.
+    `counts` has the number of each surge's `links`.
     """
 
     rates: Floats
-    by_surge: Ragged
-    by_user: Ragged
+    counts: Ints
+    links: Links
 
 
 class Seed(NamedTuple):
@@ -36,23 +38,30 @@ class Seed(NamedTuple):
 
 
 def sample_of(graph: SurgeGraph) -> Sample:
-    offsets, entries = graph.by_surge
-    rates = np.minimum(1, MOST_VISITORS / np.maximum(np.diff(offsets), 1))
+    counts = graph.links.counts()
+    rates = np.minimum(1, MOST_VISITORS / np.maximum(counts, 1))
     if (rates == 1).all():
-        return Sample(rates, graph.by_surge, graph.by_user)
+        return Sample(rates, counts, graph.links)
     bounds = np.ceil(rates * len(graph.users)).astype(np.int32)
-    by_surge = graph.by_surge.where(entries < spread(bounds, offsets))
-    return Sample(rates, by_surge, by_surge.transposed(len(graph.users)))
+    links = Links.of_bands(graph.links.bands.derived(_below, bounds))
+    return Sample(rates, links.counts(), links)
+
+
+def _below(band: Band, bounds: Slots) -> Band:
+    """Keep, of each surge, the users whose numbers are below its bound."""
+    offsets, entries = band.by_surge
+    by_surge = band.by_surge.where(entries < spread(bounds - np.int32(band.first), offsets))
+    return band._replace(by_surge=by_surge, by_user=by_surge.transposed(len(band.activity)))
 
 
 def miniature_of(graph: SurgeGraph) -> SurgeGraph:
     """Return the graph of a platform that is MINIATURE times smaller, with the same surges."""
     count = -(-len(graph.users) // MINIATURE)
-    offsets = graph.by_user.offsets[: count + 1]
-    by_user = Ragged(offsets, graph.by_user.entries[: offsets[-1]])
+    by_user = graph.links.by_user.selected(np.arange(count))
     by_surge = by_user.transposed(len(graph.surges.sizes))
-    unlinked = graph.surges.sizes - np.diff(graph.by_surge.offsets)
+    unlinked = graph.surges.sizes - graph.links.counts()
     sizes = np.maximum(np.diff(by_surge.offsets) + unlinked // MINIATURE, 1)
     surges = graph.surges._replace(sizes=sizes, expected=graph.surges.expected / MINIATURE)
     users, activity, visits = graph.users[:count], graph.activity[:count], graph.visits // MINIATURE
-    return SurgeGraph(surges, users, activity, by_surge, by_user, visits, graph.traffic)
+    links = Links.whole(activity, by_user, by_surge)
+    return SurgeGraph(surges, users, activity, links, visits, graph.traffic)

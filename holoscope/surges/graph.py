@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +11,13 @@ from holoscope.numerics.index import among
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged, label_counts, offsets_of
 from holoscope.surges.audiences import sharing_an_audience
+from holoscope.surges.links import Links, split_by_user
 from holoscope.surges.lulls import with_lulls
 from holoscope.surges.ratios import PROMISING, burst, involvement
 from holoscope.window import scan
 from holoscope.window.edges import Edges
 from holoscope.window.exchanges import summed
 from holoscope.window.overview import Overview
-from holoscope.window.shards import Answer
 from holoscope.window.snapshot import OUTSIDE
 from holoscope.window.surges import is_launch
 from holoscope.window.traffic import Traffic, tick_of
@@ -67,33 +65,29 @@ class SurgeGraph(NamedTuple):
 
     surges: Surges
     users: Keys
-    activity: Ints
-    by_surge: Ragged
-    by_user: Ragged
+    activity: Ints | Slots
+    links: Links
     visits: int
     traffic: Traffic
 
 
-def on_surge_graph(
-    index: IndexedWindow, traffic: Traffic, overview: Overview, work: Callable[[SurgeGraph], Answer]
-) -> Answer:
-    """Return `work(graph)`, for the graph of the users who are in two surges or more.
-
-    The others link nothing. The graph is put together on one shard, where `work` then runs: a
-    search of it takes thousands of small steps, each of which needs the one before.
-    """
+def surge_graph(index: IndexedWindow, traffic: Traffic, overview: Overview) -> SurgeGraph:
+    """Return the graph of the users who are in two surges or more. The others link nothing."""
     steady = sharing_an_audience(index) if overview.has_times else None
     chosen = index.shards.derived(_choose, traffic.without_floods(), steady)
     numbers = np.flatnonzero(summed(chosen, _surges_by_user) > 1).astype(np.int32)
-    links = chosen.derived(_links, numbers)
-    del chosen
+    chosen = chosen.derived(_promising, numbers)
+    parts, ranks = zip(*chosen.ask(_surges), strict=True)
+    surges = Surges(*map(np.concatenate, zip(*parts, strict=True)))
+    order = np.lexsort((np.concatenate(ranks), surges.starts))
+    linked, links = split_by_user(chosen.derived(_visitors), order, index.activity[numbers])
+    numbers, surges, visits = numbers[linked], surges.at(order), overview.visits
+    traffic = with_lulls(traffic, traffic.bounds(surges.starts, surges.ends), surges.sizes / visits)
     users, activity = index.user_keys[numbers], index.activity[numbers]
-
-    receive = partial(_worked_on, work, users, activity, overview.visits, traffic)
-    return links.exchange(_whole, receive, [None])[0]
+    return SurgeGraph(surges, users, activity, links, visits, traffic)
 
 
-class _Links(NamedTuple):
+class _Chosen(NamedTuple):
     """One shard's surges, the ranks of their objects, and a row of users for each surge."""
 
     surges: Surges
@@ -102,34 +96,12 @@ class _Links(NamedTuple):
     user_count: int
 
 
-def _whole(links: _Links, _: None) -> _Links:
-    return links
+def _surges(chosen: _Chosen) -> tuple[Surges, Slots]:
+    return chosen.surges, chosen.ranks
 
 
-def _worked_on(
-    work: Callable[[SurgeGraph], Answer],
-    users: Keys,
-    activity: Slots,
-    visits: int,
-    traffic: Traffic,
-    _own: _Links,
-    _item: None,
-    parts: list[_Links],
-) -> Answer:
-    surges = Surges(*map(np.concatenate, zip(*(part.surges for part in parts), strict=True)))
-    order = np.lexsort((np.concatenate([part.ranks for part in parts]), surges.starts))
-    by_surge = Ragged.joined([part.visitors for part in parts])
-    parts.clear()  # Each copy of the links is dropped as soon as the next is made.
-    by_surge = by_surge.selected(order)
-    by_user = by_surge.transposed(len(users))
-    del by_surge
-    linked = np.flatnonzero(np.diff(by_user.offsets))
-    by_user = Ragged(by_user.offsets[np.append(linked, -1)], by_user.entries)
-    users, own_activity = users[linked], activity[linked].astype(np.int64)
-    del linked
-    by_surge, surges = by_user.transposed(len(order)), surges.at(order)
-    traffic = with_lulls(traffic, traffic.bounds(surges.starts, surges.ends), surges.sizes / visits)
-    return work(SurgeGraph(surges, users, own_activity, by_surge, by_user, visits, traffic))
+def _visitors(chosen: _Chosen) -> Ragged:
+    return chosen.visitors
 
 
 class _Found(NamedTuple):
@@ -144,7 +116,7 @@ class _Found(NamedTuple):
     visitors: Slots
 
 
-def _choose(shard: IndexedShard, traffic: Traffic, sharing: Keys | None) -> _Links:
+def _choose(shard: IndexedShard, traffic: Traffic, sharing: Keys | None) -> _Chosen:
     """Return the shard's surges, and the numbers of their visitors.
 
     The objects that are `sharing` their audience count as steady. Without times, all do.
@@ -160,14 +132,14 @@ def _choose(shard: IndexedShard, traffic: Traffic, sharing: Keys | None) -> _Lin
     surges = Surges._make([keys[room.objects[:count]], *(column[:count] for column in room[1:-1])])
     ranks = visits.object_ranks[visits.object_keys.searchsorted(surges.objects)]
     visitors = Ragged(offsets_of(surges.sizes), shard.user_numbers[room.visitors[:links]])
-    return _Links(surges, ranks, visitors, len(visits.activity))
+    return _Chosen(surges, ranks, visitors, len(visits.activity))
 
 
-def _surges_by_user(chosen: _Links) -> Slots:
+def _surges_by_user(chosen: _Chosen) -> Slots:
     return label_counts(chosen.visitors.entries, chosen.user_count)
 
 
-def _links(chosen: _Links, users: Slots) -> _Links:
+def _promising(chosen: _Chosen, users: Slots) -> _Chosen:
     """Return the surges that may be promising, with the positions in `users` of their visitors."""
     positions = np.full(chosen.user_count + 1, OUTSIDE, np.int32)  # OUTSIDE picks the last entry
     positions[users] = np.arange(len(users), dtype=np.int32)
@@ -176,7 +148,7 @@ def _links(chosen: _Links, users: Slots) -> _Links:
     lengths = np.diff(linked.offsets)
     promise = involvement(lengths, surges.sizes) * surges.bursts
     kept = np.flatnonzero((lengths > 1) & (promise > PROMISING))
-    return _Links(surges.at(kept), chosen.ranks[kept], linked.selected(kept), len(users))
+    return _Chosen(surges.at(kept), chosen.ranks[kept], linked.selected(kept), len(users))
 
 
 @kernel

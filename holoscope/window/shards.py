@@ -1,7 +1,7 @@
 """The seam along which a window is split by object. A single machine is the case of one shard.
 
 The code that runs a detection is the *coordinator*. The searches leave the events on the shards,
-and give those module-level functions to run, in three ways: see `Sharded`. The functions name users
+and give those module-level functions to run, in four ways: see `Sharded`. The functions name users
 and objects by key or by a number that all shards agree on, and the coordinator puts their answers
 in that order, so the split leaves no trace.
 """
@@ -62,6 +62,13 @@ class Sharded(Protocol[Part_co]):
         exist at a time. No parcel passes through the coordinator.
         """
 
+    def redistributed(
+        self,
+        send: Callable[[Part_co, int], Parcel],
+        receive: Callable[[Part_co, int, list[Parcel]], Answer],
+    ) -> Sharded[Answer]:
+        """Do an `exchange` whose items are the shards' numbers. Each answer stays on its shard."""
+
 
 Shards = Sharded[Window]
 """A window. All the edges of an object are in one of its shards."""
@@ -118,6 +125,13 @@ class LocalShards(Sharded[Part_co]):
 
         return in_parallel(answer, range(len(items)), MIN_SHARE * len(items))
 
+    def redistributed(
+        self,
+        send: Callable[[Part_co, int], Parcel],
+        receive: Callable[[Part_co, int, list[Parcel]], Answer],
+    ) -> Sharded[Answer]:
+        return LocalShards(self.exchange(send, receive, range(self.count)))
+
 
 class OneShard(LocalShards[Window]):
     """The whole window, in this process."""
@@ -140,11 +154,12 @@ class FrozenShards(OneShard):
     """What some shards hold at one moment, in this process. Their later updates do not reach it."""
 
     def __init__(self, shards: Shards) -> None:
-        self._parts = shards.ask(_itself)
+        self._parts = shards.ask(itself)
 
     def advance(self, added: Events, span: Span) -> list[Update]:
         raise ValueError("a frozen detector takes no update")
 
 
-def _itself(window: Window) -> Window:
-    return window
+def itself(part: Item) -> Item:
+    """Ask this of the shards to bring their parts here."""
+    return part

@@ -1,4 +1,4 @@
-"""What the workers hold, one part on each, and the three ways to use it: see `Sharded`."""
+"""What the workers hold, one part on each, and the four ways to use it: see `Sharded`."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class ClusterParts(Sharded[Part]):
     ) -> list[Answer]:
         with self._connection.in_use():
             call = self._call(question, arguments, options)
-            return self.answers(self._on_each(worker.answer, call))
+            return self.answers(self._on_each(call))
 
     def derived(
         self,
@@ -67,16 +67,26 @@ class ClusterParts(Sharded[Part]):
     ) -> list[Answer]:
         """Give each worker one item in a round. Dask carries the parcels from worker to worker."""
         answers: list[Answer] = []
+        submit = self._connection.submit
         with self._connection.in_use():
             for first in range(0, len(items), self.count):
-                received = []
-                for shard, item in enumerate(items[first : first + self.count]):
-                    parcels = self._on_each(worker.answer, self._call(send, (item,), {}, shard))
-                    call, name = self._call(receive, (item,), {}, shard), self.names[shard]
-                    task = self._connection.submit(shard, worker.receive, name, call, *parcels)
-                    received.append(task)
-                answers += self.answers(received)
+                deliveries = (
+                    (shard, self._delivery(send, receive, item, shard))
+                    for shard, item in enumerate(items[first : first + self.count])
+                )
+                answers += self.answers(
+                    [submit(shard, worker.answer, *delivery) for shard, delivery in deliveries]
+                )
         return answers
+
+    def redistributed(
+        self,
+        send: Callable[[Part, int], Parcel],
+        receive: Callable[[Part, int, list[Parcel]], Answer],
+    ) -> ClusterParts[Answer]:
+        with self._connection.in_use():
+            sources = [self._delivery(send, receive, shard, shard) for shard in range(self.count)]
+            return ClusterParts(self._connection, sources)
 
     def answers(self, futures: Sequence[Future]) -> list[Any]:
         return [pickle.loads(answer) for answer in self._connection.results(futures)]
@@ -86,6 +96,13 @@ class ClusterParts(Sharded[Part]):
     ) -> bytes | Future:
         return self._connection.sent(worker.packed((function, arguments, options)), shard)
 
-    def _on_each(self, task: Callable[..., bytes], call: bytes | Future) -> list[Future]:
+    def _on_each(self, call: bytes | Future) -> list[Future]:
         submit = self._connection.submit
-        return [submit(shard, task, name, call) for shard, name in enumerate(self.names)]
+        return [submit(shard, worker.answer, name, call) for shard, name in enumerate(self.names)]
+
+    def _delivery(
+        self, send: object, receive: object, item: object, shard: int
+    ) -> tuple[object, ...]:
+        """Start making an item's parcels. Return the arguments by which a shard receives them."""
+        parcels = self._on_each(self._call(send, (item,), {}, shard))
+        return self.names[shard], self._call(receive, (item,), {}, shard), *parcels

@@ -58,6 +58,13 @@ class ClusterShards(RollingShards):
     ) -> list[Answer]:
         return self._held().exchange(send, receive, items)
 
+    def redistributed(
+        self,
+        send: Callable[[Window, int], Parcel],
+        receive: Callable[[Window, int, list[Parcel]], Answer],
+    ) -> ClusterParts[Answer]:
+        return self._held().redistributed(send, receive)
+
     def advance(self, added: Events, span: Span) -> list[Update]:
         with self.updating() as connection:
             batches = worker.split(added, self.count)

@@ -20,11 +20,12 @@ _HELD: WeakValueDictionary[str, Holder] = WeakValueDictionary()
 class Holder:
     """A Dask actor that keeps a part alive, until the coordinator drops it, goes or dies.
 
-    The part is the result of `call` on the part named `source`. Without them it is an empty window.
+    The part is the result of `call` on the part named `source`, and on any `parcels`. Without a
+    source it is an empty window.
     """
 
-    def __init__(self, name: str, source: str | None = None, call: bytes = b"") -> None:
-        self.part: Any = Window() if source is None else _called(source, call)
+    def __init__(self, name: str, source: str = "", call: bytes = b"", *parcels: bytes) -> None:
+        self.part: Any = _called(source, call, parcels) if source else Window()
         _HELD[name] = self
 
 
@@ -55,17 +56,15 @@ def advance(name: str, new_name: str, span: tuple[float, float], *batches: bytes
     return packed(update)
 
 
-def answer(name: str, call: bytes) -> bytes:
-    return packed(_called(name, call))
+def answer(name: str, call: bytes, *parcels: bytes) -> bytes:
+    return packed(_called(name, call, parcels))
 
 
-def receive(name: str, call: bytes, *parcels: bytes) -> bytes:
-    return packed(_called(name, call, [pickle.loads(parcel) for parcel in parcels]))
-
-
-def _called(name: str, call: bytes, *more: object) -> object:
+def _called(name: str, call: bytes, parcels: tuple[bytes, ...]) -> object:
+    """Run a call on a part. The parcels of an exchange are its last argument, as a list."""
     function, arguments, options = pickle.loads(call)
-    return function(_holder(name).part, *arguments, *more, **options)
+    received = [[pickle.loads(parcel) for parcel in parcels]] if parcels else []
+    return function(_holder(name).part, *arguments, *received, **options)
 
 
 def _holder(name: str) -> Holder:

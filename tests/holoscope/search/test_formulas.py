@@ -8,6 +8,8 @@ from scipy.stats import binom, nbinom
 from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.search import popularity, refinement
 from holoscope.search.membership import fit_members
+from holoscope.surges.graph import SurgeGraph, Surges
+from tests.holoscope.search.graphs import links_in
 from tests.holoscope.search.test_membership import SHAPE, VISITS, graph_of, naive_log_odds
 
 JOINED = np.random.default_rng(0).random((30, 12)) < 0.3
@@ -27,17 +29,20 @@ def test_the_likelihood_ratio_is_the_binomial_one_if_the_hits_exceed_chance(chan
 def test_a_surges_members_are_the_sum_of_its_visitors_probabilities():
     users, log_odds = np.array([4, 9, 2]), np.array([3.0, -1.0, 0.5])
     members, reached = np.zeros(12), np.empty(12, np.int64)
-    count = refinement._count_members(BY_USER, users, log_odds, members, reached)
+    count = refinement._count_members(BY_USER.selected(users), log_odds, members, reached)
     assert members == pytest.approx(expit(log_odds) @ JOINED[users])
     assert sorted(reached[:count]) == np.flatnonzero(JOINED[users].any(axis=0)).tolist()
 
 
 def test_what_visitors_spend_on_some_surges_is_a_share_of_their_other_visits():
     activity, chosen = JOINED.sum(axis=1) + np.arange(30) % 3, np.arange(12) < 7
-    visitors = np.flatnonzero(JOINED[:, chosen].any(axis=1)).astype(np.int32).repeat(2)
+    visitors = np.flatnonzero(JOINED[:, chosen].any(axis=1)).astype(np.int32)
+    visitors = visitors.repeat(1 + visitors % 3)
     shares = (JOINED[:, chosen].sum(axis=1) - 1) / np.maximum(activity - 1, 1)
-    assert popularity._spent(BY_USER, activity, visitors, chosen) == pytest.approx(
-        shares[visitors].sum()
+    surges = Surges(None, None, None, JOINED.sum(axis=0), None, None)
+    graph = SurgeGraph(surges, None, activity, links_in(JOINED.T, activity), 0, None)
+    assert popularity._spent(graph, visitors, np.arange(7)) == pytest.approx(
+        shares[visitors].mean()
     )
 
 

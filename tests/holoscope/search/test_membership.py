@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import expit, gammaln
 
-from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.search.membership import fit_members
 from holoscope.surges.graph import SurgeGraph, Surges
+from tests.holoscope.search.graphs import links_in
 
 VISITS, SHAPE = 65_000, 8
 
@@ -20,9 +20,12 @@ def graph_of(seed, members, surges, chance):
     activity = (activity + matrix.sum(axis=0))[matrix.any(axis=0)]
     ours, matrix = (np.arange(3_000) < members)[matrix.any(axis=0)], matrix[:, matrix.any(axis=0)]
     sizes = matrix.sum(axis=1)
-    by_surge = Ragged(offsets_of(sizes), np.nonzero(matrix)[1].astype(np.int32))
     periods = Surges(None, None, None, sizes, np.full(surges, 20.0), None)
-    return SurgeGraph(periods, None, activity, by_surge, None, VISITS, None), matrix, ours
+    return (
+        SurgeGraph(periods, None, activity, links_in(matrix, activity), VISITS, None),
+        matrix,
+        ours,
+    )
 
 
 def naive_log_odds(matrix, activity, hits, size):

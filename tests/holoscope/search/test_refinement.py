@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from holoscope.numerics.ragged import Ragged, offsets_of
-from holoscope.search import candidates
+from holoscope.search import candidates, cores, spectral
 from holoscope.search.refinement import Refiner
 from holoscope.search.sample import Seed, sample_of
 from holoscope.search.spectral import spectral_seeds
 from holoscope.shaving.greedy import Block
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.window.traffic import Traffic
+from tests.holoscope.search.graphs import links_in
 
 DAY = 86_400
 MEMBERS, TARGETS = np.arange(40), np.arange(24)
@@ -24,18 +24,14 @@ def links_of():
     return links
 
 
-def graph_of(links):
+def graph_of(links, bands=1):
     """Each surge lasts a day. A target would have had half a visitor then, and the others ten."""
-
-    def rows(matrix):
-        return Ragged(offsets_of(matrix.sum(axis=1)), np.nonzero(matrix)[1].astype(np.int32))
-
     count, starts = len(links), np.arange(len(links)) * float(DAY)
     keys, expected = np.arange(count, dtype=np.uint64), np.where(np.arange(count) < 24, 0.5, 10)
     surges = Surges(keys, starts, starts + DAY, links.sum(axis=1), expected, starts < 0)
     traffic = Traffic(0.0, 1 / DAY, np.linspace(0, 1, 101))
     users, activity = np.arange(600, dtype=np.uint64), links.sum(axis=0) + 2
-    return SurgeGraph(surges, users, activity, rows(links), rows(links.T), 100_000, traffic)
+    return SurgeGraph(surges, users, activity, links_in(links, activity, bands), 100_000, traffic)
 
 
 def found(graph):
@@ -47,42 +43,65 @@ def refined(links, surges):
     return Refiner(graph).refine(surges, hits, np.ones(len(links), bool))
 
 
-@pytest.mark.parametrize("band", [10**6, 400, 1])
-def test_the_first_singular_vector_is_the_densest_block(monkeypatch, band):
-    monkeypatch.setattr("holoscope.search.spectral.BAND_ENTRIES", band)
+@pytest.mark.parametrize("piece", [10**6, 400, 1])
+def test_the_first_singular_vector_is_the_densest_block(monkeypatch, piece):
+    monkeypatch.setattr(spectral, "PIECE_ENTRIES", piece)
     graph = graph_of(links_of())
     seed = spectral_seeds(graph, sample_of(graph), np.ones(60, bool))[0]
     assert (seed.users.tolist(), seed.surges.tolist()) == (MEMBERS.tolist(), TARGETS.tolist())
 
 
-@pytest.mark.parametrize("band", [10**6, 200])
-def test_the_svd_is_of_the_scaled_overlaps_between_different_surges(monkeypatch, band):
+def products_with(monkeypatch, graph, block):
     def record(product, keys):
-        products.append(product(np.eye(len(keys))))
+        products.append(product(block))
         return np.empty((len(keys), 0))
 
-    links, products = links_of(), []
-    graph = graph_of(links)
-    monkeypatch.setattr("holoscope.search.spectral.BAND_ENTRIES", band)
-    monkeypatch.setattr("holoscope.search.spectral.leading_vectors", record)
+    products = []
+    monkeypatch.setattr(spectral, "leading_vectors", record)
     spectral_seeds(graph, sample_of(graph), np.ones(60, bool))
+    return products
+
+
+def test_neither_bands_nor_pieces_nor_messages_change_a_bit_of_a_product(monkeypatch):
+    block = np.random.default_rng(0).normal(size=(60, 16)).astype(np.float32)
+    whole = products_with(monkeypatch, graph_of(links_of()), block)
+    monkeypatch.setattr(spectral, "PIECE_ENTRIES", 100)
+    monkeypatch.setattr(spectral, "MESSAGE_ENTRIES", 60 * 5)
+    np.testing.assert_equal(products_with(monkeypatch, graph_of(links_of(), 7), block), whole)
+
+
+def test_the_largest_sums_of_a_product_do_not_overflow(monkeypatch):
+    """Everybody is in every surge, and does next to nothing else."""
+    graph, block = graph_of(np.ones((60, 600), bool)), np.ones((60, 1), np.float32)
+    graph = graph._replace(surges=graph.surges._replace(expected=np.full(60, 600.0)))
+    expected = 59 * 400 / 63 * 0.25 / (400 / 600 * 800)
+    np.testing.assert_allclose(products_with(monkeypatch, graph, block), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("piece", [10**6, 200])
+def test_the_svd_is_of_the_scaled_overlaps_between_different_surges(monkeypatch, piece):
+    links = links_of()
+    graph = graph_of(links)
+    monkeypatch.setattr(spectral, "PIECE_ENTRIES", piece)
+    products = products_with(monkeypatch, graph, np.eye(60))
     scales = np.sqrt((0.25 + np.log(graph.surges.bursts)) / (links.sum(axis=1) + 200))
     scaled = links * scales[:, None] / np.sqrt(graph.activity + 1)
     expected = scaled @ scaled.T * (1 - np.eye(60))
     np.testing.assert_allclose(products, [expected], atol=1e-6)
 
 
+@pytest.mark.parametrize("bands", [1, 40])
 @pytest.mark.parametrize("silenced", ["overlap_seeds", "spectral_seeds"])
-def test_either_kind_of_seed_alone_leads_to_the_ring(monkeypatch, silenced):
+def test_either_kind_of_seed_alone_leads_to_the_ring(monkeypatch, silenced, bands):
     monkeypatch.setattr(candidates, silenced, lambda *_: [])
-    assert found(graph_of(links_of())) == [(MEMBERS.tolist(), TARGETS.tolist())]
+    assert found(graph_of(links_of(), bands)) == [(MEMBERS.tolist(), TARGETS.tolist())]
 
 
 def test_shaving_cuts_a_seed_to_the_surges_of_its_core():
     links = links_of()
     everyone = np.flatnonzero(links.any(axis=0))
     search = candidates._Search(graph_of(links), 32)
-    surges, hits = search._core(everyone, search.refiner.surge_marks, shaved=True)
+    ((surges, hits),) = search.shaver.on_the_shards(search.graph.links, [everyone], shaved=True)
     assert surges.tolist() == TARGETS.tolist()
     assert np.all(hits <= links[TARGETS].sum(axis=1))
 
@@ -90,7 +109,7 @@ def test_shaving_cuts_a_seed_to_the_surges_of_its_core():
 def test_a_seed_that_shaving_leaves_nothing_of_is_tried_whole(monkeypatch):
     monkeypatch.setattr(candidates, "overlap_seeds", lambda *_: [])
     monkeypatch.setattr(candidates, "spectral_seeds", lambda *_: [Seed(MEMBERS, TARGETS)])
-    monkeypatch.setattr(candidates, "shave", lambda *_: Block(np.arange(1), 0.0))
+    monkeypatch.setattr(cores, "shave", lambda *_: Block(np.arange(1), 0.0))
     assert found(graph_of(links_of())) == [(MEMBERS.tolist(), TARGETS.tolist())]
 
 

@@ -3,19 +3,15 @@
 import numpy as np
 import pytest
 
-from holoscope.numerics.ragged import Ragged, offsets_of
-from holoscope.search import overlaps
+from holoscope.search import overlaps, sample
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import sample_of
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.surges.ratios import LEAST_SIZE
+from tests.holoscope.search.graphs import links_in
 
 
-def rows_of(links):
-    return Ragged(offsets_of(links.sum(axis=1)), np.nonzero(links)[1].astype(np.int32))
-
-
-def graph_of(seed):
+def graph_of(seed, bands=1):
     """Return 30 surges, of which 12 draw on the same users to different degrees."""
     rng = np.random.default_rng(seed)
     chances = np.full((30, 400), 0.03) * rng.uniform(0.3, 2, (30, 1))
@@ -24,13 +20,13 @@ def graph_of(seed):
     sizes, times = links.sum(axis=1) + rng.integers(0, 20, 30), np.zeros(30)
     surges = Surges(np.arange(30), times, times, sizes, rng.uniform(0.5, 20, 30), times > 0)
     activity = links.sum(axis=0) + rng.integers(1, 4, 400)
-    rows = rows_of(links), rows_of(links.T)
-    return links, SurgeGraph(surges, np.arange(400), activity, *rows, 9_000, None)
+    rows = links_in(links, activity, bands)
+    return links, SurgeGraph(surges, np.arange(400), activity, rows, 9_000, None)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_surges_partners_are_those_that_overlap_it_most_improbably(seed):
-    links, graph = graph_of(seed)
+@pytest.mark.parametrize(("seed", "bands"), [(0, 1), (1, 1), (2, 1), (3, 1), (0, 3), (1, 7)])
+def test_a_surges_partners_are_those_that_overlap_it_most_improbably(seed, bands):
+    links, graph = graph_of(seed, bands)
     sizes, found = graph.surges.sizes, overlaps._partners_of(graph, sample_of(graph), np.zeros(30))
     assert found.shared.max() > 20
     for surge, users in enumerate(links):
@@ -59,3 +55,21 @@ def test_passing_over_hopeless_surges_loses_no_seed(seed, monkeypatch):
         overlaps, "_partners_of", lambda *all_: partners_of(*all_[:2], np.zeros(30))
     )
     assert quick == seeds() != []
+
+
+@pytest.mark.parametrize("bands", [2, 7])
+def test_bands_give_the_same_partners_where_links_are_sampled_and_out_of_reach(monkeypatch, bands):
+    """Some users have far more links than NEIGHBOURS on either side of a surge."""
+    rng, times, activity = np.random.default_rng(0), np.zeros(400), np.full(120, 400)
+    links = rng.random((400, 120)) < rng.choice([0.02, 0.1, 0.6], 120)
+    surges = Surges(np.arange(400), times, times, links.sum(axis=1), times + 1, times > 0)
+
+    def partners(bands):
+        rows = links_in(links, activity, bands)
+        graph = SurgeGraph(surges, np.arange(120), activity, rows, 900_000, None)
+        return overlaps._partners_of(graph, sample_of(graph), np.zeros(400))
+
+    monkeypatch.setattr(sample, "MOST_VISITORS", 25)
+    whole = partners(1)
+    assert whole.shared.min() > 5
+    np.testing.assert_equal(partners(bands), whole)

@@ -10,7 +10,7 @@ from holoscope import Detector, Events, searches
 from holoscope.meetings.context import context_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.numerics.threads import MIN_SHARE
-from holoscope.surges.graph import on_surge_graph
+from holoscope.surges.graph import surge_graph
 from holoscope.window import traffic
 from holoscope.window.exchanges import LOCAL_ROUNDS, ROUNDS, slices_for, summed
 from holoscope.window.overview import overview_of
@@ -45,7 +45,7 @@ def test_the_searches_run_side_by_side_only_on_a_single_shard(monkeypatch, shard
         return lambda *arguments: used.add(threading.get_ident()) or search(*arguments)
 
     monkeypatch.setattr("holoscope.numerics.threads.usable_processors", lambda: 2)
-    for name in ("groups_in", "on_surge_graph"):
+    for name in ("groups_in", "surge_graph"):
         monkeypatch.setattr(searches, name, noting_its_thread(getattr(searches, name)))
     detector = Detector(shards=SplitShards(shards))
     detector.update(generate(3 * MIN_SHARE).events)
@@ -75,7 +75,7 @@ def steps_on(count, events):
     index = indexed(shards, ticks, overview.first_time)
     visits_before = ticks.cumulative_share * overview.visits
     contexts = index.shards.derived(context_of, visits_before, ticks.ticks_per_second)
-    graph = on_surge_graph(index, ticks, overview, lambda graph: graph)
+    graph = surge_graph(index, ticks, overview)
     return index.accounts, pairs_in(contexts, index.activity), graph.surges.objects, graph.users
 
 

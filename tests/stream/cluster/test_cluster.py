@@ -14,6 +14,8 @@ from distributed import Client, Status
 from holoscope import Detector, Settings, WindowLostError, detect
 from holoscope.meetings import groups
 from holoscope.numerics import threads
+from holoscope.search import refinement, spectral
+from holoscope.surges import graph
 from stream.cluster import ClusterShards, connection, snapshot, worker
 from stream.errors import InputError, ServiceError
 from stream.ingest.options import InputOptions
@@ -222,8 +224,14 @@ def test_a_worker_that_stays_paused_is_named(cluster, events, monkeypatch, caplo
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(snapshot, "detection_in"), (groups, "unlikely_pairs"), (groups, "tallies_of")],
-    ids=["before the search", "after the partners", "amid the groups"],
+    [
+        (snapshot, "detection_in"),
+        (groups, "unlikely_pairs"),
+        (groups, "tallies_of"),
+        (graph, "split_by_user"),
+        (refinement, "fit_members"),
+        (spectral, "leading_vectors"),
+    ],
 )
 def test_a_shard_lost_during_detect_is_read_again(
     cluster, shards, events, tmp_path, monkeypatch, module, step
