@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from holoscope.numerics.arrays import Flags, Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
-from holoscope.numerics.ragged import Ragged, counts_in, offsets_of, spans
-from holoscope.numerics.sorting import ascending, repeated
+from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import repeated
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import Sample, Seed
+from holoscope.search.stretches import Stretch
 from holoscope.surges.graph import SurgeGraph
 from holoscope.surges.links import Band
 from holoscope.surges.ratios import LEAST_SIZE, PROMISING, at_launch, involvement
@@ -66,25 +67,11 @@ class _Partners(NamedTuple):
 
 
 class _Figures(NamedTuple):
-    """The size and the sample's rate of every surge, and the users that it `needed` to share."""
+    """For every surge: its size, its rate in the sample, and the users that it must share."""
 
     sizes: Ints
     rates: Floats
     needed: Ints
-
-
-class _Stretch(NamedTuple):
-    """Some consecutive surges, and their visitors' links in and around them.
-
-    Attributes:
-        by_surge: Each surge's visitors, as rows of `by_user`.
-        before: How many of each user's links lead to earlier surges.
-    """
-
-    by_surge: Ragged
-    by_user: Ragged
-    before: Ints
-    activity: Ints | Slots
 
 
 class _Room(NamedTuple):
@@ -116,45 +103,18 @@ def _with_figures(band: Band, figures: _Figures) -> tuple[Band, _Figures]:
     return band, figures
 
 
-def _stretch(part: tuple[Band, _Figures], surges: slice) -> _Stretch:
-    """Return a band's part of a stretch. A user's links reach NEIGHBOURS beyond it on each side."""
-    band, figures = part
-    if surges == slice(0, len(figures.sizes)):
-        before = np.zeros(len(band.activity), np.int64)
-        return _Stretch(band.by_surge, band.by_user, before, band.activity)
-    visitors = band.by_surge.sliced(surges)
-    users = ascending(visitors.entries, len(band.activity)).astype(np.int64)
-    offsets, links = band.by_user.selected(users)
-    earlier, later = (
-        counts_in(offsets, links < surges.start),
-        counts_in(offsets, links >= surges.stop),
-    )
-    before, after = np.minimum(earlier, NEIGHBOURS), np.minimum(later, NEIGHBOURS)
-    near_offsets, near = spans(offsets[:-1] + earlier - before, offsets[1:] - later + after)
-    by_surge = visitors._replace(entries=users.searchsorted(visitors.entries).astype(np.int32))
-    return _Stretch(by_surge, Ragged(near_offsets, links[near]), before, band.activity[users])
-
-
-def _joined(parts: list[_Stretch]) -> _Stretch:
-    if len(parts) == 1:
-        return parts[0]
-    by_surge, by_user, before, activity = zip(*parts, strict=True)
-    firsts = offsets_of(np.array([len(each) for each in before])).astype(np.int32)
-    shifted = [Ragged(rows.offsets, rows.entries + firsts[at]) for at, rows in enumerate(by_surge)]
-    columns = np.concatenate(before), np.concatenate(activity)
-    return _Stretch(Ragged.zipped(shifted), Ragged.joined(by_user), *columns)
+def _stretch(own: tuple[Band, _Figures], surges: slice) -> Stretch:
+    return Stretch.of(own[0], surges, NEIGHBOURS)
 
 
 def _partners_in(
-    visits: int, own: tuple[Band, _Figures], surges: slice, parts: list[_Stretch]
+    visits: int, own: tuple[Band, _Figures], surges: slice, parts: list[Stretch]
 ) -> _Partners:
-    figures, (by_surge, by_user, before, activity) = own[1], _joined(parts)
+    figures, (by_surge, by_user, before, activity) = own[1], Stretch.joined(parts)
     users = np.zeros(len(activity), _USER)
     users["link"], users["before"] = by_user.offsets[:-1] + before, before
-    users["after"], users["share"] = (
-        by_user.offsets[1:] - users["link"] - 1,
-        (activity - 1) / visits,
-    )
+    users["after"] = by_user.offsets[1:] - users["link"] - 1
+    users["share"] = (activity - 1) / visits
     near = np.empty((np.diff(by_surge.offsets).max(initial=0), 2), np.int64)
     total, count = len(figures.sizes), surges.stop - surges.start
     room = _Room(near, np.zeros(total, np.int32), np.empty(total + 1, np.int32), np.empty(PARTNERS))

@@ -12,12 +12,7 @@ from holoscope.numerics.arrays import Flags, Floats, Ints, Singles, Slots
 from holoscope.numerics.keys import scrambled
 from holoscope.numerics.ragged import offsets_of
 from holoscope.numerics.svd import Block, leading_vectors, row_chunks
-from holoscope.numerics.threads import (
-    MAX_THREADS,
-    even_slices,
-    in_parallel,
-    sum_in_parallel,
-)
+from holoscope.numerics.threads import MAX_THREADS, even_slices, in_parallel, sum_in_parallel
 from holoscope.search.sample import Sample, Seed
 from holoscope.surges.graph import SurgeGraph
 from holoscope.surges.links import Band
@@ -46,7 +41,7 @@ ROUNDING = 1e-4
 
 
 class _Piece(NamedTuple):
-    """Rows of the matrix of links A, for some users who have two links or more.
+    """The rows of some users who have two links or more. For A and W, see `spectral_seeds`.
 
     Attributes:
         weights: 1 / (activity + 1) for each user: the diagonal of W.
@@ -63,14 +58,14 @@ class _Piece(NamedTuple):
 def spectral_seeds(graph: SurgeGraph, sample: Sample, free: Flags) -> list[Seed]:
     """Return the users above 1 / sqrt(|U|) in each leading left singular vector of M = W^½ A S.
 
+    A has a 1 for each link of the sample, in a row for each user and a column for each surge.
     W scales the rows by the user's activity and S the columns by the surge's size, so that a vector
     is strong if its users do little else, not if they or their surges are large. Only `free` surges
     count, and sharp ones count more, as drops do in the paper.
     """
     weights = free * (BLUNT_WEIGHT + np.log(graph.surges.bursts))
-    scales = np.sqrt(weights / (sample.rates * (graph.surges.sizes + SIZE_PRIOR))).astype(
-        np.float32
-    )
+    sampled_sizes = sample.rates * (graph.surges.sizes + SIZE_PRIOR)
+    scales = np.sqrt(weights / sampled_sizes).astype(np.float32)
     matrix = sample.links.bands.derived(_pieces)
     overlaps = _Overlaps(matrix, scales, int(sample.counts.max(initial=0)))
     vectors = leading_vectors(overlaps.times, scrambled(np.arange(len(scales))))
@@ -80,13 +75,14 @@ def spectral_seeds(graph: SurgeGraph, sample: Sample, free: Flags) -> list[Seed]
         left = np.concatenate(matrix.ask(_left, right.astype(np.float32) * scales))
         return Seed(users[_above_average(left)].astype(np.int64), _above_average(right))
 
-    return in_parallel(seed, vectors.T, int(sample.counts.sum()) if matrix.count == 1 else 0)
+    return in_parallel(seed, vectors.T, int(sample.counts.sum()))
 
 
 class _Overlaps:
     """MᵀM without its diagonal: the scaled users that two different surges share.
 
-    Its products wait for memory, so numbers of 32 bits make them faster.
+    Its product with a block X is S (AᵀWA (S X) - D (S X)), where D is the diagonal of AᵀWA. The
+    shards multiply by AᵀWA. That waits for memory, so numbers of 32 bits make it faster.
     """
 
     def __init__(self, matrix: Sharded[list[_Piece]], scales: Singles, most_links: int) -> None:
@@ -98,7 +94,7 @@ class _Overlaps:
 
     def times(self, block: Block) -> Block:
         """Return the product with `block`. Both have the shape (surges, vectors)."""
-        image = block * self._scales
+        image = block * self._scales  # S X, which the product overwrites a few columns at a time
         unit = self._largest_factor / max(float(image.max()), -float(image.min()), 1e-20)
         step = block.shape[1] if self._matrix.count == 1 else max(MESSAGE_ENTRIES // len(block), 1)
         for first in range(0, block.shape[1], step):
@@ -118,17 +114,15 @@ def _pieces(band: Band) -> list[_Piece]:
     def piece(rows: Ints) -> _Piece:
         offsets, surges = band.by_user.selected(rows)
         weights = (1 / (band.activity[rows] + 1)).astype(np.float32)
-        places, shape = (
-            (surges, offsets.astype(np.int32)),
-            (len(rows), len(band.by_surge.offsets) - 1),
-        )
+        places = surges, offsets.astype(np.int32)
+        shape = len(rows), len(band.by_surge.offsets) - 1
         weighted = csr_array((weights.repeat(lengths[rows]), *places), shape=shape)
         transposed = csc_array((np.ones_like(surges), *places), shape=shape[::-1])
         return _Piece((rows + band.first).astype(np.int32), weights, weighted, transposed)
 
     offsets = offsets_of(lengths[users])
     size = int(offsets[-1])
-    # A power of two, which the usual numbers of threads share evenly.
+    # The number of pieces is a power of two, which the usual numbers of threads share evenly.
     cuts = even_slices(offsets, min(2 ** (size // PIECE_ENTRIES).bit_length(), MAX_THREADS))
     return in_parallel(piece, [users[rows] for rows in cuts], size)
 
@@ -154,6 +148,7 @@ def _users(pieces: list[_Piece]) -> Slots:
 
 
 def _left(pieces: list[_Piece], scaled_right: Singles) -> Singles:
+    """Return a band's part of W^½ A times `scaled_right`."""
     return np.concatenate([p.weighted @ scaled_right / np.sqrt(p.weights) for p in pieces])
 
 

@@ -13,9 +13,9 @@ from holoscope.numerics.ragged import Ragged, offsets_of
 from holoscope.window.exchanges import summed
 from holoscope.window.shards import LocalShards, Sharded, itself
 
-SMALL_GRAPH = 1_000_000
-"""The coordinator holds a graph of up to this many links itself. They take 8 bytes each, while the
-search would ask the shards for some rows a few hundred times."""
+SMALL_GRAPH = 2_000_000
+"""The coordinator holds a graph of up to this many links itself. Searching it takes about 40 bytes
+for each, and spares the few hundred round trips that would fetch rows from the shards."""
 
 
 class Band(NamedTuple):
@@ -56,7 +56,7 @@ class Links(NamedTuple):
 
     @classmethod
     def of_bands(cls, bands: Sharded[Band]) -> Links:
-        if bands.count > 1:
+        if bands.count > 1 or not isinstance(bands, LocalShards):
             return cls(bands, _RowsOnShards(bands, surges_of), _RowsOnShards(bands, _visitors_of))
         (only,) = bands.ask(itself)
         return cls(bands, only.by_user, only.by_surge)
@@ -99,6 +99,7 @@ def _visitors_of(band: Band, surges: Ints) -> Ragged:
 
 
 def _visitors_at(band: Band, bands: Ints, surges: Ints, places: Ints) -> Slots:
+    """Return the users of this band's links, among some that are given by band, surge and place."""
     (offsets, entries), own = band.by_surge, bands == band.number
     visitors: Slots = entries[offsets[surges[own]] + places[own]] + np.int32(band.first)
     return visitors
@@ -111,14 +112,14 @@ def _lengths(band: Band, surges: Ints | slice) -> Ints:
 
 
 def split_by_user(visitors: Sharded[Ragged], order: Ints, activity: Slots) -> tuple[Slots, Links]:
-    """Return the users who have a link, and their links. Those number them from 0 again.
+    """Return the users who have a link, and the links, in which those users count from 0.
 
     Args:
         visitors: On each shard, a row of users for each of its surges.
         order: The graph's surges, as positions among the rows of one shard after the other.
         activity: The visits of every user.
     """
-    if visitors.count == 1 or sum(visitors.ask(_size)) <= SMALL_GRAPH:
+    if sum(visitors.ask(_size)) <= SMALL_GRAPH:
         visitors = LocalShards([Ragged.joined(visitors.ask(itself))])
     # The users are shuffled, so equal ranges of them have about as many links.
     bounds = [len(activity) * part // visitors.count for part in range(visitors.count + 1)]

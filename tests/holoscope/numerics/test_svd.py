@@ -53,3 +53,14 @@ def test_the_seeds_of_a_large_graph_are_capped(monkeypatch):
     assert seeds_of(edges) == [keys]
     monkeypatch.setattr(tensor, "CAPPED_FROM", 256)
     assert [len(seed) for seed in seeds_of(edges)] == [32]  # 256 ** (1 / 1.6)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_blocks_in_chunks_and_in_32_bits_give_the_singular_vectors(monkeypatch, kind):
+    rng = np.random.default_rng(0)
+    left = np.linalg.qr(rng.normal(size=(200, 12)))[0]
+    square = (left * 0.5 ** np.arange(12)) @ left.T
+    monkeypatch.setattr("holoscope.numerics.svd.CHUNK_ROWS", 7)
+    keys = keys_of_names(map(str, range(200)))
+    vectors = leading_vectors(lambda block: (square @ block).astype(kind), keys)
+    np.testing.assert_allclose(abs(vectors.T @ left[:, :VECTORS]), np.eye(VECTORS), atol=1e-3)

@@ -70,6 +70,30 @@ def test_neither_bands_nor_pieces_nor_messages_change_a_bit_of_a_product(monkeyp
     np.testing.assert_equal(products_with(monkeypatch, graph_of(links_of(), 7), block), whole)
 
 
+def test_vectors_travel_to_several_shards_a_few_at_a_time(monkeypatch):
+    def noted(pieces, factors):
+        widths.append(factors.shape[1])
+        return product(pieces, factors)
+
+    widths, product = [], spectral._product
+    monkeypatch.setattr(spectral, "_product", noted)
+    monkeypatch.setattr(spectral, "MESSAGE_ENTRIES", 60 * 7)
+    for bands in (1, 2):
+        products_with(monkeypatch, graph_of(links_of(), bands), np.ones((60, 16), np.float32))
+    assert widths == [16, 7, 7, 7, 7, 2, 2]
+
+
+def test_a_seeds_users_are_those_above_average_in_the_left_vector(monkeypatch):
+    links, right = links_of(), np.random.default_rng(0).random(60)
+    graph = graph_of(links, 3)
+    monkeypatch.setattr(spectral, "leading_vectors", lambda *_: right[:, None])
+    (seed,) = spectral_seeds(graph, sample_of(graph), np.ones(60, bool))
+    scales = np.sqrt((0.25 + np.log(graph.surges.bursts)) / (links.sum(axis=1) + 200))
+    users = np.flatnonzero(links.sum(axis=0) > 1)
+    left = ((right * scales) @ links / np.sqrt(graph.activity + 1))[users]
+    assert seed.users.tolist() == users[left > np.sqrt(np.mean(left**2))].tolist()
+
+
 def test_the_largest_sums_of_a_product_do_not_overflow(monkeypatch):
     """Everybody is in every surge, and does next to nothing else."""
     graph, block = graph_of(np.ones((60, 600), bool)), np.ones((60, 1), np.float32)

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from holoscope import Detector, Events, searches
 from holoscope.meetings.context import context_of
 from holoscope.meetings.partners import pairs_in
 from holoscope.numerics.threads import MIN_SHARE
+from holoscope.search import candidates
 from holoscope.surges.graph import surge_graph
 from holoscope.window import traffic
 from holoscope.window.exchanges import LOCAL_ROUNDS, ROUNDS, slices_for, summed
@@ -122,19 +124,44 @@ def bytes_to_the_coordinator(visits, monkeypatch):
 
         return answers
 
-    ask = LocalShards.ask
+    def redistributed(shards, send, receive):
+        return LocalShards(exchange(shards, send, receive, range(shards.count)))
+
+    ask, exchange = LocalShards.ask, LocalShards.exchange
     with monkeypatch.context() as patch:
         patch.setattr(LocalShards, "derived", lambda *call: LocalShards(ask(*call)))
+        patch.setattr(LocalShards, "redistributed", redistributed)
         patch.setattr(LocalShards, "ask", weighed(ask))
-        patch.setattr(LocalShards, "exchange", weighed(LocalShards.exchange))
+        patch.setattr(LocalShards, "exchange", weighed(exchange))
         assert detector.rings() == []
     return sum(sizes)
 
 
 @pytest.mark.needs_jit
 def test_the_coordinator_gets_nothing_for_each_visit(monkeypatch):
-    """The smallest figure for a visit would take four bytes."""
+    """The smallest figure for a visit would take four bytes.
+
+    It does get the rows of each group that it follows, so this leaves the seeds where they are.
+    """
+    monkeypatch.setattr(candidates._Search, "_follow", lambda *_: False)
+    monkeypatch.setattr(candidates._Search, "_follow_all", lambda *_: None)
     # Up to MOST_TICKS, the number of ticks follows that of the visits.
     monkeypatch.setattr(traffic, "MOST_TICKS", 4_096)
-    few, many = (bytes_to_the_coordinator(count, monkeypatch) for count in (50_000, 250_000))
-    assert many - few < 200_000
+    few, many = (bytes_to_the_coordinator(count, monkeypatch) for count in (100_000, 300_000))
+    assert abs(many - few) < 200_000
+
+
+@pytest.mark.needs_jit
+def test_the_index_of_visits_is_freed_before_the_surge_graph_is_searched(monkeypatch):
+    def noted(*arguments):
+        index = indexed(*arguments)
+        held.append(weakref.ref(index.shards))
+        return index
+
+    held, freed = [], []
+    monkeypatch.setattr(searches, "indexed", noted)
+    monkeypatch.setattr(searches, "candidates_in", lambda *_: freed.append(not held[0]()) or [])
+    detector = Detector(shards=SplitShards(2))
+    detector.update(generate(5_000).events)
+    detector.rings()
+    assert freed == [True]

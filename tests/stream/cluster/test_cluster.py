@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 from distributed import Client, Status
 
-from holoscope import Detector, Settings, WindowLostError, detect
+from holoscope import Detector, Settings, WindowLostError, detect, searches
 from holoscope.meetings import groups
 from holoscope.numerics import threads
+from holoscope.numerics.ragged import Ragged
 from holoscope.search import refinement, spectral
 from holoscope.surges import graph
 from stream.cluster import ClusterShards, connection, snapshot, worker
@@ -194,6 +195,21 @@ def test_after_a_search_the_workers_hold_only_the_window(cluster, shards, events
             return list(found.values())
 
         wait_until(lambda: held() == [(1, 0)] * 2, "the workers to free what they derived")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_links_of_the_surge_graph_stay_on_the_workers(cluster, events, workers, monkeypatch):
+    def noted(graph, base):
+        kinds.extend(type(rows) for rows in (graph.links.by_user, graph.links.by_surge))
+        return search(graph, base)
+
+    kinds, search = [], searches.candidates_in
+    monkeypatch.setattr(searches, "candidates_in", noted)
+    cluster.resize(workers)
+    with closing(Detector(shards=ClusterShards(cluster.address))) as detector:
+        detector.update(events)
+        assert detector.rings()
+    assert [kind is Ragged for kind in kinds] == [False, False]
 
 
 def status_of(client, address):
