@@ -26,13 +26,13 @@ PRODUCTS = 10
 CHUNK_ROWS = 4_096
 """This many rows of a block stay in a processor's cache."""
 
-Block = NDArray[np.floating[Any]]
-"""Shape (rows, up to BLOCK). It may be held in 32 bits, but is made orthonormal in 64."""
+Columns = NDArray[np.floating[Any]]
+"""A block, of shape (rows, up to BLOCK). It may be held in 32 bits, but is worked on in 64."""
 
 _BLAS = ThreadpoolController()
 
 
-def leading_vectors(product: Callable[[Block], Block], keys: Keys) -> Floats:
+def leading_vectors(product: Callable[[Columns], Columns], keys: Keys) -> Floats:
     """Return up to VECTORS columns, strongest first, each with its largest entry positive.
 
     `product` takes a block and returns a new one. The iteration starts from the bits of the rows'
@@ -43,7 +43,7 @@ def leading_vectors(product: Callable[[Block], Block], keys: Keys) -> Floats:
         return _iterated(product, keys)
 
 
-def _iterated(product: Callable[[Block], Block], keys: Keys) -> Floats:
+def _iterated(product: Callable[[Columns], Columns], keys: Keys) -> Floats:
     octets = np.ascontiguousarray(keys, "<u8").view(np.uint8).reshape(-1, 8, 1)
     image = (octets >> np.array([0, 4], np.uint8) & 15).reshape(-1, BLOCK) - np.float32(7.5)
     for _ in range(PRODUCTS):
@@ -60,7 +60,7 @@ def _iterated(product: Callable[[Block], Block], keys: Keys) -> Floats:
     return vectors
 
 
-def _orthonormal(columns: Block) -> Block:
+def _orthonormal(columns: Columns) -> Columns:
     """Overwrite the columns with a basis of their span. Unlike QR, this reads them only twice."""
     squares, rotation = np.linalg.eigh(_inner_products(columns, columns))
     independent = squares > 1e-12 * squares[-1]
@@ -70,7 +70,7 @@ def _orthonormal(columns: Block) -> Block:
     return basis
 
 
-def _inner_products(left: Block, right: Block) -> Floats:
+def _inner_products(left: Columns, right: Columns) -> Floats:
     """Return leftᵀ right."""
     total = np.zeros((left.shape[1], right.shape[1]))
     for rows in row_chunks(len(left)):
@@ -79,7 +79,7 @@ def _inner_products(left: Block, right: Block) -> Floats:
     return total
 
 
-def _multiply(columns: Block, matrix: Floats, out: Block) -> None:
+def _multiply(columns: Columns, matrix: Floats, out: Columns) -> None:
     for rows in row_chunks(len(columns)):
         out[rows] = columns[rows] @ matrix
 

@@ -33,7 +33,7 @@ class Shaver(NamedTuple):
 
     Attributes:
         rates: The share of its visitors that the sample has.
-        free: Whether no candidate has taken it.
+        free: Whether no candidate has taken it. The search changes this array in place.
     """
 
     sizes: Ints

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array, csr_array
 from holoscope.numerics.arrays import Flags, Floats, Ints, Singles, Slots
 from holoscope.numerics.keys import scrambled
 from holoscope.numerics.ragged import offsets_of
-from holoscope.numerics.svd import Block, leading_vectors, row_chunks
+from holoscope.numerics.svd import Columns, leading_vectors, row_chunks
 from holoscope.numerics.threads import MAX_THREADS, even_slices, in_parallel, sum_in_parallel
 from holoscope.search.sample import Sample, Seed
 from holoscope.surges.graph import SurgeGraph
@@ -87,15 +87,16 @@ class _Overlaps:
 
     def __init__(self, matrix: Sharded[list[_Piece]], scales: Singles, most_links: int) -> None:
         self._matrix, self._scales = matrix, scales[:, None]
-        # A user has no more links than visits, so it adds less than the largest factor to a sum.
-        self._largest_factor = LARGEST_SUM / max(most_links, 1)
-        sums = summed(matrix, _diagonal, self._largest_factor)
-        self._diagonal = (sums * scales / self._largest_factor).astype(np.float32)[:, None]
+        # A surge's sum has a term for each of its users. No user has more links than visits, so a
+        # term is below the largest entry of S X, and that is scaled to `_largest_term`.
+        self._largest_term = LARGEST_SUM / max(most_links, 1)
+        sums = summed(matrix, _diagonal, self._largest_term)
+        self._diagonal = (sums * scales / self._largest_term).astype(np.float32)[:, None]
 
-    def times(self, block: Block) -> Block:
+    def times(self, block: Columns) -> Columns:
         """Return the product with `block`. Both have the shape (surges, vectors)."""
         image = block * self._scales  # S X, which the product overwrites a few columns at a time
-        unit = self._largest_factor / max(float(image.max()), -float(image.min()), 1e-20)
+        unit = self._largest_term / max(float(image.max()), -float(image.min()), 1e-20)
         step = block.shape[1] if self._matrix.count == 1 else max(MESSAGE_ENTRIES // len(block), 1)
         for first in range(0, block.shape[1], step):
             own = image[:, first : first + step]
@@ -148,7 +149,7 @@ def _users(pieces: list[_Piece]) -> Slots:
 
 
 def _left(pieces: list[_Piece], scaled_right: Singles) -> Singles:
-    """Return a band's part of W^½ A times `scaled_right`."""
+    """Return a band's part of W^½ A times `scaled_right`. W^½ A is W A over W^½."""
     return np.concatenate([p.weighted @ scaled_right / np.sqrt(p.weights) for p in pieces])
 
 

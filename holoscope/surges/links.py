@@ -15,7 +15,7 @@ from holoscope.window.shards import LocalShards, Sharded, itself
 
 SMALL_GRAPH = 2_000_000
 """The coordinator holds a graph of up to this many links itself. Searching it takes about 40 bytes
-for each, and spares the few hundred round trips that would fetch rows from the shards."""
+for each, and spares the round trips that fetch rows from the shards: several for each seed."""
 
 
 class Band(NamedTuple):
@@ -56,6 +56,7 @@ class Links(NamedTuple):
 
     @classmethod
     def of_bands(cls, bands: Sharded[Band]) -> Links:
+        """Read a single band in this process directly. A cluster's only worker keeps its own."""
         if bands.count > 1 or not isinstance(bands, LocalShards):
             return cls(bands, _RowsOnShards(bands, surges_of), _RowsOnShards(bands, _visitors_of))
         (only,) = bands.ask(itself)

@@ -67,7 +67,10 @@ class Sharded(Protocol[Part_co]):
         send: Callable[[Part_co, int], Parcel],
         receive: Callable[[Part_co, int, list[Parcel]], Answer],
     ) -> Sharded[Answer]:
-        """Do an `exchange` whose items are the shards' numbers. Each answer stays on its shard."""
+        """Do one round of an `exchange`, whose items are the shards' numbers.
+
+        All the parcels exist at once. Each answer stays on its shard, as in `derived`.
+        """
 
 
 Shards = Sharded[Window]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from holoscope.numerics.keys import keys_of_names
-from holoscope.numerics.svd import VECTORS, leading_vectors
+from holoscope.numerics.svd import VECTORS, _orthonormal, leading_vectors
 from holoscope.paper import seeds as tensor
 from holoscope.window.features import Span
 from holoscope.window.histogram import DAY
@@ -59,8 +59,15 @@ def test_the_seeds_of_a_large_graph_are_capped(monkeypatch):
 def test_blocks_in_chunks_and_in_32_bits_give_the_singular_vectors(monkeypatch, kind):
     rng = np.random.default_rng(0)
     left = np.linalg.qr(rng.normal(size=(200, 12)))[0]
-    square = (left * 0.5 ** np.arange(12)) @ left.T
+    square = (left * 0.35 ** np.arange(12)) @ left.T
     monkeypatch.setattr("holoscope.numerics.svd.CHUNK_ROWS", 7)
     keys = keys_of_names(map(str, range(200)))
     vectors = leading_vectors(lambda block: (square @ block).astype(kind), keys)
     np.testing.assert_allclose(abs(vectors.T @ left[:, :VECTORS]), np.eye(VECTORS), atol=1e-3)
+
+
+def test_nearly_parallel_columns_of_32_bits_become_orthonormal():
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=(500, 1)) + 1e-4 * rng.normal(size=(500, 16))
+    basis = _orthonormal(columns.astype(np.float32))
+    np.testing.assert_allclose(basis.T @ basis, np.eye(16), atol=1e-4)

@@ -5,12 +5,12 @@ import pytest
 
 from holoscope.search import candidates, cores, spectral
 from holoscope.search.refinement import Refiner
-from holoscope.search.sample import Seed, sample_of
+from holoscope.search.sample import Seed, miniature_of, sample_of
 from holoscope.search.spectral import spectral_seeds
 from holoscope.shaving.greedy import Block
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.window.traffic import Traffic
-from tests.holoscope.search.graphs import links_in
+from tests.holoscope.search.graphs import links_in, rows_of
 
 DAY = 86_400
 MEMBERS, TARGETS = np.arange(40), np.arange(24)
@@ -84,7 +84,8 @@ def test_vectors_travel_to_several_shards_a_few_at_a_time(monkeypatch):
 
 
 def test_a_seeds_users_are_those_above_average_in_the_left_vector(monkeypatch):
-    links, right = links_of(), np.random.default_rng(0).random(60)
+    rng = np.random.default_rng(0)
+    links, right = rng.random((60, 600)) < rng.uniform(0, 0.2, 600), rng.random(60)
     graph = graph_of(links, 3)
     monkeypatch.setattr(spectral, "leading_vectors", lambda *_: right[:, None])
     (seed,) = spectral_seeds(graph, sample_of(graph), np.ones(60, bool))
@@ -94,11 +95,12 @@ def test_a_seeds_users_are_those_above_average_in_the_left_vector(monkeypatch):
     assert seed.users.tolist() == users[left > np.sqrt(np.mean(left**2))].tolist()
 
 
-def test_the_largest_sums_of_a_product_do_not_overflow(monkeypatch):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_largest_sums_of_a_product_do_not_overflow(monkeypatch, sign):
     """Everybody is in every surge, and does next to nothing else."""
-    graph, block = graph_of(np.ones((60, 600), bool)), np.ones((60, 1), np.float32)
+    graph, block = graph_of(np.ones((60, 600), bool)), np.full((60, 1), sign, np.float32)
     graph = graph._replace(surges=graph.surges._replace(expected=np.full(60, 600.0)))
-    expected = 59 * 400 / 63 * 0.25 / (400 / 600 * 800)
+    expected = sign * 59 * 400 / 63 * 0.25 / (400 / 600 * 800)
     np.testing.assert_allclose(products_with(monkeypatch, graph, block), expected, rtol=1e-5)
 
 
@@ -164,6 +166,26 @@ def test_a_seed_whose_surges_are_merely_popular_is_not_followed(monkeypatch, kin
     assert len(found(graph_of(links_of()))) == 1
     monkeypatch.setattr(candidates, "is_mere_popularity", lambda *_: True)
     assert found(graph_of(links_of())) == []
+
+
+def test_the_rows_of_a_seed_from_a_vector_do_not_come_to_the_coordinator(monkeypatch):
+    """Such a seed can be a good part of the platform. It is shaved, and then tried whole."""
+    refined_surges, graph = [], graph_of(links_of(), 3)
+    search = candidates._Search(graph._replace(links=graph.links._replace(by_user=None)), 32)
+    monkeypatch.setattr(candidates, "COLLAPSE", 2)
+    monkeypatch.setattr(search, "_refine", lambda surges, _: refined_surges.append(surges.tolist()))
+    search._follow_all([Seed(MEMBERS, TARGETS)])
+    assert refined_surges == [TARGETS.tolist()] * 2
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+def test_a_miniature_has_a_sixteenth_of_the_users_and_of_the_other_visitors(bands):
+    links = np.random.default_rng(0).random((60, 600)) < 0.5
+    graph = graph_of(links, bands)
+    graph = graph._replace(surges=graph.surges._replace(sizes=links.sum(axis=1) + 160))
+    small = miniature_of(graph)
+    np.testing.assert_equal(small.links.by_surge, rows_of(links[:, :38]))
+    np.testing.assert_equal(small.surges.sizes, links[:, :38].sum(axis=1) + 10)
 
 
 def test_a_ring_grows_from_a_few_of_its_surges_to_all():

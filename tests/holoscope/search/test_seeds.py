@@ -6,9 +6,10 @@ import pytest
 from holoscope.search import overlaps, sample
 from holoscope.search.refinement import likelihood_ratio
 from holoscope.search.sample import sample_of
+from holoscope.search.stretches import Stretch
 from holoscope.surges.graph import SurgeGraph, Surges
 from holoscope.surges.ratios import LEAST_SIZE
-from tests.holoscope.search.graphs import links_in
+from tests.holoscope.search.graphs import links_in, rows_of
 
 
 def graph_of(seed, bands=1):
@@ -73,3 +74,18 @@ def test_bands_give_the_same_partners_where_links_are_sampled_and_out_of_reach(m
     whole = partners(1)
     assert whole.shared.min() > 5
     np.testing.assert_equal(partners(bands), whole)
+
+
+@pytest.mark.parametrize("reach", [1, 3])
+def test_a_stretch_has_its_visitors_links_in_it_and_within_reach_of_it(reach):
+    links = np.random.default_rng(0).random((30, 40)) < 0.25
+    bands = links_in(links, np.arange(40), 3).bands
+    stretch = Stretch.joined(bands.ask(Stretch.of, slice(12, 16), reach))
+    users = np.flatnonzero(links[12:16].any(axis=0))
+    assert stretch.activity.tolist() == users.tolist()
+    np.testing.assert_equal(stretch.by_surge, rows_of(links[12:16, users]))
+    for row, user in enumerate(users):
+        own = np.flatnonzero(links[:, user])
+        earlier, inside, later = np.split(own, own.searchsorted([12, 16]))
+        assert stretch.by_user.row(row).tolist() == [*earlier[-reach:], *inside, *later[:reach]]
+        assert stretch.before[row] == len(earlier[-reach:])
