@@ -10,6 +10,7 @@ import pytest
 from holoscope import Detector, Events, searches
 from holoscope.meetings.context import context_of
 from holoscope.meetings.partners import pairs_in
+from holoscope.numerics.keys import keys_of
 from holoscope.numerics.threads import MIN_SHARE
 from holoscope.search import candidates
 from holoscope.surges.graph import surge_graph
@@ -165,3 +166,20 @@ def test_the_index_of_visits_is_freed_before_the_surge_graph_is_searched(monkeyp
     detector.update(generate(5_000).events)
     detector.rings()
     assert freed == [True]
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_link_of_the_surge_graph_is_a_visit_of_that_user_during_that_surge(count, monkeypatch):
+    """So few surges are promising here that many users lose all their links, and their number."""
+    monkeypatch.setattr("holoscope.surges.graph.PROMISING", 400)
+    events, shards = generate(20_000, short_lived=0.3, days=6).events, SplitShards(count)
+    Detector(shards=shards, check_events=False).update(events)
+    overview = overview_of(shards, None)
+    ticks = traffic.traffic_of(shards, overview)
+    graph = surge_graph(indexed(shards, ticks, overview.first_time), ticks, overview)
+    users, objects, surges = keys_of(events.users), keys_of(events.objects), graph.surges
+    visitors = graph.links.by_surge.selected(np.arange(len(surges.sizes)))
+    assert len(visitors.entries) > 1_000
+    for row, (item, start, end) in enumerate(zip(*surges[:3], strict=True)):
+        there = users[(objects == item) & (events.times >= start) & (events.times <= end)]
+        assert set(graph.users[visitors.row(row)]) == set(there) & set(graph.users)
