@@ -34,7 +34,7 @@ from holoscope.meetings.score import scores_of
 from holoscope.numerics.arrays import Floats, Ints, Records, Slots
 from holoscope.numerics.kernels import kernel
 from holoscope.numerics.ragged import Ragged, offsets_of
-from holoscope.numerics.sorting import ascending, order_of
+from holoscope.numerics.sorting import ascending
 from holoscope.window.edges import VISIT_GAP
 from holoscope.window.exchanges import slices_for
 from holoscope.window.shards import Sharded
@@ -102,9 +102,21 @@ def paired_visits(context: Context, paired: Slots) -> PairedVisits:
     places = ascending(context.by_user.selected(paired.astype(np.int64)).entries, len(visits.users))
     users, ranks = visits.users[places], visits.object_ranks[visits.objects[places]]
     moments = visits.ticks[places].astype(np.int64) << 32 | ranks
-    order = order_of(moments.view(np.uint64)).astype(np.int32)
+    order = _by_moment(moments, ranks)
     by_time = Ragged.grouping(users[order], len(visits.activity), order)
     return PairedVisits(context, places, users, by_time, moments[by_time.entries])
+
+
+def _by_moment(moments: Ints, ranks: Slots) -> Slots:
+    """Return what a stable argsort of the moments does. numpy sorts far faster than it ranks.
+
+    So the visits are grouped by rank, and their positions in that order stand in for the ranks.
+    """
+    by_rank = Ragged.grouping(ranks, ranks.max(initial=0) + 1).entries
+    codes = (moments - ranks)[by_rank] | np.arange(len(by_rank))
+    codes.sort()
+    order: Slots = by_rank[codes & 0xFFFFFFFF]
+    return order
 
 
 def tallies_of(
