@@ -161,24 +161,29 @@ def _share_around(
     bystanders = stop - first - len(own)
     if bystanders < REACH / 2:
         return float((bystanders + 1) / visits_before[len(visits_before) - 1])
-    nearest, opens, closes = (
-        min(bystanders, 2 * REACH),
-        visits_before[ticks[place]],
-        visits_before[ticks[place] + 1],
-    )
-    left, right, own_left, own_right, reach = place - 1, place + 1, at - 1, at + 1, 0.0
-    for _ in range(nearest):
-        while own_left >= 0 and own[own_left] == left:
-            left, own_left = left - 1, own_left - 1
-        while own_right < len(own) and own[own_right] == right:
-            right, own_right = right + 1, own_right + 1
-        before = closes - visits_before[ticks[left]] if left >= first else np.inf
-        after = visits_before[ticks[right] + 1] - opens if right < stop else np.inf
-        reach = min(before, after)
-        left, right = (left - 1, right) if before < after else (left, right + 1)
+    nearest, tick = min(bystanders, 2 * REACH), ticks[place]
+    opens, closes, earlier = visits_before[tick], visits_before[tick + 1], place - first - at
+    # Bisect for how many of the nearest come before the place.
+    low, high = max(0, nearest - (bystanders - earlier)), min(nearest, earlier)
+    while low < high:
+        middle = (low + high) // 2
+        before = closes - visits_before[ticks[_bystander(own, at, -middle - 1)]]
+        after = visits_before[ticks[_bystander(own, at, nearest - middle)] + 1] - opens
+        low, high = (middle + 1, high) if before < after else (low, middle)
+    before = closes - visits_before[ticks[_bystander(own, at, -low)]]
+    reach = max(before, visits_before[ticks[_bystander(own, at, nearest - low)] + 1] - opens)
     if reach == closes - opens:  # They all lie in one tick, which may hold more.
         nearest = max(nearest, visits_between(ticks, first, stop, place, place) - len(own))
     return float(nearest / (2 * reach - (closes - opens)))
+
+
+@kernel
+def _bystander(own: Slots, at: int, steps: int) -> int:
+    """Return the place that is so many bystanders after `own[at]`, or before it if negative."""
+    place, way = own[at] + steps, 1 if steps > 0 else -1
+    while 0 <= at + way < len(own) and (place - own[at + way]) * way >= 0:
+        place, at = place + way, at + way
+    return int(place)
 
 
 @kernel

@@ -13,6 +13,8 @@ import numpy as np
 from holoscope.numerics.arrays import Floats, Ints, Slots
 from holoscope.numerics.keys import scrambled
 from holoscope.numerics.parts import closed_parts, majorities
+from holoscope.numerics.ragged import Ragged
+from holoscope.numerics.sorting import order_of
 from holoscope.surges.communities import (
     ALWAYS,
     FEWEST_MEMBERS,
@@ -87,7 +89,8 @@ def _sample_of(index: IndexedWindow, visits_before: Floats) -> _Sample:
     count, total = len(index.activity), int(index.activity.clip(max=MOST_VISITS).sum())
     wanted = min(count, SAMPLE_VISITS * count // total + 1)
     users, ranks, ticks = map(np.concatenate, zip(*index.shards.ask(_visits, wanted), strict=True))
-    order = np.lexsort((scrambled((users.astype(np.int64) << 32) + ranks), users))
+    shuffled = order_of(scrambled((users.astype(np.int64) << 32) + ranks)).astype(np.int32)
+    order = Ragged.grouping(users[shuffled], wanted, shuffled).entries
     originals, objects = np.unique(ranks[order], return_inverse=True)
     moments = visits_before[ticks[order]] / visits_before[-1]
     return _Sample(users[order], objects.astype(np.int32), moments, originals, count / wanted)

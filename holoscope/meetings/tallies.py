@@ -101,22 +101,13 @@ def paired_visits(context: Context, paired: Slots) -> PairedVisits:
     visits = context.visits
     places = ascending(context.by_user.selected(paired.astype(np.int64)).entries, len(visits.users))
     users, ranks = visits.users[places], visits.object_ranks[visits.objects[places]]
-    moments = visits.ticks[places].astype(np.int64) << 32 | ranks
-    order = _by_moment(moments, ranks)
+    ticks = visits.ticks[places]
+    # A radix sort: grouping is stable, so each user's row is by tick, and then by rank.
+    order = Ragged.grouping(ranks, ranks.max(initial=0) + 1).entries
+    order = Ragged.grouping(ticks[order], ticks.max(initial=0) + 1, order).entries
     by_time = Ragged.grouping(users[order], len(visits.activity), order)
+    moments = ticks.astype(np.int64) << 32 | ranks
     return PairedVisits(context, places, users, by_time, moments[by_time.entries])
-
-
-def _by_moment(moments: Ints, ranks: Slots) -> Slots:
-    """Return what a stable argsort of the moments does. numpy sorts far faster than it ranks.
-
-    So the visits are grouped by rank, and their positions in that order stand in for the ranks.
-    """
-    by_rank = Ragged.grouping(ranks, ranks.max(initial=0) + 1).entries
-    codes = (moments - ranks)[by_rank] | np.arange(len(by_rank))
-    codes.sort()
-    order: Slots = by_rank[codes & 0xFFFFFFFF]
-    return order
 
 
 def tallies_of(

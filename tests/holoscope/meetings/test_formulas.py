@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from holoscope.meetings import partners, periods, recurrence
-from holoscope.meetings.meetings import meetings_of
+from holoscope.meetings.meetings import _bystander, meetings_of
 from holoscope.meetings.neighbours import neighbours_in
 from holoscope.numerics.ragged import Ragged
 from holoscope.window.edges import EDGE
@@ -112,3 +112,11 @@ def test_a_users_daily_sums_do_not_depend_on_the_shards_to_the_last_digit():
         return recurrence._by_day(shards.ask(recurrence._visits_by_user, pairs))[1].toarray()
 
     assert shares(3).tolist() == shares(1).tolist()
+
+
+@pytest.mark.parametrize("at", range(6))
+def test_steps_to_a_bystander_pass_over_the_members(at):
+    own = np.array([3, 4, 5, 7, 10, 11], np.int32)
+    in_a_row = [place for place in range(15) if place == own[at] or place not in own]
+    steps = np.arange(len(in_a_row)) - in_a_row.index(own[at])
+    assert [_bystander(own, at, step) for step in steps] == in_a_row

@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 
-from holoscope.meetings.tallies import _by_moment
+from holoscope.meetings.tallies import paired_visits
+from tests.holoscope.meetings.context import context_of
 
 
-@pytest.mark.parametrize("count", [0, 1, 2_000])
-def test_visits_are_ordered_by_tick_then_by_rank_then_as_they_came(count):
-    rng = np.random.default_rng(0)
-    ticks, ranks = rng.integers(20, size=count), rng.integers(30, size=count).astype(np.int32)
-    assert _by_moment(ticks << 32 | ranks, ranks).tolist() == np.lexsort((ranks, ticks)).tolist()
+@pytest.mark.parametrize("users", [0, 1, 50])
+def test_a_paired_users_visits_are_ordered_by_tick_and_then_by_rank(users):
+    context, ranks = context_of(0), np.random.default_rng(0).permutation(40).astype(np.int32)
+    visits = context.visits._replace(ticks=context.visits.ticks // 900, object_ranks=ranks)
+    paired = paired_visits(context._replace(visits=visits), np.arange(users))
+    rows = sorted(zip(visits.users, visits.ticks, ranks[visits.objects], strict=True))
+    expected = [(user, int(tick) << 32 | int(rank)) for user, tick, rank in rows if user < users]
+    assert list(zip(paired.users[paired.by_time.entries], paired.moments, strict=True)) == expected
