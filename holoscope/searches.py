@@ -98,7 +98,7 @@ def _searched(shards: Shards, overview: Overview, settings: Settings, least: flo
     groups, candidates = side_by_side(
         lambda: groups_in(indexes.pop(), fine_traffic, overview.visits, near_miss),
         through_surges,
-        overview.visits if shards.count == 1 else 0,
+        overview.visits if shards.is_whole_here else 0,
     )
     everything: list[Scored | Group] = [*candidates, *groups]
     return Searched(

@@ -96,7 +96,7 @@ def completed(
         ring = _refined(graph, candidate, _hits(by_surge, among(keys, candidate.members)))
         if ring is None or len(ring.members) < FEWEST_VISITORS:
             return None
-        hits = _hits(by_surge, among(keys, keys[ring.members]))
+        hits = _hits(by_surge, np.bincount(ring.members, minlength=len(keys)) > 0)
         attacks = np.union1d(ring.surges, _crowded(graph, ring, hits, member_visits, traffic))
         owners = np.searchsorted(objects, surges.objects)
         return RedrawnCandidate(graph, ring, histories, owners, attacks)

@@ -94,7 +94,7 @@ def _partners_of(graph: SurgeGraph, sample: Sample, needed: Ints) -> _Partners:
     """Find each surge's partners. One that cannot share `needed` users is said to share none."""
     figures = _Figures(graph.surges.sizes, sample.rates, needed)
     bands = sample.links.bands.derived(_with_figures, figures)
-    stretches = slices_for(bands, sample.counts) if bands.count > 1 else [slice(0, len(needed))]
+    stretches = [slice(0, len(needed))] if bands.is_whole_here else slices_for(bands, sample.counts)
     found = bands.exchange(_stretch, partial(_partners_in, graph.visits), stretches)
     return _Partners._make(map(np.concatenate, zip(*found, strict=True)))
 

@@ -57,7 +57,7 @@ class Links(NamedTuple):
     @classmethod
     def of_bands(cls, bands: Sharded[Band]) -> Links:
         """Read a single band in this process directly. A cluster's only worker keeps its own."""
-        if bands.count > 1 or not isinstance(bands, LocalShards):
+        if not bands.is_whole_here:
             return cls(bands, _RowsOnShards(bands, surges_of), _RowsOnShards(bands, _visitors_of))
         (only,) = bands.ask(itself)
         return cls(bands, only.by_user, only.by_surge)
@@ -65,7 +65,7 @@ class Links(NamedTuple):
     @classmethod
     def whole(cls, activity: Ints | Slots, by_user: Ragged, by_surge: Ragged) -> Links:
         """Return links that this process holds."""
-        return cls(LocalShards([Band(0, 0, activity, by_user, by_surge)]), by_user, by_surge)
+        return cls.of_bands(LocalShards([Band(0, 0, activity, by_user, by_surge)]))
 
     def counts(self) -> Ints:
         """Return the number of each surge's links."""

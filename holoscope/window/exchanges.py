@@ -21,7 +21,7 @@ ROUNDS = 12
 part of it is in memory at a time."""
 
 LOCAL_ROUNDS = 32
-"""A single shard has no round trips to save. Its smaller parcels reuse the memory of earlier ones.
+"""One process has no round trips to save. Its smaller parcels reuse the memory of earlier ones.
 Getting fresh memory from the system would take as long as the work."""
 
 
@@ -29,10 +29,10 @@ def slices_for(shards: Sharded[Any], loads: Ints | Slots, *, at_once: bool = Fal
     """Cut a list of rows into the items of an exchange. `loads` has each row's number of visits.
 
     The slices have about equal loads, and none is empty. In each round, every shard gets one, or
-    every thread if there is a single shard. A small exchange is done `at_once`, in one round.
+    every thread if the only shard is here. A small exchange is done `at_once`, in one round.
     """
     offsets = offsets_of(loads)
-    total, is_local = int(offsets[-1]), shards.count == 1
+    total, is_local = int(offsets[-1]), shards.is_whole_here
     rounds = 1 if at_once else LOCAL_ROUNDS if is_local else ROUNDS
     in_a_round = thread_count(total) if is_local else shards.count
     count = min(rounds * in_a_round, max(total // MIN_SHARE, shards.count))

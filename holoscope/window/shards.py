@@ -33,6 +33,11 @@ class Sharded(Protocol[Part_co]):
     def count(self) -> int:
         """The number of shards."""
 
+    @property
+    def is_whole_here(self) -> bool:
+        """Whether there is a single shard, in this process. Then a question costs no round trip."""
+        return False
+
     def ask(
         self,
         question: Callable[Concatenate[Part_co, Arguments], Answer],
@@ -99,6 +104,10 @@ class LocalShards(Sharded[Part_co]):
     @property
     def count(self) -> int:
         return len(self._parts)
+
+    @property
+    def is_whole_here(self) -> bool:
+        return self.count == 1
 
     def ask(
         self,
