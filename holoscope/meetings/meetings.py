@@ -162,8 +162,9 @@ def _share_around(
     if bystanders < REACH / 2:
         return float((bystanders + 1) / visits_before[len(visits_before) - 1])
     nearest, tick = min(bystanders, 2 * REACH), ticks[place]
-    opens, closes, earlier = visits_before[tick], visits_before[tick + 1], place - first - at
-    # Bisect for how many of the nearest come before the place.
+    opens, closes = visits_before[tick], visits_before[tick + 1]
+    # Bisect for how many of the nearest are among the `earlier` bystanders.
+    earlier = place - first - at
     low, high = max(0, nearest - (bystanders - earlier)), min(nearest, earlier)
     while low < high:
         middle = (low + high) // 2
@@ -179,11 +180,17 @@ def _share_around(
 
 @kernel
 def _bystander(own: Slots, at: int, steps: int) -> int:
-    """Return the place that is so many bystanders after `own[at]`, or before it if negative."""
-    place, way = own[at] + steps, 1 if steps > 0 else -1
-    while 0 <= at + way < len(own) and (place - own[at + way]) * way >= 0:
-        place, at = place + way, at + way
-    return int(place)
+    """Return the place `steps` bystanders after `own[at]`: before it if negative, and itself if 0.
+
+    Of the places before `own[j]`, `own[j] - j` are not the group's. That number never falls, so
+    bisection finds how many members come before the wanted place, however long their runs are.
+    """
+    others_before = own[at] - at + steps - (steps > 0)
+    low, high = (at + 1, len(own)) if steps > 0 else (0 if steps else at, at)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if own[middle] - middle <= others_before else (low, middle)
+    return int(others_before + low)
 
 
 @kernel

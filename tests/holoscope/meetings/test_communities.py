@@ -112,3 +112,14 @@ def test_puppets_score_as_on_their_own_site_but_pay_for_the_wider_choice():
     (beside,) = detect(log_of(*map(site, "abcde"), puppets))
     assert [each.id for each in beside.users] == [each.id for each in alone.users]
     assert beside.score == pytest.approx(alone.score - 4 * np.log10(5), abs=1)
+
+
+def test_hops_follow_neither_the_objects_keys_nor_their_ranks(monkeypatch):
+    """In any fixed order, a hop would lead only to an object that is near in that order."""
+    found, sample_of = [], sample._sample_of
+    monkeypatch.setattr(sample, "_sample_of", lambda *a: found.append(sample_of(*a)) or found[-1])
+    detect(log_of(site("a", 5_000, even_pages=True)))
+    users, objects = found[0][:2]
+    hops = np.column_stack([objects[:-1], objects[1:]])[np.diff(users) == 0].tolist()
+    distinct = {(one, other) for one, other in hops if one != other}
+    assert sum((other, one) in distinct for one, other in distinct) > len(distinct) / 100

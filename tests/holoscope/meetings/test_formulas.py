@@ -120,3 +120,17 @@ def test_steps_to_a_bystander_pass_over_the_members(at):
     in_a_row = [place for place in range(15) if place == own[at] or place not in own]
     steps = np.arange(len(in_a_row)) - in_a_row.index(own[at])
     assert [_bystander(own, at, step) for step in steps] == in_a_row
+
+
+def test_a_long_run_of_members_is_not_walked_through():
+    class Counting(list):
+        reads = 0
+
+        def __getitem__(self, at):
+            self.reads += 1
+            return super().__getitem__(at)
+
+    own = Counting(range(10, 100_010))
+    in_python = getattr(_bystander, "py_func", _bystander)
+    assert [in_python(own, 50_000, steps) for steps in (-2, 2)] == [8, 100_011]
+    assert own.reads < 50
