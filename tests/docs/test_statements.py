@@ -13,6 +13,7 @@ from tests.docs.manual import FENCE, PAGES, ROOT, rows_in, section, text_of
 from tests.released.surface import metrics
 
 OF_OTHER_PROGRAMS = {"--build-arg", "--cascade", "--memory-limit"}
+OF_OTHER_PROGRAMS |= {"--host", "--dashboard-address", "--no-dashboard"}
 
 
 def code_in(text):
