@@ -26,8 +26,8 @@ BLUNT_WEIGHT = 0.25
 """The weight of a surge that is no burst. The log of its burst ratio is added to this."""
 
 PIECE_ENTRIES = 2_000_000
-"""A band with more entries is multiplied in pieces. Those can run side by side, and take less
-memory one after the other."""
+"""A band with more entries is multiplied in pieces, a few at a time. That uses several threads, and
+bounds the memory of what each user adds."""
 
 MESSAGE_ENTRIES = 3_000_000
 """On a cluster, vectors travel a few at a time, with up to this many entries together. A process
@@ -98,8 +98,8 @@ class _Overlaps:
         """Return the product with `block`. Both have the shape (surges, vectors)."""
         image = block * self._scales  # S X, which the product overwrites a few columns at a time
         unit = self._largest_term / max(float(image.max()), -float(image.min()), 1e-20)
-        at_once = block.size if self._matrix.is_whole_here else MESSAGE_ENTRIES
-        step = max(at_once // len(block), 1)
+        most_entries = block.size if self._matrix.is_whole_here else MESSAGE_ENTRIES
+        step = max(most_entries // len(block), 1)
         for first in range(0, block.shape[1], step):
             own = image[:, first : first + step]
             own *= unit

@@ -56,6 +56,11 @@ class Connection:
             raise ServiceError(
                 f"No Dask scheduler answers at {address}. Start one, or correct --cluster."
             ) from None
+        # The client has an event loop of its own. A call that `_finished` gives up leaves tasks
+        # there, whose errors asyncio would log as if the run had failed.
+        self.client.loop.asyncio_loop.set_exception_handler(
+            lambda _, context: log.debug("In Dask's event loop: %s", context)
+        )
         self.lost: str | None = None
         try:
             self.workers = self._checked_workers(address)

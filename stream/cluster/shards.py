@@ -113,5 +113,8 @@ class ClusterShards(RollingShards):
         if self._windows is None:
             with self.updating() as connection:
                 self._windows = ClusterParts(connection, [()] * len(connection.workers))
-            log.info("The window is split over %d Dask workers.", self._windows.count)
+            if self._windows.count == 1:
+                log.info("The window is on the only Dask worker.")
+            else:
+                log.info("The window is split over %d Dask workers.", self._windows.count)
         return self._windows

@@ -77,7 +77,10 @@ def detect_on(
             for group in range(pq.read_metadata(path).num_row_groups)
         ]
     else:
-        log.info("This process reads the files. Workers read only Parquet, and keep no text.")
+        log.info(
+            "This process reads the files. The workers would if all were Parquet, "
+            "and no option asked for the events' texts."
+        )
         source = read_files(files, options, settings, need_times=False, sieve=sieve)
 
     def refill(error: WindowLostError) -> None:

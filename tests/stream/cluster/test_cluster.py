@@ -1,3 +1,4 @@
+import gc
 import json
 import subprocess
 import sys
@@ -210,6 +211,21 @@ def test_the_links_of_the_surge_graph_stay_on_the_workers(cluster, events, worke
         detector.update(events)
         assert detector.rings()
     assert [kind is Ragged for kind in kinds] == [False, False]
+
+
+def test_the_error_of_a_task_that_nobody_waits_for_is_no_error_of_the_run(shards, caplog):
+    async def fail():
+        raise KeyError("left behind")
+
+    def levels():
+        gc.collect()
+        return [record.levelname for record in caplog.records if "left behind" in record.message]
+
+    caplog.set_level("DEBUG", "stream.cluster")
+    loop = shards._connection.client.loop.asyncio_loop
+    loop.call_soon_threadsafe(loop.create_task, fail())
+    wait_until(levels, "asyncio to notice the error")
+    assert levels() == ["DEBUG"]
 
 
 def status_of(client, address):
