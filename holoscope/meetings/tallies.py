@@ -101,13 +101,13 @@ def paired_visits(context: Context, paired: Slots) -> PairedVisits:
     visits = context.visits
     places = ascending(context.by_user.selected(paired.astype(np.int64)).entries, len(visits.users))
     users, ranks = visits.users[places], visits.object_ranks[visits.objects[places]]
-    ticks = visits.ticks[places]
-    # A radix sort: grouping is stable, so each user's row is by tick, and then by rank.
-    order = Ragged.grouping(ranks, ranks.max(initial=0) + 1).entries
-    order = Ragged.grouping(ticks[order], ticks.max(initial=0) + 1, order).entries
+    ticks = visits.ticks[places].astype(np.int64) << 32
+    # numpy sorts far faster than it ranks. So the positions in the order of the ranks are sorted
+    # along with the ticks, in the low half of their bits.
+    by_rank = Ragged.grouping(ranks, ranks.max(initial=0) + 1).entries
+    order = by_rank[np.sort(ticks[by_rank] | np.arange(len(places))) & 0xFFFFFFFF]
     by_time = Ragged.grouping(users[order], len(visits.activity), order)
-    moments = ticks.astype(np.int64) << 32 | ranks
-    return PairedVisits(context, places, users, by_time, moments[by_time.entries])
+    return PairedVisits(context, places, users, by_time, (ticks | ranks)[by_time.entries])
 
 
 def tallies_of(
