@@ -76,6 +76,9 @@ print(sum(len(ring.objects) for ring in rings), seconds)
 SIZES = [100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 SHAPES = {"reviews": {}, "news": {"short_lived": 1.0, "days": 6}}
 REPEATS = 5
+SHORT_REPEATS = 15
+"""For work of under a second, whose time swings the most."""
+
 PARTS = ["files", "rerun", "scaling", "memory", "history", "start"]
 """What runs by default."""
 
@@ -96,7 +99,7 @@ def against_read_and_svd(file, folder):
     runs = [
         [work_seconds(DETECT, path), work_seconds(READ_AND_SVD, path)]
         + [measured(command).seconds for command in commands]
-        for _ in range(REPEATS)
+        for _ in range(SHORT_REPEATS)
     ]
     ours, theirs, our_whole, their_whole = map(median, zip(*runs, strict=True))
     detail = f"work {ours:.2f} s and {theirs:.2f} s, "
